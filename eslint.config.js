@@ -1,0 +1,45 @@
+import js from '@eslint/js'
+import ts from 'typescript-eslint'
+
+// A folder of harness/ may import only from the folders before it.
+const layers = [
+  'host',
+  'kernel',
+  'kbuild',
+  'image',
+  'vm',
+  'log',
+  'guest',
+  'scenario',
+  'check',
+  'report',
+  'cli',
+]
+
+const forbid = (folder, group, message) => ({
+  files: [`harness/${folder}/**`],
+  rules: { 'no-restricted-imports': ['error', { patterns: [{ group, message }] }] },
+})
+
+export default ts.config(
+  { ignores: ['dist', '.tap', '**/kmodrig-results'] },
+  js.configs.recommended,
+  ts.configs.recommended,
+  { rules: { eqeqeq: 'error', 'no-undef': 'off', 'no-control-regex': 'off' } },
+  {
+    files: ['harness/**/*.ts'],
+    languageOptions: { parserOptions: { projectService: true } },
+    rules: {
+      '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
+      '@typescript-eslint/no-floating-promises': 'error',
+    },
+  },
+  layers.slice(0, -1).map((folder, index) =>
+    forbid(
+      folder,
+      layers.slice(index + 1).map((later) => `../${later}/*`),
+      `Imports run one way: ${layers.join(' < ')}.`,
+    ),
+  ),
+  forbid('log', ['../*/*', '!../host/errors.js', 'node:fs*', 'node:child_process'], 'log/ does no I/O.'),
+)

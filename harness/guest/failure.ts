@@ -1,0 +1,45 @@
+import { KmodrigError } from '../host/errors.js'
+import type { FaultKind } from '../log/types.js'
+
+/** A frame of a stack that lies in a module under test. */
+export interface Frame {
+  module: string
+  function: string
+  /** Absent where the module has no debug information. */
+  file?: string
+  line?: number
+  /** That line of the source. */
+  text?: string
+  /** The heading of its stack, where a report has several: "Freed by task 80". */
+  stack?: string
+}
+
+/** One reason why a scenario failed. Plain data, so that every report can show it. */
+export interface Failure {
+  kind:
+    'mismatch' | 'fault' | 'timeout' | 'lost' | 'limit' | 'command' | 'assertion' | 'build' | 'leak' | 'error'
+  /** One line. */
+  message: string
+  /** Where in the test it happened; an absolute path. */
+  file?: string
+  line?: number
+  /** A whole unified diff of expected against actual. */
+  diff?: string
+  /** More text: the kernel's own report, the compiler's output, where each CPU was. */
+  detail?: string
+  fault?: FaultKind
+  frames?: Frame[]
+}
+
+/** What the guest API throws when the kernel or a command did not do as the scenario said. */
+export class ScenarioError extends KmodrigError {
+  /** The errno's name, such as `EPERM`, where a system call or a module's load failed. */
+  code?: string
+
+  constructor(readonly failure: Failure) {
+    const frames = (failure.frames ?? []).map(
+      (frame) => `  at ${frame.function} (${frame.file ? `${frame.file}:${frame.line}` : frame.module})`,
+    )
+    super([failure.message, ...frames, failure.diff, failure.detail].filter(Boolean).join('\n'), 1)
+  }
+}

@@ -1,0 +1,78 @@
+import { UsageError } from './errors.js'
+
+/** Everything that differs between guest architectures. A new architecture is a new row. */
+export interface Arch {
+  name: string
+  /** Other names that `--arch` accepts. */
+  aliases: string[]
+  /** The value of `process.arch` on such a host. */
+  node: string
+  debian: string
+  /** kbuild's ARCH. */
+  kbuild: string
+  triplet: string
+  /** The boot image's path in a kernel build tree. */
+  image: string
+  qemu: string
+  qemuPackage: string
+  machine: string
+  emulatedCpu: string
+  console: string
+  /** Finds the program counter in the output of QEMU's `info registers`. */
+  programCounter: RegExp
+  /** Whether QEMU can interrupt a CPU that has interrupts off. */
+  nmi: boolean
+}
+
+export const architectures: readonly Arch[] = [
+  {
+    name: 'x86_64',
+    aliases: ['amd64', 'x64'],
+    node: 'x64',
+    debian: 'amd64',
+    kbuild: 'x86',
+    triplet: 'x86_64-linux-gnu',
+    image: 'arch/x86/boot/bzImage',
+    qemu: 'qemu-system-x86_64',
+    qemuPackage: 'qemu-system-x86',
+    machine: 'pc',
+    emulatedCpu: 'qemu64',
+    console: 'ttyS0',
+    programCounter: /\b[RE]IP=([0-9a-f]+)/,
+    nmi: true,
+  },
+  {
+    name: 'arm64',
+    aliases: ['aarch64'],
+    node: 'arm64',
+    debian: 'arm64',
+    kbuild: 'arm64',
+    triplet: 'aarch64-linux-gnu',
+    image: 'arch/arm64/boot/Image',
+    qemu: 'qemu-system-aarch64',
+    qemuPackage: 'qemu-system-arm',
+    machine: 'virt',
+    // "max" has pointer authentication, which is very slow to emulate.
+    emulatedCpu: 'cortex-a57',
+    console: 'ttyAMA0',
+    programCounter: /\bPC=([0-9a-f]+)/,
+    nmi: false,
+  },
+]
+
+/** The row for `name`, or for the host when no name is given. */
+export function findArch(name: string = process.arch): Arch {
+  const arch = architectures.find((row) => row.name === name || row.aliases.includes(name))
+  if (arch) return arch
+  const known = architectures.map((row) => row.name).join(', ')
+  throw new UsageError(`unknown architecture "${name}"; available: ${known}`)
+}
+
+export function isNative(arch: Arch): boolean {
+  return arch.node === process.arch
+}
+
+/** The name of a compiler or binutils program that targets `arch`. */
+export function crossTool(arch: Arch, tool: string): string {
+  return isNative(arch) ? tool : `${arch.triplet}-${tool}`
+}

@@ -1,0 +1,54 @@
+/** An error whose message is written for the user: the CLI prints it with no stack and exits with `status`. */
+export class KmodrigError extends Error {
+  constructor(
+    message: string,
+    readonly status: 1 | 2 | 3,
+    options?: ErrorOptions,
+  ) {
+    super(message, options)
+    this.name = new.target.name
+  }
+}
+
+/** The user's module or program does not build. */
+export class BuildError extends KmodrigError {
+  constructor(message: string, options?: ErrorOptions) {
+    super(message, 1, options)
+  }
+}
+
+/** Bad usage or a bad input file. */
+export class UsageError extends KmodrigError {
+  constructor(message: string, options?: ErrorOptions) {
+    super(message, 2, options)
+  }
+}
+
+/** The machine is at fault: a missing tool, a full disk, a QEMU that cannot run. */
+export class EnvironmentError extends KmodrigError {
+  constructor(message: string, options?: ErrorOptions) {
+    super(message, 3, options)
+  }
+}
+
+export function errorCode(error: unknown): string | undefined {
+  return (error as NodeJS.ErrnoException | undefined)?.code
+}
+
+export function errorMessage(error: unknown): string {
+  return error instanceof Error ? error.message : String(error)
+}
+
+/** Sorts anything thrown into one of the exit statuses. Only a bug in kmodrig keeps its stack. */
+export function explain(error: unknown): KmodrigError {
+  if (error instanceof KmodrigError) return error
+  const code = errorCode(error)
+  if (code === 'ENOSPC' || code === 'EDQUOT') {
+    const advice = 'Free some space (`kmodrig cache prune` helps), or point KMODRIG_CACHE at another disk.'
+    return new EnvironmentError(`the disk is full: ${errorMessage(error)}\n${advice}`, { cause: error })
+  }
+  if (error instanceof Error && 'syscall' in error)
+    return new EnvironmentError(error.message, { cause: error })
+  const text = error instanceof Error ? (error.stack ?? error.message) : String(error)
+  return new EnvironmentError(`internal error, please report it:\n${text}`, { cause: error })
+}

@@ -1,0 +1,45 @@
+export interface BuildOptions {
+  /** Variables for make's command line. */
+  make?: Record<string, string>
+  /** A shell command that builds the modules, in place of our own call of kbuild. */
+  build?: string
+  /** Instrument the code for gcov. */
+  coverage?: boolean
+}
+
+export interface BuiltModule {
+  /** The name that the kernel knows it by, with underscores. */
+  name: string
+  /** The file's name, such as `acpi-call.ko`. */
+  file: string
+  /** The copy for the guest: uncompressed, without debug information. */
+  path: string
+  /** The copy with debug information, which names sources by the user's own paths. */
+  debugPath: string
+  /** A hash of the content of `path`. */
+  hash: string
+  /** Names of the modules that it needs, soft dependencies included; the user's and the kernel's alike. */
+  depends: string[]
+}
+
+export interface Build {
+  /** In an order in which they load. */
+  modules: BuiltModule[]
+  /** Compiler and modpost warnings, with the user's own paths; empty where there were none. */
+  warnings: string
+  /** The user's files that the result depends on. */
+  inputs: string[]
+}
+
+/** A place in a module's code, by symbol as the kernel prints it or by ELF section. */
+export type CodeAddress =
+  { symbol: string; offset: number; size?: number } | { section: string; offset: number }
+
+export interface SourceLine {
+  function: string
+  /** Absolute, in the user's tree. */
+  file: string
+  line: number
+  /** That line of the file, where the file can be read. */
+  text?: string
+}

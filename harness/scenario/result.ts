@@ -1,0 +1,43 @@
+import type { Failure } from '../guest/failure.js'
+import type { Line } from '../log/types.js'
+
+export type Outcome = 'pass' | 'fail' | 'skip'
+
+/** What became of one scenario on one kernel. */
+export interface ScenarioResult {
+  title: string
+  /** An absolute path. */
+  file: string
+  line: number
+  /** The kernel as the user named it: a column of the matrix. */
+  kernel: string
+  /** Absent where the kernel could not be had. */
+  release?: string
+  arch: string
+  /** Counts from 1 under `--repeat`. */
+  round?: number
+  outcome: Outcome
+  /** The exit status that this result alone would give. */
+  status: 0 | 1 | 2 | 3
+  skipReason?: string
+  durationMs: number
+  failures: Failure[]
+  subtests?: Subtest[]
+  /** The kernel log with its `% ...` lines. */
+  log: Line[]
+  /** Where a failed scenario's log, console, diff and QEMU command line were kept. */
+  resultsDir?: string
+  /** The shell command that runs this scenario alone. */
+  rerun?: string
+  /** Set where `--update` rewrote it. */
+  updated?: boolean
+}
+
+/** A test within a scenario, such as a KUnit suite or case. */
+export interface Subtest {
+  title: string
+  outcome: Outcome
+  /** The reason for a skip, or the diagnostics of a failure. */
+  message?: string
+  subtests?: Subtest[]
+}

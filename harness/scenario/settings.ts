@@ -1,0 +1,33 @@
+import type { FaultKind } from '../log/types.js'
+
+/** A scenario's settings: the `@` lines of a transcript, or the options of `scenario()`. */
+export interface Settings {
+  /** Module directories, lone `.c` files or built `.ko` files. */
+  modules?: string[]
+  /** Variables for make, when the modules are built. */
+  make?: Record<string, string>
+  /** A shell command that builds the modules, in place of plain kbuild. */
+  build?: string
+  /** The kernel's own modules to make available to modprobe. */
+  intree?: string[]
+  /** User-space `.c` files or host programs to put on PATH. */
+  programs?: string[]
+  copy?: { from: string; to: string }[]
+  /** Kernel boot arguments. */
+  cmdline?: string
+  /** Compare the serial console too (transcripts). */
+  console?: boolean
+  /** Log lines to drop. This never hides a fault. */
+  ignore?: (RegExp | string)[]
+  /** `CONFIG_X`, `!CONFIG_X`, `>=6.12`, `<6.12` or an architecture; otherwise the scenario is skipped. */
+  requires?: string[]
+  /** Faults that must happen. */
+  faults?: FaultKind[]
+  /** Deadline for each command, in seconds. */
+  timeout?: number
+  cpus?: number
+  /** MiB, or a size such as `1G`. */
+  memory?: number | string
+  /** More arguments for QEMU. A guest with these boots cold. */
+  qemu?: string[]
+}
