@@ -1,0 +1,53 @@
+import fs from 'node:fs'
+import path from 'node:path'
+import { type Arch, findArch } from '../host/arch.js'
+import { runTool, tryTool } from '../host/process.js'
+import { withProgress } from '../host/progress.js'
+import type { Package } from './apt-index.js'
+import { FetchError, privateLists, systemLists } from './apt-lists.js'
+
+/** Downloads packages and unpacks them into `dir`. None of their scripts runs. */
+export async function downloadInto(dir: string, packages: Package[], label: string): Promise<void> {
+  const debs = path.join(dir, '.debs')
+  fs.mkdirSync(debs)
+  await withProgress(`downloading ${label}`, async (update) => {
+    const total = megabytes(packages.reduce((sum, { size }) => sum + size, 0))
+    const timer = setInterval(() => update(`${megabytes(bytesIn(debs))} of ${total} MB`), 250)
+    try {
+      for (const arch of new Set(packages.map((item) => item.arch))) {
+        const wanted = packages.filter((item) => item.arch === arch)
+        await download(findArch(arch), wanted, debs)
+      }
+    } finally {
+      clearInterval(timer)
+    }
+  })
+  await withProgress(`unpacking ${label}`, async (update) => {
+    for (const deb of fs.readdirSync(debs)) {
+      update(deb.replace(/_.*/, ''))
+      await runTool('dpkg-deb', ['--extract', path.join(debs, deb), dir])
+    }
+  })
+  fs.rmSync(debs, { recursive: true })
+}
+
+async function download(arch: Arch, packages: Package[], cwd: string): Promise<void> {
+  const args = ['download', ...packages.map(({ name, version }) => `${name}=${version}`)]
+  const system = await systemLists(arch)
+  if (system && (await tryTool('apt-get', [...system, ...args], { cwd })).status === 0) return
+  const { status, stderr } = await tryTool('apt-get', [...(await privateLists(arch)), ...args], { cwd })
+  if (status === 0) return
+  const advice = 'Check the network, the free disk space and the sources of apt.'
+  const reasons = stderr.split('\n').filter((line) => !line.startsWith('W: '))
+  throw new FetchError([`apt could not download packages. ${advice}`, ...reasons].join('\n'))
+}
+
+function bytesIn(dir: string): number {
+  const size = (name: string): number =>
+    fs.statSync(path.join(dir, name), { throwIfNoEntry: false })?.size ?? 0
+  return fs.existsSync(dir) ? fs.readdirSync(dir).reduce((sum, name) => sum + size(name), 0) : 0
+}
+
+function megabytes(bytes: number): number {
+  return Math.round(bytes / 1e6)
+}

@@ -1,0 +1,117 @@
+import fs from 'node:fs'
+import path from 'node:path'
+import { type Arch, crossTool, isNative } from '../host/arch.js'
+import { cached, cacheRoot } from '../host/cache.js'
+import { EnvironmentError } from '../host/errors.js'
+import { withProgress } from '../host/progress.js'
+import { findTool } from '../host/tools.js'
+import { parseConfig } from './config.js'
+import type { Kernel } from './kernel.js'
+import { indexModules } from './module-index.js'
+import { extractVmlinux } from './vmlinux.js'
+
+/** A kernel, apart from how it was asked for. */
+export type StoredKernel = Omit<Kernel, 'name' | 'request'>
+
+export interface FetchOptions {
+  arch: Arch
+  /** Check every cached file, and fetch the kernel again if one is damaged. */
+  thorough?: boolean
+  /** Fetch apt's lists anew, to find a newer release. */
+  refresh?: boolean
+}
+
+/** Where a kernel's parts are. A relative path lies in its cache entry, so the cache can be moved. */
+export interface KernelParts {
+  release: string
+  vmlinuz: string
+  vmlinux?: string
+  buildDir: string
+}
+
+/** What a kernel's cache entry records. */
+export interface KernelRecord extends KernelParts {
+  arch: string
+  version: number[]
+  image: string
+  compiler: { name: string; major: number; llvm: boolean }
+  kasan: boolean
+}
+
+/** Gives a kernel from the cache. `fill` provides its parts, and its modules in `dir/lib/modules/<release>`. */
+export async function storeKernel(
+  { key, label, arch, thorough }: FetchOptions & { key: unknown; label: string },
+  fill: (dir: string) => Promise<KernelParts>,
+): Promise<StoredKernel> {
+  if (/[\s:]/.test(cacheRoot())) {
+    const advice = 'Set KMODRIG_CACHE to a path without them.'
+    throw new EnvironmentError(`kbuild cannot use a cache with a space or colon (${cacheRoot()}). ${advice}`)
+  }
+  const request = { kind: 'kernels', key: [arch.name, key], label, thorough }
+  const { dir, value } = await cached(request, async (dir) => {
+    const parts = await fill(dir)
+    return withProgress(`indexing ${label}`, () => examine(dir, parts, arch))
+  })
+  return {
+    release: value.release,
+    version: value.version,
+    arch,
+    id: path.basename(dir),
+    image: path.resolve(dir, value.image),
+    vmlinuz: path.resolve(dir, value.vmlinuz),
+    vmlinux: value.vmlinux && path.resolve(dir, value.vmlinux),
+    configFile: path.join(dir, 'config'),
+    buildDir: path.resolve(dir, value.buildDir),
+    makeVariables: makeVariables(arch, value.compiler),
+    modulesRoot: dir,
+    cmdline: [],
+    // KASAN takes an eighth of memory as shadow, and pads and quarantines every object.
+    memory: value.kasan ? 512 : 256,
+  }
+}
+
+export function crossVariables(arch: Arch): Record<string, string> {
+  return { ARCH: arch.kbuild, ...(isNative(arch) ? {} : { CROSS_COMPILE: `${arch.triplet}-` }) }
+}
+
+async function examine(dir: string, parts: KernelParts, arch: Arch): Promise<KernelRecord> {
+  const configText = fs.readFileSync(path.resolve(dir, parts.buildDir, '.config'), 'utf8')
+  fs.writeFileSync(path.join(dir, 'config'), configText)
+  const config = parseConfig(configText)
+  const kasan = config.has('CONFIG_KASAN')
+  const vmlinuz = path.resolve(dir, parts.vmlinuz)
+  const [direct] = await Promise.all([
+    // The PVH entry code is instrumented too, and runs before KASAN has any shadow memory.
+    config.has('CONFIG_PVH') && !kasan && extractVmlinux(vmlinuz, path.join(dir, 'vmlinux-pvh')),
+    indexModules(dir, parts.release),
+  ])
+  const clang = config.has('CONFIG_CC_IS_CLANG')
+  const major = Math.floor(Number(config.get(clang ? 'CONFIG_CLANG_VERSION' : 'CONFIG_GCC_VERSION')) / 10_000)
+  return {
+    ...parts,
+    arch: arch.name,
+    version: upstreamVersion(config, configText, parts.release),
+    image: direct ? 'vmlinux-pvh' : parts.vmlinuz,
+    compiler: { name: clang ? 'clang' : 'gcc', major, llvm: config.has('CONFIG_LD_IS_LLD') },
+    kasan,
+  }
+}
+
+// A release such as 6.1.0-59-amd64 hides the patch level. Ubuntu ends its signature with it.
+function upstreamVersion(config: Map<string, string>, configText: string, release: string): number[] {
+  const signature = config.get('CONFIG_VERSION_SIGNATURE')?.split(' ').at(-1)
+  const heading = /^# Linux\/\S+ (\S+)/m.exec(configText)?.[1]
+  const found = /(\d+)\.(\d+)\.(\d+)/.exec([signature, heading, release].join(' '))
+  return found?.slice(1).map(Number) ?? []
+}
+
+function makeVariables(arch: Arch, { name, major, llvm }: KernelRecord['compiler']): Record<string, string> {
+  const plain = name === 'gcc' ? crossTool(arch, name) : name
+  return {
+    ...crossVariables(arch),
+    CC: findTool(`${plain}-${major}`) ? `${plain}-${major}` : plain,
+    ...(llvm && name === 'clang' ? { LLVM: '1' } : {}),
+    // Module BTF needs pahole and a vmlinux, and no test needs it.
+    CONFIG_DEBUG_INFO_BTF_MODULES: '',
+  }
+}
