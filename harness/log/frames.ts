@@ -1,0 +1,79 @@
+import type { Line, RawFrame } from './types.js'
+
+// Kernel addresses start with ffff on every architecture here; anything else is user space or a hash.
+const CODE =
+  /^(?:([\w.$]+)\+0x([0-9a-f]+)\/0x([0-9a-f]+)(?: \[([\w-]+)(?: [0-9a-f]+)?\])?|(?:0x)?(ffff[0-9a-f]{12}))(?=$|,| \(| \w+=)/
+
+/** What can stand before a code address, and whether that address is one to return to. */
+const PLACES: [prefix: RegExp, returns: boolean][] = [
+  [/^(?:RIP: 0010:|pc : )/, false],
+  [/^WARNING: CPU: \d+ PID: \d+ at (?:.+:\d+ )?/, false],
+  [/^BUG: KFENCE: (?:out-of-bounds|use-after-free|invalid) (?:read|write) in /, false],
+  [/^BUG: (?:KASAN|KFENCE): .+? in /, true],
+  [/^(?:lr : |caller is |(?:Allocated|Freed) in )/, true],
+  [/^.*\)\{.*\}, at: /, true],
+  // A call trace, /proc/PID/stack, kmemleak, or alloc_traces with its count.
+  [/^\s*(?:\[<[0-9a-f]+>\] |\[<_*ptrval_*>\] |\d+ (?=.* age=))?/, true],
+]
+
+const MAIN_STACK = /^(?:$|Call [Tt]race:|stack backtrace:|CPU: \d|WARNING: |BUG[: ]|Slab 0x)/
+
+/** The code addresses in a report or a stack listing, in order, without the unwinder's `?` guesses. */
+export function parseFrames(lines: Line[]): RawFrame[] {
+  const frames: RawFrame[] = []
+  // A faulting instruction is printed several times: in the title, with the registers, atop the trace.
+  const faulting = new Set<string>()
+  let stack: string | undefined
+  let previous = ''
+  for (const line of lines) {
+    if (line.action || line.facility) continue
+    const text = line.text.trimEnd()
+    stack = MAIN_STACK.test(text) ? undefined : (heading(text) ?? stack)
+    const frame = isMisleading(text, previous) ? undefined : parseFrame(text)
+    const name = heldLock(text, previous) ?? stack
+    previous = text
+    if (!frame) continue
+
+    const key = `${frame.symbol} ${frame.offset} ${frame.module} ${frame.address}`
+    if (!name && faulting.has(key)) continue
+    if (!frame.returns) faulting.add(key)
+    frames.push(name ? { ...frame, stack: name } : frame)
+  }
+  return frames
+}
+
+function parseFrame(text: string): RawFrame | undefined {
+  for (const [prefix, returns] of PLACES) {
+    const before = prefix.exec(text)
+    const code = before && CODE.exec(text.slice(before[0].length))
+    if (!code) continue
+    const [, symbol, offset = '', size = '', module, address] = code
+    if (address) return { address: BigInt(`0x${address}`), returns }
+    const frame = { symbol, offset: parseInt(offset, 16), size: parseInt(size, 16), returns }
+    return module ? { ...frame, module } : frame
+  }
+  return undefined
+}
+
+function isMisleading(text: string, previous: string): boolean {
+  // KASAN names data in the same notation, and lockdep starts a line with a lock's address.
+  if (/(?:belongs to the variable| in frame):$/.test(previous)) return true
+  if (/^\s*ffff[0-9a-f]{12}\b/.test(text) && !text.includes(', at: ')) return true
+  // arm64's link register names the caller of a leaf function. Within the same function it is stale.
+  return text.startsWith('lr : ') && previous.startsWith(`pc : ${text.slice(5).split('+')[0]}+`)
+}
+
+function heading(text: string): string | undefined {
+  const owner = /^([Aa]llocated|[Ff]reed) (?:by task |in .* pid=)(\d+)/.exec(text)
+  if (owner) return `${/^a/i.test(text) ? 'Allocated' : 'Freed'} by task ${owner[2]}`
+  const link = /^-> #(\d+) \((.+)\)\{/.exec(text)
+  if (link) return `Lock #${link[1]} (${link[2]})`
+  return /^[\s.]*(.+ (?:at|work creation)):$/.exec(text)?.[1]
+}
+
+/** The heading for the place where lockdep says that a lock was taken, unless it is being taken now. */
+function heldLock(text: string, previous: string): string | undefined {
+  if (!text.includes(', at: ') || /(?:trying to [\w ]+|takes):$/.test(previous)) return undefined
+  const name = /\((.+)\)\{/.exec(text)?.[1]
+  return name && `Holding ${name}`
+}
