@@ -1,0 +1,81 @@
+import { UsageError } from '../host/errors.js'
+import { visible } from '../log/pattern.js'
+import { checkSetting } from './check-settings.js'
+import { locate } from './locate.js'
+import type { Settings } from './settings.js'
+import { suggest } from './suggest.js'
+
+interface Syntax {
+  key: keyof Settings
+  /** What follows the name, as the manual writes it. Empty where nothing does. */
+  usage: string
+  /** Gives the option's value, to be checked as one from TypeScript is; nothing where it is malformed. */
+  read: (text: string) => unknown
+}
+
+const SYNTAX: Record<string, Syntax> = {
+  '@module': { key: 'modules', usage: 'PATH', read: (text) => [unquote(text)] },
+  '@make': { key: 'make', usage: 'VAR=value', read: readVariable },
+  '@build': { key: 'build', usage: 'COMMAND', read: (text) => text },
+  '@intree': { key: 'intree', usage: 'NAME', read: splitWords },
+  '@program': { key: 'programs', usage: 'PATH', read: (text) => [unquote(text)] },
+  '@copy': { key: 'copy', usage: 'FROM TO (with quotes around a path that holds spaces)', read: readCopy },
+  '@cmdline': { key: 'cmdline', usage: 'ARGS', read: (text) => text },
+  '@console': { key: 'console', usage: '', read: (text) => (text ? undefined : true) },
+  '@ignore': { key: 'ignore', usage: 'REGEX', read: (text) => [text] },
+  '@requires': {
+    key: 'requires',
+    usage: 'CONDITION',
+    read: (text) => splitWords(text.replace(/([<>]=?)\s+/g, '$1')),
+  },
+  '@fault': { key: 'faults', usage: 'KIND', read: splitWords },
+  '@timeout': { key: 'timeout', usage: 'SECONDS', read: readNumber },
+  '@cpus': { key: 'cpus', usage: 'N', read: readNumber },
+  '@memory': { key: 'memory', usage: 'SIZE', read: (text) => text },
+  '@qemu': { key: 'qemu', usage: 'ARGS', read: splitWords },
+}
+
+/** Reads one `@name value` line. Paths stay as they are written. */
+export function parseSetting(line: string): Settings {
+  const name = line.split(/\s/, 1)[0]!
+  const text = line.slice(name.length).trim()
+  const syntax = SYNTAX[name]
+  if (!syntax) {
+    throw new UsageError(`unknown setting ${visible(name)}; ${suggest(name, Object.keys(SYNTAX))}`)
+  }
+  return locate(name, () => {
+    const value = text || !syntax.usage ? syntax.read(text) : undefined
+    if (value === undefined) {
+      throw new UsageError(
+        `expected ${syntax.usage || 'no value'}, got ${text ? `"${visible(text)}"` : 'nothing'}`,
+      )
+    }
+    checkSetting(syntax.key, value)
+    return { [syntax.key]: value }
+  })
+}
+
+function readVariable(text: string): unknown {
+  const [, name, value] = /^([^\s=]+)\s*=\s*(.*)$/s.exec(text) ?? []
+  return name && { [name]: unquote(value!) }
+}
+
+function readCopy(text: string): unknown {
+  const [from, to, ...rest] = splitWords(text)
+  return to === undefined || rest.length > 0 ? undefined : [{ from, to }]
+}
+
+function readNumber(text: string): unknown {
+  return /^\d*\.?\d+$/.test(text) ? Number(text) : text
+}
+
+function unquote(text: string): string {
+  return /^(?:"[^"]*"|'[^']*')$/.test(text) ? text.slice(1, -1) : text
+}
+
+/** Splits at blanks outside quotes. Nothing is expanded, and a backslash is an ordinary character. */
+function splitWords(text: string): string[] {
+  const quoted = /"[^"]*"|'[^']*'/g
+  if (/["']/.test(text.replace(quoted, ''))) throw new UsageError(`a quote is not closed in ${visible(text)}`)
+  return (text.match(/(?:"[^"]*"|'[^']*'|[^\s"'])+/g) ?? []).map((word) => word.replace(quoted, unquote))
+}
