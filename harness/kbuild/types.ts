@@ -20,6 +20,19 @@ export interface BuiltModule {
   hash: string
   /** Names of the modules that it needs, soft dependencies included; the user's and the kernel's alike. */
   depends: string[]
+  /** Directories whose sources are the kernel's and not the user's. */
+  kernelDirs: string[]
+}
+
+/** Prefixes of paths in the copy where a build ran, each with the user's path for it. `toUser` applies them. */
+export type PathMap = [copy: string, user: string][]
+
+/** One object file that was instrumented for gcov. */
+export interface CoverageObject {
+  /** Its .gcno file in the cache. The sources in there need `toUser`; a relative one is the kernel's. */
+  notes: string
+  /** The absolute path of its .gcda file, which the guest shows under /sys/kernel/debug/gcov. */
+  data: string
 }
 
 export interface Build {
@@ -29,6 +42,10 @@ export interface Build {
   warnings: string
   /** The user's files that the result depends on. */
   inputs: string[]
+  /** For the paths that the compiler does not rewrite: those in gcov's files and in UBSAN's reports. */
+  paths: PathMap
+  /** Empty unless `coverage` was asked for. */
+  coverage: CoverageObject[]
 }
 
 /** A place in a module's code, by symbol as the kernel prints it or by ELF section. */
@@ -37,9 +54,11 @@ export type CodeAddress =
 
 export interface SourceLine {
   function: string
-  /** Absolute, in the user's tree. */
+  /** Absolute; in the user's tree if `own`. */
   file: string
   line: number
   /** That line of the file, where the file can be read. */
   text?: string
+  /** False for code that was inlined from the kernel's headers. */
+  own: boolean
 }

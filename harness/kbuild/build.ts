@@ -1,0 +1,98 @@
+import os from 'node:os'
+import path from 'node:path'
+import pLimit from 'p-limit'
+import type { CacheEntry } from '../host/cache.js'
+import { UsageError } from '../host/errors.js'
+import { displayPath } from '../host/paths.js'
+import { readConfig } from '../kernel/config.js'
+import type { Kernel } from '../kernel/kernel.js'
+import { compile } from './compile.js'
+import { DEBUG_SUFFIX } from './module-file.js'
+import { adoptModule } from './prebuilt.js'
+import { findProject, type Product, type Project } from './project.js'
+import { loadOrder, neededSymvers, requireSymbols } from './symbols.js'
+import type { Build, BuildOptions } from './types.js'
+
+type Built = CacheEntry<Product> & { project: Project }
+
+/** Builds module directories and lone .c files for a kernel, and takes built .ko files as they are. */
+export async function buildModules(
+  paths: string[],
+  kernel: Kernel,
+  options: BuildOptions = {},
+): Promise<Build> {
+  const found = paths.map((given) => findProject(given, options))
+  const projects = [...new Map(found.map((project) => [project.path, project])).values()]
+  if (options.coverage && !readConfig(kernel).has('CONFIG_GCOV_KERNEL')) {
+    throw new UsageError(
+      `coverage needs CONFIG_GCOV_KERNEL, which kernel ${kernel.name} lacks. Use a -debug kernel.`,
+    )
+  }
+
+  const apart = await inParallel(projects, async (project) => {
+    const entry = await (project.kind === 'built'
+      ? adoptModule(project.path, kernel)
+      : compile(project, kernel))
+    return { ...entry, project }
+  })
+  requireDistinctNames(apart)
+
+  // Only now is it known who exports what. A project that was given other symbols than it needs is linked again.
+  const all = apart.flatMap(({ value }) => value.modules)
+  const linked = await inParallel(apart, async (built) => {
+    const { project, value } = built
+    if (project.kind === 'built') return built
+    const symvers = neededSymvers(value.modules, all)
+    return symvers === value.symvers ? built : { ...(await compile(project, kernel, symvers)), project }
+  })
+  const unresolved = linked.flatMap(({ value }) => (value.unresolved ? value.modules : []))
+  if (unresolved.length > 0 && !options.make?.KBUILD_MODPOST_WARN) requireSymbols(unresolved, all, kernel)
+  return combine(linked)
+}
+
+// Waits for all, so that no build outlives the call, and the error is always that of the first path that failed.
+async function inParallel<T>(items: T[], work: (item: T) => Promise<Built>): Promise<Built[]> {
+  const limit = pLimit(os.availableParallelism())
+  const results = items.map((item) => limit(work, item))
+  const failed = (await Promise.allSettled(results)).find((result) => result.status === 'rejected')
+  if (failed) throw failed.reason
+  return Promise.all(results)
+}
+
+function requireDistinctNames(builds: Built[]): void {
+  const origins = new Map<string, string>()
+  for (const { project, value } of builds) {
+    for (const { name } of value.modules) {
+      const [first, second] = [origins.get(name), displayPath(project.path)]
+      if (first) {
+        const advice = 'A kernel can load only one; give each its own scenario.'
+        throw new UsageError(`two modules are named ${name}: from ${first} and from ${second}. ${advice}`)
+      }
+      origins.set(name, second)
+    }
+  }
+}
+
+function combine(builds: Built[]): Build {
+  const products = builds.map(({ value }) => value)
+  const stored = builds.flatMap(({ dir, value: { modules, kernelDirs } }) =>
+    modules.map((module) => ({ ...module, dir, kernelDirs })),
+  )
+  return {
+    modules: loadOrder(stored).map(({ name, file, hash, uses, before, after, dir, kernelDirs }) => ({
+      name,
+      file,
+      path: path.join(dir, file),
+      debugPath: path.join(dir, file + DEBUG_SUFFIX),
+      hash,
+      depends: [...new Set([...before, ...uses, ...after])],
+      kernelDirs,
+    })),
+    warnings: products.flatMap(({ warnings }) => warnings || []).join('\n'),
+    inputs: [...new Set(products.flatMap(({ inputs }) => inputs))].sort(),
+    paths: products.flatMap(({ paths }) => paths),
+    coverage: builds.flatMap(({ dir, value }) =>
+      value.coverage.map(({ notes, data }) => ({ notes: path.join(dir, notes), data })),
+    ),
+  }
+}

@@ -1,0 +1,118 @@
+import path from 'node:path'
+import { cached, type CacheEntry, readEntry } from '../host/cache.js'
+import { BuildError } from '../host/errors.js'
+import { digest } from '../host/files.js'
+import { displayPath } from '../host/paths.js'
+import type { Kernel } from '../kernel/kernel.js'
+import { verifyKernel } from '../kernel/resolve.js'
+import { collectCoverage, collectModules } from './collect.js'
+import { readDependencies } from './dependencies.js'
+import { errorText, warningText } from './diagnostics.js'
+import { projectHome, readHistory, recallOrBuild, type SteadyCheck } from './history.js'
+import { type MakeResult, runMake, toolchainStamp } from './make.js'
+import { mirrorFiles } from './mirror.js'
+import { toUser } from './path-map.js'
+import type { Product, Project } from './project.js'
+import { fingerprints, type Snapshot, takeSnapshot } from './snapshot.js'
+import { standInKernel } from './stand-in.js'
+import { watch, type Watched, watchedFiles } from './watched.js'
+import { keepWorkspace, openWorkspace, type Workspace } from './workspace.js'
+
+interface Job {
+  project: Project
+  kernel: Kernel
+  symvers: string
+  home: string
+  key: string
+  snapshot: Snapshot
+}
+
+type Result = { entry: CacheEntry<Product>; watched: Watched } | undefined
+
+/** Builds one project, or finds it built. Without `symvers` it guesses that the last build's are still right. */
+export async function compile(
+  project: Project,
+  kernel: Kernel,
+  symvers?: string,
+): Promise<CacheEntry<Product>> {
+  const identity = [project, kernel.id, toolchainStamp(project, kernel)]
+  const home = await projectHome(identity, `objects of ${path.basename(project.path)} for ${kernel.release}`)
+  const given = symvers ?? lastSymvers(home)
+  let job: Job
+  const currentKey = (): string => {
+    const snapshot = takeSnapshot(project)
+    const key = digest([identity, fingerprints(snapshot), given])
+    job = { project, kernel, symvers: given, home: path.join(home, 'work'), key, snapshot }
+    return key
+  }
+  try {
+    return await recallOrBuild({ home, source: project.path, currentKey }, async (isSteady) => {
+      await verifyKernel(kernel)
+      const workspace = openWorkspace(job.home, project, job.snapshot)
+      return build(job, workspace, isSteady).finally(workspace.close)
+    })
+  } catch (error) {
+    const guessed = symvers === undefined && given !== ''
+    if (guessed && error instanceof BuildError && error.message.includes('modpost'))
+      return compile(project, kernel, '')
+    throw error
+  }
+}
+
+function lastSymvers(home: string): string {
+  const [last] = readHistory(home)
+  return (last && readEntry<Product>(last.dir)?.value.symvers) ?? ''
+}
+
+async function build(job: Job, workspace: Workspace, isSteady: SteadyCheck): Promise<Result> {
+  const { project, symvers, snapshot } = job
+  const { work, tree } = workspace
+  const { kernel, paths: kernelPaths } = standInKernel(job.kernel, work)
+  const paths = [...workspace.paths, ...kernelPaths]
+  const made = await runMake({ project, kernel, work, paths, symvers })
+
+  const files = mirrorFiles(tree)
+  const { objects, outside, kernelDirs } = readDependencies(files, tree, paths, kernel.buildDir)
+  const watched = watch([...outside, ...snapshot.consulted])
+  const steady = isSteady(watched)
+  const steps = { ...workspace.steps, ...made.steps }
+  const built = files.filter((file) => file.endsWith('.ko'))
+  const empty = made.ok && built.length === 0
+  if (steady && !made.spent && !empty)
+    keepWorkspace(job.home, workspace, snapshot, { steps, objects, watched })
+
+  const name = displayPath(project.path)
+  const failure = (problem: string): BuildError =>
+    new BuildError(
+      toUser([problem, errorText(made), skippedNote(made)].filter(Boolean).join('\n'), paths).trimEnd(),
+    )
+  if (!made.ok) throw failure(`${name} does not build for kernel ${kernel.release}:`)
+  // A wrapper with a stamp file sees nothing to do in a copy that it has built before.
+  if (!steady || (empty && Object.keys(workspace.steps).length > 0)) return undefined
+  if (empty) {
+    const advice = 'Check that obj-m names a module, and whether that depends on a make variable.'
+    throw failure(`the build of ${name} made no .ko file. ${advice}`)
+  }
+
+  const warnings = toUser(warningText({ ...made, steps }) + skippedNote(made), paths)
+  const inputs = [...snapshot.files.keys(), ...watchedFiles(watched).map((file) => path.resolve(file))]
+  const label = `${path.basename(project.path)} for ${kernel.release}`
+  const entry = await cached<Product>({ kind: 'modules', key: [job.key, watched], label }, async (dir) => ({
+    modules: await collectModules(built, dir, kernel, paths),
+    coverage: collectCoverage(files, dir),
+    warnings: warnings.trimEnd(),
+    inputs,
+    paths,
+    kernelDirs: kernelDirs.map((each) => toUser(each, paths)),
+    symvers,
+    unresolved: /modpost: .* undefined!/.test(warnings),
+  }))
+  return { entry, watched }
+}
+
+function skippedNote({ skipped }: MakeResult): string {
+  if (skipped.length === 0) return ''
+  const heading =
+    'note: these commands were not run, as they could change the host; a build command runs whole:'
+  return [heading, ...skipped].join('\n  ')
+}

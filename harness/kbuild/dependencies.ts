@@ -1,0 +1,107 @@
+import fs from 'node:fs'
+import path from 'node:path'
+import { isWithin, tryStat } from './file-kinds.js'
+import { toUser } from './path-map.js'
+import type { PathMap } from './types.js'
+
+/** What the compiler took from outside the kernel, by the notes that kbuild keeps beside each object. */
+export interface Dependencies {
+  /** For each object, the real paths of its sources and headers in the copy. */
+  objects: Record<string, string[]>
+  /** The user's paths that were read in place, and those where a new file would be found first. */
+  outside: Set<string>
+  kernelDirs: string[]
+}
+
+interface Compilation {
+  object: string
+  files: string[]
+  includeDirs: string[]
+  kernelSource?: string
+}
+
+export function readDependencies(
+  files: string[],
+  tree: string,
+  paths: PathMap,
+  buildDir: string,
+): Dependencies {
+  const notes = files.filter((file) => /\/\.[^/]*(?<!\.mod|module-common)\.o\.cmd$/.test(file))
+  const compilations = notes.map((file) => readCompilation(file, buildDir))
+  const kernelDirs = [...new Set([buildDir, ...compilations.flatMap((each) => each.kernelSource ?? [])])]
+  const isOwn = (file: string): boolean =>
+    isWithin(tree, file) || !kernelDirs.some((dir) => isWithin(dir, file))
+
+  const outside = new Set<string>()
+  const objects: Record<string, string[]> = {}
+  for (const { object, files } of compilations) {
+    objects[object] = files.filter(isOwn).flatMap((file) => {
+      const real = tryStat(file) && fs.realpathSync.native(file)
+      if (real && isWithin(tree, real)) return real
+      outside.add(toUser(file, paths))
+      return []
+    })
+  }
+
+  const read = [...new Set(compilations.flatMap((each) => each.files))]
+  const searched = new Set([
+    ...compilations.flatMap((each) => each.includeDirs),
+    ...read.filter(isOwn).map(path.dirname),
+  ])
+  const names = includeNames(read, searched, read.filter(isOwn))
+  for (const dir of [...searched].filter(isOwn)) {
+    for (const file of shadows(toUser(dir, paths), names)) outside.add(file)
+  }
+  return { objects, outside, kernelDirs }
+}
+
+/** The names by which headers may have been asked for, and those that `own` files only test for. */
+export function includeNames(read: string[], searched: Set<string>, own: string[]): Set<string> {
+  const dirs = [...searched].map((dir) => `${dir.replace(/\/+$/, '')}/`)
+  const found = read.flatMap((file) =>
+    dirs.flatMap((dir) => (file.startsWith(dir) ? file.slice(dir.length) : [])),
+  )
+  const tested = own.flatMap((file) => {
+    const text = tryStat(file)?.isFile() ? fs.readFileSync(file, 'utf8') : ''
+    return text.match(/(?<=__has_include\s*\(\s*["<])[^">]+/g) ?? []
+  })
+  return new Set([...found, ...tested])
+}
+
+/** For each name that `dir` lacks, the first missing part of its path. Most names share one, such as `linux`. */
+export function shadows(dir: string, names: Set<string>): Set<string> {
+  const missing = new Set<string>()
+  for (const name of names) {
+    let file = dir
+    for (const part of name.split('/')) {
+      file += `/${part}`
+      if (missing.has(file) || !tryStat(file)) {
+        missing.add(file)
+        break
+      }
+    }
+  }
+  return missing
+}
+
+// Paths keep their "..": after a link, only the file system knows where that leads.
+function readCompilation(notes: string, buildDir: string): Compilation {
+  const text = fs.readFileSync(notes, 'utf8')
+  const object = path.join(path.dirname(notes), path.basename(notes, '.cmd').slice(1))
+  const [, target = '', command = ''] = /^(?:saved)?cmd_(\S+) := (.*)/.exec(text) ?? []
+  // From Linux 6.13 the compiler runs in the module's directory, and not in the kernel's.
+  const cwd = target.startsWith('/') ? buildDir : object.slice(0, -target.length - 1)
+  const absolute = (file: string): string =>
+    file.startsWith('/') ? file : `${cwd}/${file.replace(/^\.\//, '')}`
+  const files = Array.from(
+    text.matchAll(/^source_\S+ := (\S+)|^ {2}([^\s$]\S*) \\$/gm),
+    ([, source, header]) => absolute(source ?? header ?? ''),
+  )
+  const includeDirs = (command.match(/(?<= -(?:I|iquote|isystem|idirafter) *["']?)[^\s"']+/g) ?? []).map(
+    absolute,
+  )
+  const kernelSource = files
+    .find((file) => file.endsWith('/include/linux/kconfig.h'))
+    ?.replace(/(\/[^/]+){3}$/, '')
+  return { object, files, includeDirs, kernelSource }
+}

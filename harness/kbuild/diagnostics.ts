@@ -1,0 +1,55 @@
+/** What make printed, sorted by who printed it. */
+export interface Diagnostics {
+  /** The messages of each step of kbuild that ran, such as `CC [M] hello.o`; most have none. */
+  steps: Record<string, string>
+  /** What makefiles and scripts printed outside any step. */
+  rest: string
+  calledKbuild: boolean
+}
+
+const STEP = /^ {2}[A-Z]{2,}(?: \[M\])? +\S+$/
+const CALL = /^kmodrig: (?:kbuild (.*)|end of kbuild)$/
+const CHATTER =
+  /^make(\[\d+\])?: (\*\*\* (\[.*\] Error \d+|Waiting for|Deleting)|Entering|Leaving|Nothing to be)/
+const MAX_LINES = 200
+
+export function parseOutput(output: string): Diagnostics {
+  const result: Diagnostics = { steps: {}, rest: '', calledKbuild: false }
+  let [dir, step] = ['', '']
+  for (const line of output.split('\n')) {
+    const call = CALL.exec(line)
+    if (call) {
+      ;[dir, step] = [call[1] ?? '', '']
+      result.calledKbuild = true
+    } else if (STEP.test(line)) {
+      step = dir + line
+      result.steps[step] = ''
+    } else if (line && !CHATTER.test(line)) {
+      if (step) result.steps[step] += `${line}\n`
+      else result.rest += `${line}\n`
+    }
+  }
+  return result
+}
+
+/** The warnings of a build that worked. */
+export function warningText({ steps, rest }: Diagnostics): string {
+  const texts = [
+    ...rest.split(/(?<=\n)/),
+    ...Object.keys(steps)
+      .sort()
+      .map((step) => steps[step] ?? ''),
+  ]
+  return texts.filter((text) => /warning|note:/i.test(text)).join('')
+}
+
+/** Why a build failed. Steps with an error come first, so that warnings cannot push them out. */
+export function errorText({ steps, rest }: Diagnostics): string {
+  const hasError = (text: string): number => Number(/error|\*\*\*/i.test(text))
+  const texts = [...Object.values(steps), rest].sort((a, b) => hasError(b) - hasError(a))
+  const lines = texts.join('').trimEnd().split('\n')
+  const start = lines.findIndex((line) => /\berror\b/i.test(line))
+  const from = start < MAX_LINES / 2 ? 0 : start - 2
+  const left = lines.length - Math.min(MAX_LINES, lines.length - from)
+  return [...lines.slice(from, from + MAX_LINES), ...(left > 0 ? [`(${left} more lines)`] : [])].join('\n')
+}

@@ -1,0 +1,53 @@
+import fs from 'node:fs'
+import path from 'node:path'
+
+/** How a file in a module's directory bears on its build. */
+export type FileKind =
+  /** C or assembly. kbuild knows which objects depend on it. */
+  | 'source'
+  /** A makefile, a script, or data that one may read. */
+  | 'other'
+  /** Documents, reports and editors' files: they count only where the build names them. */
+  | 'aside'
+  | 'ignored'
+
+const PRODUCT =
+  /\.(o|ko|ko\.\w+|mod|mod\.c|gcno|gcda|dwo)$|^\..*\.(cmd|d)$|^(Module\.symvers|modules\.order|built-in\.a|lib\.a)$/
+const NEVER = /^(\.git|\.hg|\.svn|\.tap|node_modules|kmodrig-results)$|\.klog$|\.test\.[cm]?[jt]s$/
+const SOURCE = /\.[chS]$/
+const ASIDE =
+  /^[.#]|~$|^(README|LICEN[CS]E|COPYING|AUTHORS|NEWS|CHANGELOG|tags$|cscope\.)|\.(md|rst|txt|adoc|pdf|png|jpg|svg|html|xml|json|ya?ml|[cm]?[jt]s|tap|log|out|info|lcov|orig|rej|bak|tmp)$/i
+// Anything larger is more likely a disk image than an input.
+const LARGE_BYTES = 8 << 20
+
+export function fileKind(name: string, size: number): FileKind {
+  if (isIgnored(name)) return 'ignored'
+  if (SOURCE.test(name) && !name.startsWith('.')) return 'source'
+  return ASIDE.test(name) || size > LARGE_BYTES ? 'aside' : 'other'
+}
+
+/** What kbuild makes, version control, and kmodrig's own tests and results. */
+export function isIgnored(name: string): boolean {
+  return PRODUCT.test(name) || NEVER.test(name)
+}
+
+/** A kernel's sources or headers, which people keep or link beside their module. */
+export function isKernelTree(dir: string): boolean {
+  return ['include/linux/kconfig.h', 'include/config/auto.conf'].some((file) =>
+    fs.existsSync(path.join(dir, file)),
+  )
+}
+
+/** Whether `file` is `dir` or lies under it. */
+export function isWithin(dir: string, file: string): boolean {
+  return file === dir || file.startsWith(dir.endsWith('/') ? dir : `${dir}/`)
+}
+
+/** Follows links, and gives nothing for a path that leads nowhere, whatever the reason. */
+export function tryStat(file: string): fs.Stats | undefined {
+  try {
+    return fs.statSync(file, { throwIfNoEntry: false })
+  } catch {
+    return undefined
+  }
+}

@@ -1,0 +1,93 @@
+import fs from 'node:fs'
+import path from 'node:path'
+import { crossTool, findArch } from '../host/arch.js'
+import { EnvironmentError } from '../host/errors.js'
+import { type Elf, type ElfSymbol, parseElf } from './elf.js'
+import { isWithin } from './file-kinds.js'
+import { mustRun } from './run.js'
+import type { BuiltModule, CodeAddress, SourceLine } from './types.js'
+
+interface Place {
+  section: string
+  offset: number
+}
+
+// A module that came built names the headers of the machine that built it.
+const HEADERS = /\/linux-headers-[^/]+\/|^\/usr\/src\/kernels\/|^\/lib\/modules\//
+
+/**
+ * The source lines of an address, innermost inlined frame first. With `returns` it is a return address, and the
+ * call before it is looked up. Gives none where the module has no line for it, or the name fits several functions.
+ */
+export async function locate(
+  module: BuiltModule,
+  address: CodeAddress,
+  returns: boolean,
+): Promise<SourceLine[]> {
+  const elf = await readModule(module)
+  const place = findPlace(elf, address, returns && address.offset > 0 ? 1 : 0)
+  if (!place) return []
+  const args = ['-f', '-i', '-e', module.debugPath, '-j', place.section, `0x${place.offset.toString(16)}`]
+  const output = await mustRun(crossTool(findArch(elf.arch), 'addr2line'), args)
+  const frames = output.matchAll(/^(\S+)\n(\/.*):([1-9]\d*)(?: \(discriminator \d+\))?$/gm)
+  return Array.from(frames, ([, name = '', found = '', number]) => {
+    const [file, line] = [path.resolve(found), Number(number)]
+    const own = !HEADERS.test(file) && !module.kernelDirs.some((dir) => isWithin(dir, file))
+    return { function: name, file, line, ...lineText(file, line), own }
+  })
+}
+
+/** The sections that hold code, in the file's order. */
+export async function codeSections(module: BuiltModule): Promise<{ name: string; size: number }[]> {
+  const { sections } = await readModule(module)
+  return sections.filter(({ code, size }) => code && size > 0).map(({ name, size }) => ({ name, size }))
+}
+
+async function readModule({ debugPath }: BuiltModule): Promise<Elf> {
+  const elf = parseElf(await fs.promises.readFile(debugPath))
+  if (!elf) throw new EnvironmentError(`${debugPath} is damaged. Run again to rebuild it.`)
+  return elf
+}
+
+function findPlace(elf: Elf, address: CodeAddress, back: number): Place | undefined {
+  const start = 'section' in address ? sectionStart(elf, address.section) : symbolStart(elf, address)
+  const offset = (start?.value ?? 0) + address.offset - back
+  return start?.section && offset < start.section.size ? { section: start.section.name, offset } : undefined
+}
+
+function sectionStart(elf: Elf, name: string): Pick<ElfSymbol, 'section' | 'value'> {
+  return { section: elf.sections.find((section) => section.code && section.name === name), value: 0 }
+}
+
+function symbolStart(
+  elf: Elf,
+  { symbol, offset, size }: { symbol: string; offset: number; size?: number },
+): ElfSymbol | undefined {
+  const named = elf.symbols.filter(({ name, section }) => name === symbol && section?.code)
+  if (named.length <= 1) return named[0]
+  const fitting = named.filter((each) => offset <= extent(elf, each))
+  const exact = fitting.filter((each) => size === extent(elf, each) || size === each.size)
+  // The last function of a section reaches to the next section or page, which only the loader knows.
+  const open = fitting.filter((each) => !nextSymbol(elf, each) && (size ?? 0) >= each.size)
+  return [fitting, exact, exact.length === 0 ? open : []].find((list) => list.length === 1)?.[0]
+}
+
+// The size that the kernel prints is the distance to the next symbol, padding included.
+function extent(elf: Elf, symbol: ElfSymbol): number {
+  return (nextSymbol(elf, symbol) ?? symbol.section?.size ?? 0) - symbol.value
+}
+
+function nextSymbol({ symbols }: Elf, { section, value }: ElfSymbol): number | undefined {
+  const later = symbols.filter(
+    (each) => each.section === section && each.value > value && /^(?!\$|\.L)./.test(each.name),
+  )
+  return later.map((each) => each.value).sort((a, b) => a - b)[0]
+}
+
+function lineText(file: string, line: number): { text?: string } {
+  try {
+    return { text: fs.readFileSync(file, 'utf8').split(/\r?\n/)[line - 1] }
+  } catch {
+    return {}
+  }
+}

@@ -1,0 +1,154 @@
+import fs from 'node:fs'
+import os from 'node:os'
+import path from 'node:path'
+import { crossTool } from '../host/arch.js'
+import { digest, fileStamp } from '../host/files.js'
+import { packageFile } from '../host/paths.js'
+import { findTool, requireTool } from '../host/tools.js'
+import type { Kernel } from '../kernel/kernel.js'
+import { type Diagnostics, parseOutput } from './diagnostics.js'
+import { toCopy } from './path-map.js'
+import { MAKEFILES, type Project } from './project.js'
+import { run } from './run.js'
+import type { PathMap } from './types.js'
+
+export interface MakeJob {
+  project: Project
+  kernel: Kernel
+  /** Holds the copy in `tree`, and the scripts of images/kbuild with their files. */
+  work: string
+  paths: PathMap
+  /** Lines of Module.symvers for symbols that the user's other modules export. */
+  symvers: string
+}
+
+export interface MakeResult extends Diagnostics {
+  ok: boolean
+  /** Commands of a wrapper makefile that were not run. */
+  skipped: string[]
+  /** The build changed its own sources, so the copy cannot serve again. */
+  spent: boolean
+}
+
+const SCRIPTS: Record<string, string[]> = {
+  make: ['make/make'],
+  uname: ['bin/uname'],
+  refuse: ['sudo', 'doas', 'pkexec', 'insmod', 'rmmod', 'modprobe', 'depmod', 'dkms'].map(
+    (name) => `bin/${name}`,
+  ),
+  guard: ['guard'],
+  'guard.mk': ['guard.mk'],
+  'dkms-build': ['dkms-build'],
+}
+// What wrapper makefiles call the kernel's build directory and its release.
+const DIRECTORY_NAMES = ['KDIR', 'KERNELDIR', 'KERNEL_DIR', 'KSRC']
+const RELEASE_NAMES = ['KVER', 'KVERSION', 'KERNEL_VERSION']
+
+/** Runs the project's own way of building in its copy. Whichever that is, kbuild is reached through our `make`. */
+export async function runMake(job: MakeJob): Promise<MakeResult> {
+  const { project, kernel, work } = job
+  const dir = toCopy(project.dir, job.paths)
+  const has = (name: string): boolean => project.kind === 'directory' && fs.existsSync(path.join(dir, name))
+  const env = { ...prepare(job), PWD: dir }
+  const guarded = { ...env, MAKEFILES: `${work}/guard.mk` }
+  const attempt = async (command: string, args: string[], variables: object): Promise<MakeResult> => {
+    const { ok, output } = await run(command, args, dir, variables)
+    const skipped = [...new Set(fs.readFileSync(`${work}/skipped`, 'utf8').split('\n').filter(Boolean))]
+    return { ok, ...parseOutput(output), skipped, spent: fs.existsSync(`${work}/spent`) }
+  }
+
+  const { build, make } = project.options
+  if (build) return attempt('bash', ['-c', build], { ...env, ...make })
+  if (has('dkms.conf')) return attempt(`${work}/dkms-build`, [], guarded)
+  if (MAKEFILES.some(has)) {
+    const result = await attempt(`${work}/make/make`, [], guarded)
+    const listsObjects =
+      has('Makefile') && /\bobj-\S+\s*[:+?]?=/.test(fs.readFileSync(`${dir}/Makefile`, 'utf8'))
+    if (result.calledKbuild || !(has('Kbuild') || listsObjects)) return result
+  }
+  return attempt(`${work}/make/make`, ['-C', kernel.buildDir, `M=${dir}`], env)
+}
+
+/** Changes when the compiler, the assembler, the linker or our own scripts do. */
+export function toolchainStamp(project: Project, kernel: Kernel): string {
+  const { CC = crossTool(kernel.arch, 'gcc') } = { ...kernel.makeVariables, ...project.options.make }
+  const tools = [...CC.split(/\s+/), crossTool(kernel.arch, 'as'), crossTool(kernel.arch, 'ld')]
+  const scripts = Object.keys(SCRIPTS).map((name) =>
+    fs.readFileSync(packageFile('images/kbuild', name), 'utf8'),
+  )
+  return digest([tools.flatMap((name) => findTool(name) ?? []).map(fileStamp), kernel.makeVariables, scripts])
+}
+
+function prepare(job: MakeJob): Record<string, string> {
+  const { project, kernel, work } = job
+  if (!project.options.make?.CC) requireTool(kernel.makeVariables.CC ?? crossTool(kernel.arch, 'gcc'))
+  if (!fs.existsSync(`${work}/bin`)) installScripts(work)
+  const directories = Object.fromEntries(DIRECTORY_NAMES.map((name) => [name, kernel.buildDir]))
+  writeArguments(`${work}/variables`, assignments({ ...directories, ...project.options.make }))
+  writeArguments(`${work}/arguments`, kbuildArguments(job))
+  fs.writeFileSync(`${work}/skipped`, '')
+  return {
+    ...directories,
+    ...Object.fromEntries(RELEASE_NAMES.map((name) => [name, kernel.release])),
+    PATH: `${work}/make:${work}/bin:${process.env.PATH}`,
+    TMPDIR: work,
+    DESTDIR: `${work}/installed`,
+    INSTALL_MOD_PATH: `${work}/installed`,
+    GIT_CEILING_DIRECTORIES: work,
+    KMODRIG_WORK: work,
+    KMODRIG_KDIR: kernel.buildDir,
+    KMODRIG_RELEASE: kernel.release,
+    KMODRIG_MACHINE: kernel.arch.triplet.replace(/-.*/, ''),
+    KMODRIG_MAKE: requireTool('make'),
+    KMODRIG_UNAME: requireTool('uname'),
+  }
+}
+
+function kbuildArguments({ project, kernel, work, paths, symvers }: MakeJob): string[] {
+  // In a file of flags the user's paths need no protection from make and the shell.
+  const maps = paths.flatMap(([copy, user]) =>
+    ['debug', 'macro'].map((kind) => `-f${kind}-prefix-map=${copy}=${user}`),
+  )
+  fs.writeFileSync(
+    `${work}/flags`,
+    ['-g', ...maps].map((flag) => flag.replace(/[\s'"\\]/g, '\\$&')).join('\n'),
+  )
+  // A new name makes kbuild run modpost again.
+  const symversFile = `${work}/${digest(symvers)}.symvers`
+  fs.writeFileSync(symversFile, symvers)
+  const { make = {}, coverage } = project.options
+  const defaults = Object.entries(kernel.makeVariables).filter(([name]) => !(name in make))
+  return [
+    ...[
+      '-C',
+      kernel.buildDir,
+      `-j${os.availableParallelism()}`,
+      '--output-sync=target',
+      '--no-print-directory',
+    ],
+    ...assignments(Object.fromEntries(defaults)),
+    'V=0',
+    `KCPPFLAGS+=@${work}/flags`,
+    `KBUILD_EXTRA_SYMBOLS=${symversFile}`,
+    // A missing symbol is judged later, when it is known what the user's other modules export.
+    'KBUILD_MODPOST_WARN=1',
+    ...(coverage ? ['GCOV_PROFILE=y'] : []),
+  ]
+}
+
+function installScripts(work: string): void {
+  for (const [script, names] of Object.entries(SCRIPTS)) {
+    for (const file of names.map((name) => path.join(work, name))) {
+      fs.mkdirSync(path.dirname(file), { recursive: true })
+      fs.writeFileSync(file, fs.readFileSync(packageFile('images/kbuild', script)), { mode: 0o755 })
+    }
+  }
+}
+
+function assignments(variables: Record<string, string>): string[] {
+  return Object.entries(variables).map(([name, value]) => `${name}=${value}`)
+}
+
+function writeArguments(file: string, words: string[]): void {
+  fs.writeFileSync(file, words.map((word) => `${word}\0`).join(''))
+}

@@ -1,0 +1,144 @@
+import fs from 'node:fs'
+import path from 'node:path'
+import { cacheRoot } from '../host/cache.js'
+import { errorCode, UsageError } from '../host/errors.js'
+import { digest } from '../host/files.js'
+import { displayPath } from '../host/paths.js'
+import { fileKind, isIgnored, isKernelTree, isWithin, tryStat } from './file-kinds.js'
+import { absoluteFiles, includeLines, mentions, reachedPaths, recipeText } from './mentions.js'
+import type { Project } from './project.js'
+
+/**
+ * A project's files at one moment, by the user's paths. The cache key and the copy that is compiled both come
+ * from these bytes, so no edit can get between them.
+ */
+export interface Snapshot {
+  files: Map<string, SnapshotFile>
+  /** Directories that are copied whole. */
+  dirs: Set<string>
+  /** Links to directories, with their real targets. */
+  links: Map<string, string>
+  /** Files that a makefile names by absolute path, and so reads in place. */
+  consulted: Set<string>
+}
+
+export interface SnapshotFile {
+  data: Buffer
+  hash: string
+  source: boolean
+  executable: boolean
+  modified: Date
+}
+
+interface Crawl extends Snapshot {
+  project: Project
+  /** Paths that count only if something names them. */
+  aside: Set<string>
+  recipes: string[]
+}
+
+const MAX_FILES = 20_000
+
+export function takeSnapshot(project: Project): Snapshot {
+  const crawl: Crawl = {
+    project,
+    files: new Map(),
+    dirs: new Set(),
+    links: new Map(),
+    consulted: new Set(),
+    aside: new Set(),
+    recipes: [],
+  }
+  if (project.kind === 'source') addFile(crawl, project.path, fs.statSync(project.path))
+  else addDirectory(crawl, project.dir)
+  const { build = '', make = {} } = project.options
+  addRecipe(crawl, [build, ...Object.values(make)].join('\n'), project.dir)
+  addMentioned(crawl)
+  return crawl
+}
+
+/** Everything about a snapshot that can change a build, as a text for each path. */
+export function fingerprints({ files, links }: Snapshot): Record<string, string> {
+  const hashes = Array.from(files, ([file, { hash, executable }]) => [file, executable ? `${hash}+x` : hash])
+  return Object.fromEntries([...hashes, ...links])
+}
+
+function add(crawl: Crawl, file: string, named = false): void {
+  const name = path.basename(file)
+  if (isIgnored(name) || crawl.files.has(file) || crawl.links.has(file)) return
+  const stats = tryStat(file)
+  if (stats?.isFile()) {
+    if (named || fileKind(name, stats.size) !== 'aside') addFile(crawl, file, stats)
+    else crawl.aside.add(file)
+  } else if (stats?.isDirectory() && file !== cacheRoot()) {
+    if (named || !name.startsWith('.')) addSubdirectory(crawl, file)
+    else crawl.aside.add(file)
+  }
+}
+
+function addSubdirectory(crawl: Crawl, dir: string): void {
+  const target = fs.lstatSync(dir).isSymbolicLink() ? fs.realpathSync(dir) : dir
+  if (isKernelTree(target)) {
+    crawl.links.set(dir, target)
+  } else if (target === dir) {
+    addDirectory(crawl, dir)
+  } else {
+    crawl.links.set(dir, target)
+    if (!isWithin(target, crawl.project.dir)) addDirectory(crawl, target)
+  }
+}
+
+function addDirectory(crawl: Crawl, dir: string): void {
+  if (crawl.dirs.has(dir)) return
+  crawl.dirs.add(dir)
+  for (const name of ifReadable(() => fs.readdirSync(dir).sort()) ?? []) add(crawl, path.join(dir, name))
+}
+
+function addFile(crawl: Crawl, file: string, stats: fs.Stats): void {
+  if (crawl.files.size >= MAX_FILES) {
+    const where = displayPath(crawl.project.path)
+    throw new UsageError(
+      `${where} holds or reaches over ${MAX_FILES} files. Name the module's own directory.`,
+    )
+  }
+  const data = ifReadable(() => fs.readFileSync(file))
+  if (!data) return
+  const source = fileKind(path.basename(file), 0) === 'source'
+  const executable = (stats.mode & 0o100) !== 0
+  crawl.files.set(file, { data, hash: digest(data), source, executable, modified: stats.mtime })
+  if (!source) addRecipe(crawl, recipeText(data), path.dirname(file))
+}
+
+function addRecipe(crawl: Crawl, text: string, dir: string): void {
+  crawl.recipes.push(text)
+  for (const file of absoluteFiles(text)) crawl.consulted.add(file)
+  for (const file of reachedPaths(text, dir)) {
+    if (!isWithin(file, crawl.project.dir)) add(crawl, file, true)
+  }
+}
+
+function addMentioned(crawl: Crawl): void {
+  if (crawl.aside.size === 0) return
+  const includes = [...crawl.files.values()].flatMap(({ source, data }) => (source ? includeLines(data) : []))
+  // What a makefile only installs, packs or deletes is no input.
+  const recipes = crawl.recipes
+    .join('\n')
+    .replace(/^\t[@-]*(rm|\$\(RM\)|install|\$\(INSTALL\w*\)|tar) .*/gm, '')
+  const text = [recipes, ...includes].join('\n')
+  const named = [...crawl.aside].filter((file) => mentions(text, file))
+  for (const file of named) {
+    crawl.aside.delete(file)
+    add(crawl, file, true)
+  }
+  if (named.length > 0) addMentioned(crawl)
+}
+
+// What is private or has just gone stays out of the copy. If the build needs it, the compiler says so.
+function ifReadable<T>(read: () => T): T | undefined {
+  try {
+    return read()
+  } catch (error) {
+    if (errorCode(error) === 'EACCES' || errorCode(error) === 'ENOENT') return undefined
+    throw error
+  }
+}

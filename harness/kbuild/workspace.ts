@@ -1,0 +1,125 @@
+import fs from 'node:fs'
+import os from 'node:os'
+import path from 'node:path'
+import { digest, writeAtomically } from '../host/files.js'
+import { linkSurroundings, mirrorFiles, mirrorPaths, writeMirror } from './mirror.js'
+import { isSafePath, toCopy } from './path-map.js'
+import type { Project } from './project.js'
+import { fingerprints, type Snapshot } from './snapshot.js'
+import type { PathMap } from './types.js'
+import { isUnchanged, type Watched } from './watched.js'
+
+/** A copy of a project that is ready for make. */
+export interface Workspace {
+  work: string
+  tree: string
+  paths: PathMap
+  /** The messages of the steps that earlier builds ran here, and that this one may not need to. */
+  steps: Record<string, string>
+  /** Call when done with it, whatever happened. */
+  close: () => void
+}
+
+/** What a finished build leaves for the next. */
+export interface Leftovers {
+  steps: Record<string, string>
+  objects: Record<string, string[]>
+  watched: Watched
+}
+
+interface State extends Leftovers {
+  work: string
+  sources: Record<string, string>
+  /** Of every file in the copy, to notice damage. */
+  stamp: string
+}
+
+const STATE = 'state.json'
+
+/**
+ * Brings the last copy under `home` up to date if only the content of C files has changed, which is all that
+ * kbuild is sure to follow. Otherwise starts a new one. The caller holds the lock on `home`.
+ */
+export function openWorkspace(home: string, project: Project, snapshot: Snapshot): Workspace {
+  const state = takeState(home)
+  const edited = state && editedSources(state, snapshot)
+  const { work, close } = edited ? { work: state.work, close: () => {} } : newDirectory(home)
+  const tree = path.join(work, 'tree')
+  const paths = mirrorPaths(tree, project)
+  if (edited) applyEdits(state, edited, snapshot, paths)
+  else writeMirror(project, snapshot, paths)
+  linkSurroundings(snapshot, paths)
+  return { work, tree, paths, steps: edited ? state.steps : {}, close }
+}
+
+/** Lets the next build carry on from this one. */
+export function keepWorkspace(home: string, { work }: Workspace, snapshot: Snapshot, left: Leftovers): void {
+  const state: State = { ...left, work, sources: fingerprints(snapshot), stamp: treeStamp(work) }
+  writeAtomically(path.join(home, STATE), JSON.stringify(state))
+}
+
+// The state is gone while make runs, so a build that is killed leaves none.
+function takeState(home: string): State | undefined {
+  const file = path.join(home, STATE)
+  try {
+    const state = JSON.parse(fs.readFileSync(file, 'utf8')) as State
+    const here = path.dirname(path.dirname(state.work)) === fs.realpathSync(home)
+    return here && state.stamp === treeStamp(state.work) && isUnchanged(state.watched) ? state : undefined
+  } catch {
+    return undefined
+  } finally {
+    fs.rmSync(file, { force: true })
+  }
+}
+
+function editedSources({ sources }: State, snapshot: Snapshot): string[] | undefined {
+  const now = fingerprints(snapshot)
+  const changed = Object.keys({ ...sources, ...now }).filter((file) => sources[file] !== now[file])
+  return changed.every((file) => file in sources && snapshot.files.get(file)?.source) ? changed : undefined
+}
+
+function applyEdits({ work, objects }: State, edited: string[], snapshot: Snapshot, paths: PathMap): void {
+  const copies = new Set(edited.map((file) => toCopy(file, paths)))
+  // Deleting what is out of date leaves nothing to file times, nor to a wrapper's idea of its prerequisites.
+  const stale = Object.keys(objects).filter((object) => objects[object]?.some((file) => copies.has(file)))
+  const modules = mirrorFiles(path.join(work, 'tree')).filter((file) => file.endsWith('.ko'))
+  for (const file of [...stale, ...modules]) fs.rmSync(file, { force: true })
+  for (const [file, { data }] of snapshot.files) {
+    if (edited.includes(file)) fs.writeFileSync(toCopy(file, paths), data)
+  }
+}
+
+// Each copy has a new name, so a compiler that outlived a killed build cannot write into the next.
+function newDirectory(home: string): Pick<Workspace, 'work' | 'close'> {
+  const copies = path.join(fs.realpathSync(home), 'copies')
+  if (!isSafePath(copies)) return temporaryDirectory()
+  fs.mkdirSync(copies, { recursive: true })
+  for (const name of fs.readdirSync(copies)) {
+    try {
+      fs.rmSync(path.join(copies, name), { recursive: true, force: true })
+    } catch {
+      // Such a compiler is still writing there. The next copy will clear it away.
+    }
+  }
+  return { work: fs.mkdtempSync(`${copies}/`), close: () => {} }
+}
+
+function temporaryDirectory(): Pick<Workspace, 'work' | 'close'> {
+  const parent = [fs.realpathSync(os.tmpdir()), '/tmp'].find(isSafePath) as string
+  const work = fs.mkdtempSync(path.join(parent, 'kmodrig-build-'))
+  const close = (): void => {
+    process.off('exit', close)
+    fs.rmSync(work, { recursive: true, force: true, maxRetries: 3 })
+  }
+  process.on('exit', close)
+  return { work, close }
+}
+
+function treeStamp(work: string): string {
+  return digest(
+    mirrorFiles(work).map((file) => {
+      const { size, mtimeMs } = fs.statSync(file)
+      return [file, size, mtimeMs]
+    }),
+  )
+}
