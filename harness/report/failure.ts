@@ -62,11 +62,14 @@ export function diffLineKind(text: string, index: number): 'header' | 'removed' 
   return text.startsWith('+') ? 'added' : 'context'
 }
 
-/** Why a scenario failed. Never empty for one that did, even if only its subtests say why. */
+/** Why a scenario failed. It is never empty for one that did, and has what only the subtests tell. */
 export function failuresOf(result: Omit<ScenarioResult, 'log'>): Failure[] {
-  if (result.outcome !== 'fail' || result.failures.length > 0) return result.failures
-  const failed = failedSubtests(result.subtests ?? [], [])
-  return failed.length > 0 ? failed : [{ kind: 'error', message: 'the scenario failed' }]
+  const { outcome, failures, subtests = [] } = result
+  if (outcome !== 'fail') return []
+  const untold = ({ detail }: Failure): boolean =>
+    failures.every((failure) => detail && !`${failure.message}\n${failure.detail}`.includes(detail))
+  const all = [...failures, ...failedSubtests(subtests, []).filter(untold)]
+  return all.length > 0 ? all : [{ kind: 'error', message: 'the scenario failed' }]
 }
 
 /** The same for failures that have one cause outside the scenario, such as a module that does not compile. */

@@ -31,7 +31,7 @@ export function withoutWorkflowCommands(text: string, env: NodeJS.ProcessEnv = p
   if (!onGitHub(env)) return text
   // Its comparisons skip invisible characters.
   return text
-    .replace(/^((?:[^\S\n]|\p{DI})*):(?=\p{DI}*:)/gmu, '$1\\x3a')
+    .replace(/^([\t\p{Zs}\p{DI}]*):(?=\p{DI}*:)/gmu, '$1\\x3a')
     .replace(/(#\p{DI}*#\p{DI}*)\[/gu, '$1\\x5b')
 }
 

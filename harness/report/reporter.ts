@@ -1,7 +1,7 @@
 import type { ScenarioResult } from '../scenario/result.js'
 import { gitHubAnnotator } from './github.js'
 import { onGitHub, type Output } from './output.js'
-import type { RunInfo, Started } from './run.js'
+import type { Run, RunInfo, Started } from './run.js'
 import { Tally } from './tally.js'
 import { tapView } from './tap.js'
 import { terminalView } from './terminal.js'
@@ -30,12 +30,24 @@ export interface Reporter {
   end(interrupted?: boolean): Promise<void>
 }
 
+interface Context {
+  output?: Output
+  /** The times of a run that is only being shown again. */
+  recorded?: Pick<Run, 'startedAt' | 'durationMs'>
+}
+
+/** Refuses report files that cannot be written, before anything is printed. */
 export async function createReporter(
   info: RunInfo,
   options: ReportOptions,
-  output: Output = process,
+  { output = process, recorded }: Context = {},
 ): Promise<Reporter> {
   const began = performance.now()
+  const startedAt = recorded?.startedAt ?? new Date().toISOString()
+  const { junit, json, html } = options
+  const files = [junit, json, html].some((file) => file !== undefined)
+    ? await (await import('./files.js')).openReportFiles(info, options, startedAt)
+    : undefined
   const tally = new Tally(info)
   const style = options.reporter ?? (output.stdout.isTTY ? 'terminal' : 'tap')
   const view = (style === 'tap' ? tapView : terminalView)(tally, output)
@@ -50,15 +62,18 @@ export async function createReporter(
       tally.add(result)
       view.result(result)
       annotate?.(result)
+      files?.add(result)
     },
     suspend: (work) => (view.suspend ? view.suspend(work) : work()),
     async end(interrupted = false) {
       if (ended) return
       ended = true
-      view.end({
+      const ending = {
         interrupted: interrupted || tally.done < (info.total ?? 0),
-        durationMs: performance.now() - began,
-      })
+        durationMs: recorded?.durationMs ?? performance.now() - began,
+      }
+      view.end(ending)
+      files?.write(ending)
     },
   }
 }

@@ -37,8 +37,8 @@ export function interruptedText({ done, info: { total } }: Tally): string {
 /** Scenarios by kernels. Past `limit` rows, those that passed everywhere are only counted. */
 export function matrixLines(tally: Tally, colours: Colours, limit = Infinity): string[] {
   const kernels = tally.kernels.map(([kernel]) => kernel)
+  if (kernels.length < 2 || tally.done === 0) return []
   const all = tally.rows
-  if (kernels.length < 2 || all.length === 0) return []
   const outcome = (row: Row, kernel: string): Outcome | undefined => {
     const counts = row.cells.get(kernel)
     return counts && worstOutcome(counts)
