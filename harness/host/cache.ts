@@ -1,8 +1,14 @@
 import fs from 'node:fs'
-import os from 'node:os'
 import path from 'node:path'
+import { claim } from './cache-claims.js'
+import { cacheRoot, discard, diskUse, MANIFEST, type Manifest, readManifest } from './cache-layout.js'
+import { accountFor } from './cache-prune.js'
+import { cacheLimit } from './cache-size.js'
 import { digest, listFiles, writeAtomically } from './files.js'
-import { lock } from './lock.js'
+import { lock, type Unlock } from './lock.js'
+import { withProgress } from './progress.js'
+
+export { cacheRoot, MANIFEST }
 
 export interface CacheRequest {
   /** The folder of the cache that holds it: `kernels`, `modules`, `snapshots`, ... */
@@ -23,35 +29,20 @@ export interface CacheEntry<T> {
   value: T
 }
 
-interface Manifest<T> {
-  label: string
-  value: T
-  sizes: Record<string, number>
-}
-
-// Written last, so an entry without it is unfinished. Its modification time is the entry's last use.
-export const MANIFEST = '.entry.json'
 const DEEP_SIZES = '.sizes.json'
 const LAYOUT = 1
-
-export function cacheRoot(): string {
-  const { KMODRIG_CACHE, XDG_CACHE_HOME } = process.env
-  return path.resolve(
-    KMODRIG_CACHE || path.join(XDG_CACHE_HOME || path.join(os.homedir(), '.cache'), 'kmodrig'),
-  )
-}
+const QUIET_WAIT_MS = 3000
 
 /** Gives the entry for a key, calling `fill` under a lock if it is missing, unfinished or damaged. */
 export async function cached<T>(
   request: CacheRequest,
   fill: (dir: string) => Promise<T>,
 ): Promise<CacheEntry<T>> {
-  const dir = path.join(cacheRoot(), request.kind, digest([LAYOUT, request.key]))
+  const dir = entryDir(request)
   const found = readEntry<T>(dir, request.thorough)
   if (found) return found
 
-  fs.mkdirSync(path.dirname(dir), { recursive: true, mode: 0o700 })
-  const unlock = await lock(`${dir}.lock`)
+  const unlock = await lockEntry(dir, request.label)
   try {
     return readEntry<T>(dir, request.thorough) ?? (await fillEntry(dir, request, fill))
   } finally {
@@ -59,21 +50,52 @@ export async function cached<T>(
   }
 }
 
-/** The finished, undamaged entry in `dir`, if there is one. */
+/** Lends `work` a directory that lasts from run to run, until `work` discards it or it is pruned. */
+export async function withWorkspace<T>(request: CacheRequest, work: (dir: string) => Promise<T>): Promise<T> {
+  const dir = entryDir(request)
+  const unlock = await lockEntry(dir, request.label)
+  try {
+    const before = readManifest(dir)?.bytes ?? 0
+    fs.mkdirSync(dir, { recursive: true, mode: 0o700 })
+    fs.rmSync(path.join(dir, MANIFEST), { force: true })
+    return await work(dir).finally(async () => {
+      const bytes = fs.existsSync(dir) ? seal(dir, request.label, null) : 0
+      await accountFor(bytes - before)
+    })
+  } finally {
+    unlock()
+  }
+}
+
+/** The finished, undamaged entry in `dir`, if there is one. It is not pruned while this process lives. */
 export function readEntry<T>(dir: string, thorough = false): CacheEntry<T> | undefined {
   try {
-    const file = path.join(dir, MANIFEST)
-    const { value, sizes } = JSON.parse(fs.readFileSync(file, 'utf8')) as Manifest<T>
-    if (!sizesMatch(dir, sizes)) return undefined
+    claim(dir)
+    const manifest = readManifest<T>(dir)
+    if (!manifest || !sizesMatch(dir, manifest.sizes)) return undefined
     if (thorough && !sizesMatch(dir, JSON.parse(fs.readFileSync(path.join(dir, DEEP_SIZES), 'utf8')))) {
       return undefined
     }
     const now = new Date()
-    fs.utimesSync(file, now, now)
-    return { dir, value }
+    fs.utimesSync(path.join(dir, MANIFEST), now, now)
+    return { dir, value: manifest.value }
   } catch {
     return undefined
   }
+}
+
+function entryDir({ kind, key }: CacheRequest): string {
+  return path.join(cacheRoot(), kind, digest([LAYOUT, key]))
+}
+
+async function lockEntry(dir: string, label: string): Promise<Unlock> {
+  // A bad setting should be reported before the work, not after it.
+  cacheLimit()
+  fs.mkdirSync(path.dirname(dir), { recursive: true, mode: 0o700 })
+  const locking = lock(`${dir}.lock`)
+  const tell = (): void => void withProgress(`waiting for ${label}`, () => locking).catch(() => {})
+  const timer = setTimeout(tell, QUIET_WAIT_MS)
+  return locking.finally(() => clearTimeout(timer))
 }
 
 async function fillEntry<T>(
@@ -82,22 +104,26 @@ async function fillEntry<T>(
   fill: (dir: string) => Promise<T>,
 ): Promise<CacheEntry<T>> {
   const damaged = fs.existsSync(path.join(dir, MANIFEST))
-  if (damaged || !resumable) fs.rmSync(dir, { recursive: true, force: true })
+  if (damaged || !resumable) discard(dir)
   fs.mkdirSync(dir, { recursive: true, mode: 0o700 })
   try {
     const value = await fill(dir)
     const deep = listFiles(dir).filter((name) => name.includes('/'))
     writeAtomically(path.join(dir, DEEP_SIZES), JSON.stringify(measure(dir, deep)))
-    const top = fs
-      .readdirSync(dir, { withFileTypes: true })
-      .flatMap((item) => (item.isFile() ? item.name : []))
-    const manifest: Manifest<T> = { label, value, sizes: measure(dir, top) }
-    writeAtomically(path.join(dir, MANIFEST), JSON.stringify(manifest))
+    await accountFor(seal(dir, label, value))
     return { dir, value }
   } catch (error) {
     if (!resumable) fs.rmSync(dir, { recursive: true, force: true })
     throw error
   }
+}
+
+// Marks an entry as finished, and gives its size.
+function seal<T>(dir: string, label: string, value: T): number {
+  const top = fs.readdirSync(dir, { withFileTypes: true }).flatMap((item) => (item.isFile() ? item.name : []))
+  const manifest: Manifest<T> = { label, value, sizes: measure(dir, top), bytes: diskUse(dir) }
+  writeAtomically(path.join(dir, MANIFEST), JSON.stringify(manifest))
+  return manifest.bytes
 }
 
 function measure(dir: string, names: string[]): Record<string, number> {

@@ -29,6 +29,7 @@ export async function downloadInto(dir: string, packages: Package[], label: stri
     }
   })
   fs.rmSync(debs, { recursive: true })
+  relink(dir, dir)
 }
 
 async function download(arch: Arch, packages: Package[], cwd: string): Promise<void> {
@@ -40,6 +41,18 @@ async function download(arch: Arch, packages: Package[], cwd: string): Promise<v
   const advice = 'Check the network, the free disk space and the sources of apt.'
   const reasons = stderr.split('\n').filter((line) => !line.startsWith('W: '))
   throw new FetchError([`apt could not download packages. ${advice}`, ...reasons].join('\n'))
+}
+
+// An absolute link would lead to the host's own files.
+function relink(root: string, folder: string): void {
+  for (const item of fs.readdirSync(folder, { withFileTypes: true })) {
+    const file = path.join(folder, item.name)
+    if (item.isDirectory()) relink(root, file)
+    const target = item.isSymbolicLink() ? fs.readlinkSync(file) : ''
+    if (!path.isAbsolute(target)) continue
+    fs.unlinkSync(file)
+    fs.symlinkSync(path.relative(folder, path.join(root, target)) || '.', file)
+  }
 }
 
 function bytesIn(dir: string): number {

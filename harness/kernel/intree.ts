@@ -1,9 +1,9 @@
 import fs from 'node:fs'
 import path from 'node:path'
-import { UsageError } from '../host/errors.js'
+import { EnvironmentError, UsageError } from '../host/errors.js'
 import type { Kernel } from './kernel.js'
-import { type Alias, ALIAS_FILE, INDEX_FILE, matchAlias, type ModuleIndex } from './module-index.js'
-import { underscored } from './module-index.js'
+import type { Alias, ModuleIndex } from './module-index.js'
+import { ALIAS_FILE, INDEX_FILE, matchAlias, underscored } from './module-index.js'
 import { repairKernel } from './resolve.js'
 
 export interface InTreeModule {
@@ -21,14 +21,12 @@ export async function inTreeModules(kernel: Kernel, names: string[]): Promise<In
   const { modules, builtIn } = await readIndex<ModuleIndex>(kernel, INDEX_FILE)
   const ordered: InTreeModule[] = []
   const seen = new Set<string>()
-  let damaged = false
   const visit = (name: string): void => {
     const module = modules[name]
     if (!module || seen.has(name)) return
     seen.add(name)
     module.before.forEach(visit)
     const file = path.join(kernel.modulesRoot, 'lib/modules', kernel.release, module.file)
-    damaged ||= fs.statSync(file, { throwIfNoEntry: false })?.size !== module.size
     ordered.push({ name, path: file })
   }
   for (const name of names) {
@@ -37,7 +35,12 @@ export async function inTreeModules(kernel: Kernel, names: string[]): Promise<In
   }
   // These come last, because they often depend on the module that names them.
   for (const { name } of ordered) modules[name]?.after.forEach(visit)
-  if (damaged) await repairKernel(kernel)
+
+  const isDamaged = (module: InTreeModule): boolean =>
+    fs.statSync(module.path, { throwIfNoEntry: false })?.size !== modules[module.name]?.size
+  if (ordered.some(isDamaged)) await repairKernel(kernel)
+  const damaged = ordered.find(isDamaged)
+  if (damaged) throw new EnvironmentError(`${damaged.path} is damaged. Reinstall kernel ${kernel.release}.`)
   return ordered
 }
 

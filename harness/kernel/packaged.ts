@@ -1,12 +1,14 @@
 import fs from 'node:fs'
 import path from 'node:path'
 import { type Arch, findArch, isNative } from '../host/arch.js'
+import { readEntry } from '../host/cache.js'
 import { EnvironmentError } from '../host/errors.js'
 import { fromApt, type IndexReader } from './apt-choice.js'
 import { downloadInto } from './apt-download.js'
 import type { Package } from './apt-index.js'
 import { kernelPackages, readCatalog } from './catalog.js'
-import { type FetchOptions, type KernelParts, type StoredKernel, storeKernel } from './store.js'
+import type { FetchOptions, KernelParts, KernelRecord, StoredKernel } from './store.js'
+import { loadKernel, storedKernels, storeKernel } from './store.js'
 import { unknownKernel } from './unknown.js'
 
 interface Choice {
@@ -15,7 +17,14 @@ interface Choice {
 }
 
 /** The distribution's kernel for a series or a release, or its default one. */
-export function packagedKernel(spec: string | undefined, options: FetchOptions): Promise<StoredKernel> {
+export async function packagedKernel(spec: string | undefined, options: FetchOptions): Promise<StoredKernel> {
+  // A cached release needs no lookup, and so outlives its packages on the mirror.
+  const known = storedKernels(options.arch).find(
+    ({ label, release }) => release === spec && label === `kernel ${spec}`,
+  )
+  const entry = known && !options.refresh && readEntry<KernelRecord>(known.dir, options.thorough)
+  if (entry) return loadKernel(entry, options.arch)
+
   return fromApt({
     what: `${spec ? `kernel ${spec}` : 'the default kernel'} for ${options.arch.name}`,
     refresh: options.refresh,
@@ -52,10 +61,9 @@ async function choose(spec: string | undefined, arch: Arch, readIndex: IndexRead
 function arrange(dir: string, release: string): KernelParts {
   const inside = (name: string): string => path.join(dir, name)
   const modules = `lib/modules/${release}`
-  if (fs.existsSync(inside(`usr/${modules}`))) {
-    fs.rmSync(inside(modules), { recursive: true, force: true })
-    fs.mkdirSync(inside('lib/modules'), { recursive: true })
-    fs.renameSync(inside(`usr/${modules}`), inside(modules))
+  if (fs.existsSync(inside(`usr/${modules}/modules.builtin`))) {
+    fs.rmSync(inside('lib'), { recursive: true, force: true })
+    fs.symlinkSync('usr/lib', inside('lib'))
   }
   const buildDir = `usr/src/linux-headers-${release}`
   const image = [`boot/vmlinuz-${release}`, `${modules}/vmlinuz`].find((name) => fs.existsSync(inside(name)))
@@ -66,21 +74,8 @@ function arrange(dir: string, release: string): KernelParts {
     )
   }
   fs.renameSync(inside(image), inside('vmlinuz'))
-  const headers = fs.readdirSync(inside('usr/src')).map((name) => `usr/src/${name}`)
-  for (const folder of [modules, ...headers]) relink(dir, inside(folder))
   relocateMakefile(inside(`${buildDir}/Makefile`))
   return { release, vmlinuz: 'vmlinuz', buildDir }
-}
-
-function relink(root: string, folder: string): void {
-  if (!fs.lstatSync(folder).isDirectory()) return
-  for (const item of fs.readdirSync(folder, { withFileTypes: true })) {
-    const link = path.join(folder, item.name)
-    const target = item.isSymbolicLink() ? fs.readlinkSync(link) : ''
-    if (!path.isAbsolute(target)) continue
-    fs.rmSync(link)
-    fs.symlinkSync(path.relative(folder, path.join(root, target)), link)
-  }
 }
 
 // Debian's includes its -common half by absolute path.

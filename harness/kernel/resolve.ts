@@ -1,10 +1,16 @@
-import { findArch } from '../host/arch.js'
+import fs from 'node:fs'
+import os from 'node:os'
+import { findArch, isNative } from '../host/arch.js'
 import { readEntry } from '../host/cache.js'
-import { EnvironmentError } from '../host/errors.js'
+import { EnvironmentError, UsageError } from '../host/errors.js'
+import { FetchError } from './apt-lists.js'
+import { treeKernel } from './build-tree.js'
 import { seriesOf } from './catalog.js'
+import { debugKernel } from './debug.js'
+import { findInstalled, installedKernel, installedReleases } from './installed.js'
 import type { Kernel, KernelRequest } from './kernel.js'
 import { packagedKernel } from './packaged.js'
-import type { FetchOptions } from './store.js'
+import type { FetchOptions, StoredKernel } from './store.js'
 
 const resolved = new Map<string, Promise<Kernel>>()
 const verified = new Map<string, Promise<void>>()
@@ -35,8 +41,42 @@ export async function fetchKernel(
   request: KernelRequest,
   options: Omit<FetchOptions, 'arch'> = {},
 ): Promise<Kernel> {
-  const stored = await packagedKernel(request.kernel, { ...options, arch: findArch(request.arch) })
+  const stored = await locate(request, { ...options, arch: findArch(request.arch) })
   return { name: request.kernel ?? seriesOf(stored.release), ...stored, request }
+}
+
+/** The series that a spec such as `6.12-debug` names. Only such a kernel takes fragments or a source tree. */
+export function debugSeries(spec: string | undefined): string | undefined {
+  return /^(\d+\.\d+)-debug$/.exec(spec ?? '')?.[1]
+}
+
+async function locate(request: KernelRequest, options: FetchOptions): Promise<StoredKernel> {
+  const spec = request.kernel
+  if (spec === undefined) return packagedKernel(spec, options)
+  const series = debugSeries(spec)
+  if (series) return debugKernel(series, request, options)
+  if (spec.trim() === '') throw new UsageError('--kernel is empty; `kmodrig kernel list` shows what it takes')
+
+  const native = isNative(options.arch)
+  if (spec === 'host') {
+    if (native) return localKernel(os.release(), options)
+    throw new UsageError(`the host's kernel is not an ${options.arch.name} kernel; drop --arch`)
+  }
+  if (spec.includes('/') || (!/^\d+\.\d/.test(spec) && fs.existsSync(spec))) return treeKernel(spec, options)
+  return native && installedReleases().includes(spec)
+    ? localKernel(spec, options)
+    : packagedKernel(spec, options)
+}
+
+// Where the installed files will not do, the same kernel can often be downloaded.
+async function localKernel(release: string, options: FetchOptions): Promise<StoredKernel> {
+  const found = findInstalled(release)
+  if (!('problem' in found)) return installedKernel(found, options)
+  return packagedKernel(release, options).catch((error: unknown) => {
+    if (!(error instanceof UsageError || error instanceof FetchError)) throw error
+    const rest = 'apt could not supply it either. `kmodrig kernel list` shows the other kernels.'
+    throw new EnvironmentError(`cannot use kernel ${release}: ${found.problem}\n${rest}`, { cause: error })
+  })
 }
 
 // A failure is forgotten, so that a long-lived process can try again.

@@ -1,7 +1,9 @@
 import fs from 'node:fs'
 import path from 'node:path'
 import { type Arch, crossTool, isNative } from '../host/arch.js'
-import { cached, cacheRoot } from '../host/cache.js'
+import { readManifest } from '../host/cache-layout.js'
+import { entryDirs } from '../host/cache-prune.js'
+import { cached, type CacheEntry, cacheRoot } from '../host/cache.js'
 import { EnvironmentError } from '../host/errors.js'
 import { withProgress } from '../host/progress.js'
 import { findTool } from '../host/tools.js'
@@ -34,7 +36,8 @@ export interface KernelRecord extends KernelParts {
   arch: string
   version: number[]
   image: string
-  compiler: { name: string; major: number; llvm: boolean }
+  /** `command` is how the kernel's own build called it. */
+  compiler: { name: string; major: number; llvm: boolean; command?: string }
   kasan: boolean
 }
 
@@ -48,10 +51,23 @@ export async function storeKernel(
     throw new EnvironmentError(`kbuild cannot use a cache with a space or colon (${cacheRoot()}). ${advice}`)
   }
   const request = { kind: 'kernels', key: [arch.name, key], label, thorough }
-  const { dir, value } = await cached(request, async (dir) => {
+  const entry = await cached(request, async (dir) => {
     const parts = await fill(dir)
     return withProgress(`indexing ${label}`, () => examine(dir, parts, arch))
   })
+  return loadKernel(entry, arch)
+}
+
+/** The finished kernels in the cache. */
+export function storedKernels(arch: Arch): { dir: string; label: string; release: string }[] {
+  return entryDirs('kernels').flatMap((dir) => {
+    const manifest = dir.endsWith('.trash') ? undefined : readManifest<KernelRecord>(dir)
+    if (manifest?.value.arch !== arch.name) return []
+    return { dir, label: manifest.label, release: manifest.value.release }
+  })
+}
+
+export function loadKernel({ dir, value }: CacheEntry<KernelRecord>, arch: Arch): StoredKernel {
   return {
     release: value.release,
     version: value.version,
@@ -68,6 +84,14 @@ export async function storeKernel(
     // KASAN takes an eighth of memory as shadow, and pads and quarantines every object.
     memory: value.kasan ? 512 : 256,
   }
+}
+
+/** For the key of a kernel whose files lie outside the cache. */
+export function stampsOf(files: string[]): unknown {
+  return files.map((file) => {
+    const stat = fs.statSync(file, { throwIfNoEntry: false })
+    return [file, stat?.size, stat?.mtimeMs]
+  })
 }
 
 export function crossVariables(arch: Arch): Record<string, string> {
@@ -92,7 +116,12 @@ async function examine(dir: string, parts: KernelParts, arch: Arch): Promise<Ker
     arch: arch.name,
     version: upstreamVersion(config, configText, parts.release),
     image: direct ? 'vmlinux-pvh' : parts.vmlinuz,
-    compiler: { name: clang ? 'clang' : 'gcc', major, llvm: config.has('CONFIG_LD_IS_LLD') },
+    compiler: {
+      name: clang ? 'clang' : 'gcc',
+      major,
+      llvm: config.has('CONFIG_LD_IS_LLD'),
+      command: config.get('CONFIG_CC_VERSION_TEXT')?.split(' ')[0],
+    },
     kasan,
   }
 }
@@ -105,13 +134,21 @@ function upstreamVersion(config: Map<string, string>, configText: string, releas
   return found?.slice(1).map(Number) ?? []
 }
 
-function makeVariables(arch: Arch, { name, major, llvm }: KernelRecord['compiler']): Record<string, string> {
-  const plain = name === 'gcc' ? crossTool(arch, name) : name
+function makeVariables(arch: Arch, compiler: KernelRecord['compiler']): Record<string, string> {
   return {
     ...crossVariables(arch),
-    CC: findTool(`${plain}-${major}`) ? `${plain}-${major}` : plain,
-    ...(llvm && name === 'clang' ? { LLVM: '1' } : {}),
+    CC: chooseCompiler(arch, compiler),
+    ...(compiler.llvm && compiler.name === 'clang' ? { LLVM: '1' } : {}),
     // Module BTF needs pahole and a vmlinux, and no test needs it.
     CONFIG_DEBUG_INFO_BTF_MODULES: '',
   }
+}
+
+function chooseCompiler(arch: Arch, { name, major, command }: KernelRecord['compiler']): string {
+  const plain = name === 'gcc' ? crossTool(arch, name) : name
+  const exact = findTool(`${plain}-${major}`)
+  if (!exact) return plain
+  // kbuild warns of a different compiler if the same one goes by another name.
+  const original = command && findTool(command)
+  return original && fs.realpathSync(original) === fs.realpathSync(exact) ? command : `${plain}-${major}`
 }

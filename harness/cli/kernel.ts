@@ -1,0 +1,72 @@
+import type { Command } from 'commander'
+import { UsageError } from '../host/errors.js'
+import type { KernelRequest } from '../kernel/kernel.js'
+import { columns } from './columns.js'
+
+interface ListOptions {
+  arch?: string
+  all?: boolean
+}
+
+type FetchOptions = Omit<KernelRequest, 'kernel'> & { refresh?: boolean }
+
+export function register(program: Command): void {
+  const kernel = program
+    .command('kernel')
+    .description('list kernels, or fetch one ahead of its first use')
+    .addHelpText('after', '\nExamples:\n  kmodrig kernel list\n  kmodrig kernel fetch 6.12')
+
+  kernel
+    .command('list', { isDefault: true })
+    .description('show the kernels that can be had, and which are cached')
+    .option('--all', 'show every release and flavour')
+    .option('--arch <name>', "the guest's architecture (default: the host's)")
+    .addHelpText('after', '\nExample:\n  kmodrig kernel list --all --arch arm64')
+    .action(list)
+
+  kernel
+    .command('fetch')
+    .description('download or build kernels, and check their cached files')
+    .argument(
+      '[spec...]',
+      'a series, a release, host, a build tree or <series>-debug (default: the default kernel)',
+    )
+    .option('--arch <name>', "the guest's architecture (default: the host's)")
+    .option('--refresh', 'look for a newer release than the lists of apt know')
+    .option('--kernel-config <file>', 'add a config fragment to a debug kernel (repeatable)', collect)
+    .option('--kernel-source <dir>', 'build a debug kernel from this source tree')
+    .addHelpText('after', '\nExample:\n  kmodrig kernel fetch 6.12 6.12-debug')
+    .action(fetch)
+}
+
+async function list(options: ListOptions): Promise<void> {
+  const { listKernels } = await import('../kernel/list.js')
+  const { kernels, aptProblem } = await listKernels(options)
+  const rows = kernels.map(({ spec, release = '-', state, isDefault }) => [
+    isDefault ? `${spec} (default)` : spec,
+    release,
+    state,
+  ])
+  console.log(columns([['KERNEL', 'RELEASE', 'STATE'], ...rows]))
+  if (aptProblem) console.error(`kmodrig: only kernels on this machine are listed: ${aptProblem}`)
+}
+
+async function fetch(specs: string[], { refresh, ...request }: FetchOptions): Promise<void> {
+  const { debugSeries, fetchKernel } = await import('../kernel/resolve.js')
+  if ((request.kernelConfig || request.kernelSource) && !specs.some(debugSeries)) {
+    throw new UsageError('--kernel-config and --kernel-source need a debug kernel, such as 6.12-debug')
+  }
+  for (const spec of specs.length > 0 ? specs : [undefined]) {
+    const kernel = await fetchKernel({ ...request, kernel: spec }, { refresh, thorough: true })
+    const rows = [
+      ['  image', kernel.vmlinuz],
+      ['  config', kernel.configFile],
+      ['  headers', kernel.buildDir],
+    ]
+    console.log(`${kernel.name}: ${kernel.release} (${kernel.arch.name})\n${columns(rows)}`)
+  }
+}
+
+function collect(value: string, earlier: string[] = []): string[] {
+  return [...earlier, value]
+}

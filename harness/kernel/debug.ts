@@ -1,0 +1,100 @@
+import fs from 'node:fs'
+import path from 'node:path'
+import { discard } from '../host/cache-layout.js'
+import { withWorkspace } from '../host/cache.js'
+import { UsageError } from '../host/errors.js'
+import { displayPath } from '../host/paths.js'
+import { runTool } from '../host/process.js'
+import { withProgress } from '../host/progress.js'
+import type { Package } from './apt-index.js'
+import { builtRelease, installHeaders, installModules } from './build-products.js'
+import { compileKernel, type KernelBuild, requireBuildTools } from './compile.js'
+import { formatConfig, readFragments } from './fragments.js'
+import type { KernelRequest } from './kernel.js'
+import { dropStaleObjects, readSourceTree } from './source-tree.js'
+import { fetchArchive, withSourcePackage } from './source.js'
+import { type FetchOptions, type KernelParts, type StoredKernel, storeKernel } from './store.js'
+
+interface Source {
+  /** Names the build directory, which all configurations of a source share. */
+  place: unknown
+  content: unknown
+  prepare: (workspace: string) => Promise<{ source: string; out: string }>
+}
+
+/** The kernel with sanitizers, built from the distribution's source of a series or from the user's own. */
+export function debugKernel(
+  series: string,
+  request: KernelRequest,
+  options: FetchOptions,
+): Promise<StoredKernel> {
+  const { arch } = options
+  const { kernelConfig = [], kernelSource } = request
+  const wanted = readFragments(series, arch, kernelConfig)
+  const custom = kernelConfig.length > 0 || Boolean(kernelSource)
+  const label = `kernel ${series}-debug${custom ? ' (custom)' : ''}`
+
+  const build = ({ place, content, prepare }: Source): Promise<StoredKernel> =>
+    storeKernel({ ...options, key: [place, content, formatConfig(wanted)], label }, (dir) => {
+      requireBuildTools(arch)
+      const request = { kind: 'kernel-builds', key: [arch.name, place], label: `objects of ${label}` }
+      return withWorkspace(request, async (workspace) => {
+        const job = { label, arch, wanted, custom, ...(await prepare(workspace)) }
+        await compileKernel(job)
+        const parts = install(job, dir)
+        // Whoever has changed the kernel once will change it again, and the objects make that quick.
+        if (!custom) discard(workspace)
+        return parts
+      })
+    })
+
+  if (kernelSource) return build(ownSource(kernelSource, series))
+  return withSourcePackage(series, options.refresh, (source) => build(packagedSource(source)))
+}
+
+function ownSource(dir: string, series: string): Source {
+  const tree = readSourceTree(dir)
+  if (tree.series !== series) {
+    throw new UsageError(`${displayPath(dir)} holds Linux ${tree.series}, so ask for ${tree.series}-debug`)
+  }
+  return {
+    place: tree.dir,
+    content: tree.stamps,
+    prepare: async (workspace) => {
+      const out = path.join(workspace, 'out')
+      dropStaleObjects(tree, out)
+      return { source: tree.dir, out }
+    },
+  }
+}
+
+function packagedSource(item: Package): Source {
+  return {
+    place: item,
+    content: null,
+    prepare: async (workspace) => {
+      const source = path.join(workspace, 'source')
+      if (!fs.existsSync(source)) await extract(await fetchArchive(item), source)
+      return { source, out: path.join(source, 'out') }
+    },
+  }
+}
+
+async function extract(archive: string, target: string): Promise<void> {
+  const draft = `${target}.part`
+  discard(draft)
+  fs.mkdirSync(draft)
+  await withProgress(`unpacking ${path.basename(archive)}`, () =>
+    runTool('tar', ['-xf', archive, '-C', draft, '--strip-components=1', '--no-same-owner']),
+  )
+  fs.renameSync(draft, target)
+}
+
+function install({ source, out, arch }: KernelBuild, dir: string): KernelParts {
+  const release = builtRelease(out)
+  fs.copyFileSync(path.join(out, arch.image), path.join(dir, 'vmlinuz'))
+  fs.copyFileSync(path.join(out, 'vmlinux'), path.join(dir, 'vmlinux'))
+  installHeaders(source, out, arch, path.join(dir, 'build'))
+  installModules(out, path.join(dir, 'lib/modules', release), fs.copyFileSync)
+  return { release, vmlinuz: 'vmlinuz', vmlinux: 'vmlinux', buildDir: 'build' }
+}

@@ -1,0 +1,47 @@
+import fs from 'node:fs'
+import path from 'node:path'
+import { findArch } from '../host/arch.js'
+import { cached } from '../host/cache.js'
+import { EnvironmentError } from '../host/errors.js'
+import { listFiles } from '../host/files.js'
+import { fromApt } from './apt-choice.js'
+import { downloadInto } from './apt-download.js'
+import type { Package } from './apt-index.js'
+import { readCatalog, sourcePackage } from './catalog.js'
+import { unknownKernel } from './unknown.js'
+
+/** The distribution's compressed tarball of a series' source. `tar -xf` reads it; all lies under one folder. */
+export function kernelSourceArchive(series: string): Promise<string> {
+  return withSourcePackage(series, false, fetchArchive)
+}
+
+/** Calls `fetch` with the source package that apt has for a series. */
+export function withSourcePackage<T>(
+  series: string,
+  refresh: boolean | undefined,
+  fetch: (source: Package) => Promise<T>,
+): Promise<T> {
+  return fromApt({
+    what: `the source of kernel ${series}`,
+    refresh,
+    choose: async (readIndex) => {
+      const index = await readIndex(findArch())
+      const source = sourcePackage(index, series)
+      if (!source) throw unknownKernel(`${series}-debug`, findArch(), readCatalog(index, findArch()))
+      return source
+    },
+    fetch,
+  })
+}
+
+export async function fetchArchive(source: Package): Promise<string> {
+  const label = `${source.name} ${source.version}`
+  const { dir, value } = await cached({ kind: 'sources', key: source, label }, async (dir) => {
+    await downloadInto(dir, [source], label)
+    const archive = listFiles(dir).find((name) => /\/linux-source-[\d.]+\.tar\.\w+$/.test(name))
+    if (!archive) throw new EnvironmentError(`${label} holds no tarball; give --kernel-source a source tree`)
+    fs.renameSync(path.join(dir, archive), path.join(dir, path.basename(archive)))
+    return path.basename(archive)
+  })
+  return path.join(dir, value)
+}
