@@ -1,0 +1,7 @@
+/** A file or a symbolic link for the guest, by its absolute path there. */
+export type GuestFile = { path: string; mode: number; data: Buffer } | { path: string; target: string }
+
+export const MODE_LINK = 0o120777
+
+/** Where commands start, and where the modules under test lie. */
+export const HOME = '/root'

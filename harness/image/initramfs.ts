@@ -1,0 +1,107 @@
+import fs from 'node:fs'
+import path from 'node:path'
+import { crossTool, type Arch } from '../host/arch.js'
+import { cached } from '../host/cache.js'
+import { digest, fileStamp, listFiles } from '../host/files.js'
+import { packageFile } from '../host/paths.js'
+import { runTool } from '../host/process.js'
+import { inTreeModules } from '../kernel/intree.js'
+import type { Kernel } from '../kernel/kernel.js'
+import { cpio } from './cpio.js'
+import type { GuestFile } from './guest-file.js'
+import { builtinIndex, moduleIndex } from './module-index.js'
+import { findProgram, librariesOf } from './userland.js'
+
+export interface Initramfs {
+  file: string
+  /** A hash of its content. */
+  id: string
+  /** The guest's paths of the libraries in it. */
+  libraries: string[]
+}
+
+const programs: Record<string, string> = {
+  busybox: '/bin/busybox',
+  dropbear: '/bin/dropbear',
+  dropbearkey: '/bin/dropbearkey',
+  // busybox's insmod would run a failing init function twice.
+  kmod: '/bin/kmod',
+  dmesg: '/lib/kmodrig/dmesg',
+}
+
+const links: Record<string, string> = {
+  '/sbin': 'bin',
+  '/usr/bin': '../bin',
+  '/usr/sbin': '../bin',
+  '/usr/lib': '../lib',
+  ...Object.fromEntries(
+    ['insmod', 'rmmod', 'modprobe', 'lsmod', 'modinfo', 'depmod'].map((tool) => [`/bin/${tool}`, 'kmod']),
+  ),
+}
+
+const drivers = ['virtio_pci', 'virtio_console', 'virtio_rng']
+
+/** The guest's root file system. It holds no module under test, so it and its snapshots outlive edits. */
+export async function buildInitramfs(kernel: Kernel): Promise<Initramfs> {
+  const { arch } = kernel
+  const sources = await Promise.all(Object.keys(programs).map((name) => findProgram(name, arch)))
+  const own = [...readTree('images/root'), ...readTree('images/agent')].map((file) => digest(file.data))
+  const key = [kernel.id, own, programs, links, drivers, sources.map(fileStamp), await libcStamp(arch)]
+
+  const { dir, value } = await cached(
+    { kind: 'images', key, label: `initramfs for ${kernel.release}` },
+    async (dir) => {
+      const needed = (await Promise.all(sources.map((source) => librariesOf(source, arch)))).flat()
+      const libraries = new Map(needed.map((library) => [library.path, library.source]))
+      const archive = cpio([
+        ...readTree('images/root'),
+        executable('/bin/kmodrig-agent', await compileAgent(arch, dir)),
+        ...Object.values(programs).map((to, index) => executable(to, sources[index]!)),
+        ...[...libraries].map(([to, source]) => executable(to, source)),
+        ...Object.entries(links).map(([from, target]) => ({ path: from, target })),
+        ...(await bootModules(kernel)),
+        ...(await moduleIndex(kernel, [])),
+        ...builtinIndex(kernel),
+      ])
+      fs.writeFileSync(path.join(dir, 'initramfs.cpio'), archive)
+      return { id: digest(archive), libraries: [...libraries.keys()] }
+    },
+  )
+  return { file: path.join(dir, 'initramfs.cpio'), ...value }
+}
+
+/** Programs that are sent in later use the guest's libraries, so an upgrade of the host's must reach it. */
+async function libcStamp(arch: Arch): Promise<string | undefined> {
+  const libc = `/lib/${arch.triplet}/libc.so.6`
+  return fs.existsSync(libc) ? fileStamp(libc) : undefined
+}
+
+function readTree(folder: string): { path: string; mode: number; data: Buffer }[] {
+  return listFiles(packageFile(folder)).map((name) => {
+    const data = fs.readFileSync(packageFile(folder, name))
+    // Not the file's own mode, which a checkout or a package manager may have lost.
+    return { path: `/${name}`, mode: data.toString('latin1', 0, 2) === '#!' ? 0o755 : 0o644, data }
+  })
+}
+
+function executable(to: string, source: string): GuestFile {
+  return { path: to, mode: 0o755, data: fs.readFileSync(source) }
+}
+
+async function compileAgent(arch: Arch, dir: string): Promise<string> {
+  const output = path.join(dir, 'agent')
+  const cwd = packageFile('images/agent')
+  const sources = listFiles(cwd).filter((name) => name.endsWith('.c'))
+  const flags = ['-D_GNU_SOURCE', '-O2', '-Wall', '-static', '-pthread', '-s']
+  await runTool(crossTool(arch, 'gcc'), [...flags, '-o', output, ...sources], { cwd, env: { TMPDIR: dir } })
+  return output
+}
+
+/** The drivers that SSH needs, where they are not built in, named so that they sort in load order. */
+async function bootModules(kernel: Kernel): Promise<GuestFile[]> {
+  return (await inTreeModules(kernel, drivers)).map((module, index) => ({
+    path: `/lib/kmodrig/boot/${String(index).padStart(2, '0')}-${path.basename(module.path)}`,
+    mode: 0o644,
+    data: fs.readFileSync(module.path),
+  }))
+}

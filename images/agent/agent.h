@@ -1,0 +1,81 @@
+/* SPDX-License-Identifier: MIT */
+#ifndef AGENT_H
+#define AGENT_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+#include <sys/types.h>
+
+/* One message on an SSH channel. harness/vm/frames.ts is the other end. */
+struct frame {
+	uint32_t length;
+	uint32_t id;
+	uint32_t type;
+};
+
+enum frame_type {
+	/* From the host. */
+	FRAME_PUT = 'P',	/* mode, path, NUL, content */
+	FRAME_RUN = 'R',	/* a line for the shell; answered by DONE */
+	FRAME_FENCE = 'F',	/* answered by DONE */
+	FRAME_PROVIDED = 'M',	/* answers WANTED */
+	FRAME_CALL = 'C',	/* struct call; answered by DONE */
+	/* To the host. */
+	FRAME_DONE = 'D',
+	FRAME_KMSG = 'K',	/* whole records */
+	FRAME_OUTPUT = 'O',	/* from the shell */
+	FRAME_LOADED = 'L',	/* a module's name, then "section address" lines */
+	FRAME_WANTED = 'W',	/* the name that the kernel passed to modprobe */
+	FRAME_ERROR = 'E',
+};
+
+/* io.c */
+void die(const char *what) __attribute__((noreturn));
+int must(int result, const char *what);
+bool write_all(int fd, const void *data, size_t length);
+ssize_t read_file(int dir, const char *path, char *text, size_t size);
+void send_frame(int fd, enum frame_type type, uint32_t id, const void *data, size_t length);
+char *receive_frame(int fd, struct frame *frame);
+void set_expendable(bool expendable);
+
+/* door.c: how other processes reach the session */
+int door_open(void);
+int door_accept(int door, char *word, size_t size, int fds[2]);
+int door_knock(const char *word, bool pass_stdio);
+
+/* ssh.c */
+void ssh_start(void);
+
+/* kmsg.c */
+int kmsg_open(void);
+void kmsg_skip_boot(void);
+bool kmsg_forward(int host);
+void kmsg_fence(int host);
+
+/* shell.c */
+struct shell {
+	pid_t pid;
+	int commands;
+	int output;
+	int status;
+};
+
+void shell_start(struct shell *shell);
+void shell_forward_output(struct shell *shell, int host);
+void shell_exec(const char *command) __attribute__((noreturn));
+
+/* modules.c */
+int modules_watch(void);
+void modules_forward(int uevents, int host);
+
+/* put.c */
+void put_file(const char *data, size_t length, int host);
+
+/* session.c */
+void session_serve(void) __attribute__((noreturn));
+
+/* calls.c */
+int calls_serve(void);
+
+#endif

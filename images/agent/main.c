@@ -1,0 +1,40 @@
+// SPDX-License-Identifier: MIT
+/*
+ * The guest's agent. It is process 1, and also root's login shell, which
+ * saves starting a real shell for each of the harness's own SSH channels.
+ */
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "agent.h"
+
+/* kmod's tools report an errno only as text. */
+static int print_errno(const char *text)
+{
+	for (int number = 1; number < 4096; number++) {
+		if (!strcmp(strerror(number), text)) {
+			printf("%d %s\n", number, strerrorname_np(number) ?: "");
+			return 0;
+		}
+	}
+	return 1;
+}
+
+int main(int argc, char **argv)
+{
+	if (argc == 2 && !strcmp(argv[1], "serve"))
+		session_serve();
+	if (argc == 3 && !strcmp(argv[1], "want"))
+		return door_knock(argv[2], false);
+	if (argc == 3 && !strcmp(argv[1], "errno"))
+		return print_errno(argv[2]);
+	if (argc != 3 || strcmp(argv[1], "-c"))
+		shell_exec(NULL);
+	if (!strcmp(argv[2], "kmodrig-session"))
+		return door_knock("session", true);
+	if (!strcmp(argv[2], "kmodrig-calls"))
+		return calls_serve();
+	shell_exec(argv[2]);
+}
