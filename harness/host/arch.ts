@@ -18,6 +18,8 @@ export interface Arch {
   machine: string
   emulatedCpu: string
   console: string
+  /** Boot arguments for every guest. */
+  cmdline: string[]
   /** Finds the program counter in the output of QEMU's `info registers`. */
   programCounter: RegExp
   /** Whether QEMU can interrupt a CPU that has interrupts off. */
@@ -38,6 +40,8 @@ export const architectures: readonly Arch[] = [
     machine: 'pc',
     emulatedCpu: 'qemu64',
     console: 'ttyS0',
+    // A starved emulator fails the kernel's timer and clock checks; the keyboard would announce itself late.
+    cmdline: ['no_timer_check', 'tsc=reliable', 'i8042.nokbd', 'i8042.noaux'],
     programCounter: /\b[RE]IP=([0-9a-f]+)/,
     nmi: true,
   },
@@ -55,6 +59,7 @@ export const architectures: readonly Arch[] = [
     // "max" has pointer authentication, which is very slow to emulate.
     emulatedCpu: 'cortex-a57',
     console: 'ttyAMA0',
+    cmdline: [],
     programCounter: /\bPC=([0-9a-f]+)/,
     nmi: false,
   },

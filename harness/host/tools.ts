@@ -16,6 +16,7 @@ const packages: Record<string, string> = {
   fallocate: 'util-linux',
   flock: 'util-linux',
   gcov: 'gcc',
+  ldd: 'libc-bin',
   modinfo: 'kmod',
   modprobe: 'kmod',
   nm: 'binutils',

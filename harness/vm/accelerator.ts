@@ -1,0 +1,53 @@
+import fs from 'node:fs'
+import { isNative } from '../host/arch.js'
+import { cached } from '../host/cache.js'
+import { UsageError } from '../host/errors.js'
+import { fileStamp } from '../host/files.js'
+import { requireTool } from '../host/tools.js'
+import { waitUntil } from '../host/wait.js'
+import type { Kernel } from '../kernel/kernel.js'
+import { FD, type Accelerator } from './command-line.js'
+import { Qemu } from './qemu.js'
+
+const PROBE_MS = 10_000
+
+export const acceleratorNames: Record<Accelerator, string> = { kvm: 'KVM', tcg: 'software emulation' }
+
+/** KVM where a kernel has been seen to start under it. /dev/kvm can open and still never run a guest. */
+export async function chooseAccelerator(kernel: Kernel): Promise<Accelerator> {
+  const forced = process.env.KMODRIG_ACCEL
+  if (forced === 'kvm' || forced === 'tcg') return forced
+  if (forced) throw new UsageError(`KMODRIG_ACCEL must be "kvm" or "tcg", not "${forced}"`)
+  if (!isNative(kernel.arch) || !hostOffersKvm()) return 'tcg'
+
+  const bootId = fs.readFileSync('/proc/sys/kernel/random/boot_id', 'utf8')
+  const key = [bootId, fileStamp(requireTool(kernel.arch.qemu))]
+  const { value } = await cached({ kind: 'probes', key, label: 'whether KVM works' }, () =>
+    starts(kernel, 'kvm'),
+  )
+  return value ? 'kvm' : 'tcg'
+}
+
+/** Whether the kernel prints its banner under an accelerator before the deadline. */
+export async function starts({ arch, image }: Kernel, accelerator: Accelerator): Promise<boolean> {
+  const args = [
+    ['-nodefaults', '-display', 'none', '-machine', arch.machine, '-m', '512M', '-accel', accelerator],
+    ['-cpu', accelerator === 'kvm' ? 'host' : arch.emulatedCpu, '-serial', `file:/proc/self/fd/${FD.serial}`],
+    ['-kernel', image, '-append', `console=${arch.console} earlyprintk=${arch.console}`],
+  ]
+  const qemu = new Qemu(arch, args.flat())
+  qemu.port.resume()
+  const spoke = (): boolean => qemu.serial.read().includes('Linux version')
+  await waitUntil(() => spoke() || !qemu.running, PROBE_MS)
+  await qemu.stop()
+  return spoke()
+}
+
+export function hostOffersKvm(): boolean {
+  try {
+    fs.accessSync('/dev/kvm', fs.constants.R_OK | fs.constants.W_OK)
+  } catch {
+    return false
+  }
+  return process.arch !== 'x64' || /\b(vmx|svm)\b/.test(fs.readFileSync('/proc/cpuinfo', 'utf8'))
+}

@@ -1,0 +1,61 @@
+import type { Initramfs } from '../image/initramfs.js'
+import type { Kernel } from '../kernel/kernel.js'
+
+export type Accelerator = 'kvm' | 'tcg'
+
+/** All that decides what a freshly booted machine is like. */
+export interface Shape {
+  kernel: Kernel
+  initramfs: Initramfs
+  accelerator: Accelerator
+  /** The user's boot arguments. */
+  cmdline: string
+  cpus: number
+  /** MiB. */
+  memory: number
+}
+
+/** The descriptors that QEMU inherits. No socket has a path, so nothing can be left behind or broken into. */
+export const FD = { qmp: 3, ssh: 4, serial: 5, state: 6 }
+
+/** A `ram` file is written by the boot that a snapshot is taken of, and is copy-on-write in its forks. */
+export function qemuArguments(shape: Shape, ram?: { file: string; shared: boolean }): string[] {
+  const { kernel, initramfs, accelerator, cpus, memory } = shape
+  const { arch } = kernel
+  const backend = ram
+    ? `memory-backend-file,mem-path=${ram.file.replaceAll(',', ',,')},share=${ram.shared ? 'on' : 'off'}`
+    : 'memory-backend-ram'
+  return [
+    ['-nodefaults', '-no-user-config', '-display', 'none', '-no-reboot'],
+    ['-machine', `${arch.machine},memory-backend=ram`, '-accel', accelerator],
+    ['-cpu', accelerator === 'kvm' ? 'host' : arch.emulatedCpu, '-smp', `${cpus},sockets=${cpus}`],
+    ['-m', `${memory}M`, '-object', `${backend},id=ram,size=${memory}M`],
+    ['-kernel', kernel.image, '-initrd', initramfs.file, '-append', bootArguments(shape)],
+    ['-chardev', `socket,id=qmp,fd=${FD.qmp}`, '-mon', 'chardev=qmp,mode=control'],
+    ['-chardev', `file,id=console,path=/proc/self/fd/${FD.serial}`, '-serial', 'chardev:console'],
+    ['-chardev', `socket,id=ssh,fd=${FD.ssh}`, '-device', 'virtio-serial-pci,max_ports=2'],
+    ['-device', 'virtserialport,chardev=ssh,name=kmodrig', '-device', 'virtio-rng-pci'],
+  ].flat()
+}
+
+export function bootArguments({ kernel, cmdline }: Pick<Shape, 'kernel' | 'cmdline'>): string {
+  return [
+    `console=${kernel.arch.console}`,
+    // Console lines carry their level, for after a panic the console is the only log.
+    'console_msg_format=syslog',
+    // With -no-reboot, a panic ends QEMU at once.
+    'panic=-1',
+    // Fences are written to /dev/kmsg, which is otherwise rate-limited.
+    'printk.devkmsg=on',
+    // Addresses stay the same from boot to boot, for gdb.
+    'nokaslr',
+    'mitigations=off',
+    // The kernel takes the largest size that it is given, so ours must give way.
+    /(^|\s)log_buf_len=/.test(cmdline) ? '' : 'log_buf_len=16M',
+    ...kernel.arch.cmdline,
+    ...kernel.cmdline,
+    cmdline,
+  ]
+    .filter(Boolean)
+    .join(' ')
+}

@@ -1,0 +1,65 @@
+import type { Duplex } from 'node:stream'
+
+/** The frame types of images/agent/agent.h. */
+export type FrameType = 'P' | 'R' | 'F' | 'M' | 'C' | 'D' | 'K' | 'O' | 'L' | 'W' | 'E'
+
+export type FrameListener = (type: FrameType, data: Buffer, id: number) => void
+
+const HEADER = 12
+
+/** Messages to and from the guest's agent, on one SSH channel. */
+export class FrameChannel {
+  #unread: Buffer[] = []
+  #unreadBytes = 0
+  #needed = HEADER
+  #outgoing: Buffer[] = []
+  #lastId = 0
+  #answers = new Map<number, (data: Buffer) => void>()
+
+  constructor(
+    private readonly stream: Duplex,
+    private readonly listener?: FrameListener,
+  ) {
+    stream.on('data', (chunk: Buffer) => this.#receive(chunk))
+  }
+
+  /** Frames sent in one turn share a write, since each SSH packet costs the guest a millisecond. */
+  send(type: FrameType, data: Buffer = Buffer.alloc(0), id = 0): void {
+    const header = Buffer.alloc(HEADER)
+    header.writeUInt32LE(data.length, 0)
+    header.writeUInt32LE(id, 4)
+    header.writeUInt32LE(type.charCodeAt(0), 8)
+    if (this.#outgoing.push(header, data) > 2) return
+    process.nextTick(() => this.stream.write(Buffer.concat(this.#outgoing.splice(0))))
+  }
+
+  /** Never settles if the guest dies or hangs: the caller holds the deadline. */
+  request(type: FrameType, data?: Buffer): Promise<Buffer> {
+    const id = ++this.#lastId
+    this.send(type, data, id)
+    return new Promise((resolve) => this.#answers.set(id, resolve))
+  }
+
+  #receive(chunk: Buffer): void {
+    this.#unread.push(chunk)
+    this.#unreadBytes += chunk.length
+    if (this.#unreadBytes < this.#needed) return
+
+    let rest = Buffer.concat(this.#unread)
+    for (;;) {
+      this.#needed = HEADER + (rest.length < HEADER ? 0 : rest.readUInt32LE(0))
+      if (rest.length < this.#needed) break
+      const type = String.fromCharCode(rest.readUInt32LE(8)) as FrameType
+      this.#deliver(type, rest.subarray(HEADER, this.#needed), rest.readUInt32LE(4))
+      rest = rest.subarray(this.#needed)
+    }
+    this.#unread = [rest]
+    this.#unreadBytes = rest.length
+  }
+
+  #deliver(type: FrameType, data: Buffer, id: number): void {
+    if (type !== 'D') return this.listener?.(type, data, id)
+    this.#answers.get(id)?.(data)
+    this.#answers.delete(id)
+  }
+}

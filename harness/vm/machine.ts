@@ -1,0 +1,96 @@
+import type { Client } from 'ssh2'
+import { errorMessage } from '../host/errors.js'
+import { buildInitramfs } from '../image/initramfs.js'
+import type { Kernel } from '../kernel/kernel.js'
+import { chooseAccelerator } from './accelerator.js'
+import { awaitBoot, type Booted } from './boot.js'
+import { qemuArguments, type Shape } from './command-line.js'
+import { Qemu } from './qemu.js'
+import { discard, fork, SnapshotError, takeSnapshot, type Snapshot } from './snapshot.js'
+import { connect, loadSsh } from './ssh.js'
+
+export interface MachineOptions {
+  cmdline?: string
+  cpus?: number
+  /** MiB. */
+  memory?: number
+  /** More arguments for QEMU. Not every device survives a snapshot, so these mean a cold boot. */
+  qemu?: string[]
+  /** Boot even where a snapshot would do. */
+  cold?: boolean
+  /** A path for QEMU's gdb server to listen on. */
+  gdbSocket?: string
+}
+
+/** A running guest with an SSH connection. `qemu.stop()` ends it. */
+export interface Machine {
+  shape: Shape
+  qemu: Qemu
+  ssh: Client
+  forked: boolean
+  /** The console's output during the boot. */
+  bootConsole: string
+  /** Where the output after the boot starts, in `qemu.serial`. */
+  consoleStart: number
+}
+
+const HANDSHAKE_SECONDS = 60
+
+const cannotFork = new WeakSet<Kernel>()
+const bases = new WeakMap<Kernel, Promise<Pick<Shape, 'initramfs' | 'accelerator'>>>()
+
+export async function startMachine(kernel: Kernel, options: MachineOptions = {}): Promise<Machine> {
+  const shape = await shapeOf(kernel, options)
+  const { qemu: extra = [], cold, gdbSocket } = options
+  const gdb = gdbSocket ? ['-gdb', `unix:${gdbSocket.replaceAll(',', ',,')},server=on,wait=off`] : []
+
+  const forked = cold || extra.length > 0 || cannotFork.has(kernel) ? undefined : await tryFork(shape, gdb)
+  if (forked) return forked
+
+  const qemu = new Qemu(kernel.arch, [...qemuArguments(shape), ...gdb, ...extra])
+  const booted = await awaitBoot(qemu).catch(stopping(qemu))
+  return logIn(shape, qemu, booted, false)
+}
+
+export async function shapeOf(kernel: Kernel, options: MachineOptions = {}): Promise<Shape> {
+  if (!bases.has(kernel)) bases.set(kernel, prepare(kernel))
+  const { cmdline = '', cpus = 1, memory = kernel.memory } = options
+  return { kernel, ...(await bases.get(kernel)!), cmdline, cpus, memory }
+}
+
+async function tryFork(shape: Shape, extra: string[], secondTry = false): Promise<Machine | undefined> {
+  let snapshot: Snapshot | undefined
+  try {
+    snapshot = await takeSnapshot(shape)
+    const forking = fork(shape, snapshot, extra)
+    loadSsh()
+    return await logIn(shape, ...(await forking), true)
+  } catch (error) {
+    if (!snapshot && !(error instanceof SnapshotError)) throw error
+    // It may be damaged in a way that its size did not show.
+    if (snapshot) discard(snapshot)
+    if (snapshot && !secondTry) return tryFork(shape, extra, true)
+    cannotFork.add(shape.kernel)
+    const reason = errorMessage(error).split('\nThe console ends')[0]
+    process.stderr.write(`kmodrig: every guest will boot cold, as snapshots do not work here: ${reason}\n`)
+    return undefined
+  }
+}
+
+async function prepare(kernel: Kernel): Promise<Pick<Shape, 'initramfs' | 'accelerator'>> {
+  return { accelerator: await chooseAccelerator(kernel), initramfs: await buildInitramfs(kernel) }
+}
+
+async function logIn(shape: Shape, qemu: Qemu, booted: Booted, forked: boolean): Promise<Machine> {
+  const handshake = connect(qemu.port, booted.greeting)
+  const ssh = await qemu.during('the SSH handshake', HANDSHAKE_SECONDS, handshake).catch(stopping(qemu))
+  const bootConsole = Buffer.from(booted.console, 'latin1').toString()
+  return { shape, qemu, ssh, forked, bootConsole, consoleStart: forked ? 0 : booted.console.length }
+}
+
+function stopping(qemu: Qemu): (error: unknown) => Promise<never> {
+  return async (error) => {
+    await qemu.stop()
+    throw error
+  }
+}

@@ -1,0 +1,90 @@
+import { spawn, type ChildProcess } from 'node:child_process'
+import type { Duplex } from 'node:stream'
+import type { Arch } from '../host/arch.js'
+import { EnvironmentError } from '../host/errors.js'
+import { shellQuote, tethered } from '../host/process.js'
+import { requireTool } from '../host/tools.js'
+import { FD } from './command-line.js'
+import { Qmp } from './qmp.js'
+import { SerialFile } from './serial.js'
+
+export const CONSOLE_LIMIT = 64 * 2 ** 20
+
+/** One QEMU process. It dies with this process, however that ends. */
+export class Qemu {
+  readonly commandLine: string
+  readonly serial = new SerialFile()
+  readonly qmp: Qmp
+  /** The host's end of the virtio port that carries SSH. */
+  readonly port: Duplex
+  /** Settles once QEMU has gone and all that it wrote has been read. */
+  readonly exited: Promise<void>
+  #child: ChildProcess
+  #stderr = ''
+
+  /** `state` is an open file with a snapshot's device state. */
+  constructor(arch: Arch, args: string[], state: number | 'ignore' = 'ignore') {
+    const program = requireTool(arch.qemu)
+    this.commandLine = [program, ...args].map(shellQuote).join(' ')
+    // Not execa: this needs Node's own socket pairs, and it is on the path where 0.2 s of loading counts.
+    this.#child = spawn(...tethered(program, args, 'KILL'), {
+      stdio: ['ignore', 'ignore', 'pipe', 'pipe', 'pipe', this.serial.fd, state],
+      // Ctrl-C is for the harness; a guest that died of it would read as a crash.
+      detached: true,
+    })
+    this.#child.on('error', (error) => (this.#stderr += error.message))
+    this.#child.stderr!.on('data', (chunk) => (this.#stderr = `${this.#stderr}${chunk}`.slice(-8192)))
+    this.exited = new Promise((resolve) => this.#child.on('close', () => resolve()))
+    this.qmp = new Qmp(this.#socket(FD.qmp))
+    this.port = this.#socket(FD.ssh)
+  }
+
+  get pid(): number | undefined {
+    return this.#child.pid
+  }
+
+  get running(): boolean {
+    return this.#child.exitCode === null && this.#child.signalCode === null
+  }
+
+  /** True where QEMU ended, and not because the guest reset or powered off. */
+  get crashed(): boolean {
+    return !this.running && (this.#child.exitCode !== 0 || this.#stderr.includes('terminating on signal'))
+  }
+
+  #socket(fd: number): Duplex {
+    // A write to a dead QEMU fails; `exited` tells of that.
+    return (this.#child.stdio[fd] as Duplex).on('error', () => {})
+  }
+
+  /** Gives what `work` gives, or fails if QEMU exits or the time runs out first. */
+  async during<T>(phase: string, seconds: number, work: Promise<T>): Promise<T> {
+    let timer: NodeJS.Timeout | undefined
+    const late = new Promise<never>((_, reject) => {
+      timer = setTimeout(() => reject(this.error(`${phase} took more than ${seconds} s`)), seconds * 1000)
+    })
+    const gone = this.exited.then(() => Promise.reject(this.error(`QEMU exited during ${phase}`)))
+    // A dying QEMU breaks `work` first, but its own last words explain more.
+    const explained = work.catch((error) => new Promise<never>((_, reject) => setTimeout(reject, 500, error)))
+    try {
+      return await Promise.race([explained, gone, late])
+    } finally {
+      clearTimeout(timer)
+    }
+  }
+
+  /** An error that shows QEMU's own words and the end of the console. */
+  error(message: string): EnvironmentError {
+    const console = this.serial.read(Math.max(0, this.serial.size - 8192)).toString()
+    const tail = console.trimEnd().split(/\r?\n/).slice(-40).join('\n')
+    const signal = this.#child.signalCode ? `QEMU was ended by ${this.#child.signalCode}` : ''
+    const parts = [message, signal, this.#stderr.trim(), tail && `The console ends:\n${tail}`]
+    return new EnvironmentError(parts.filter(Boolean).join('\n'))
+  }
+
+  async stop(): Promise<void> {
+    this.#child.kill('SIGKILL')
+    await this.exited
+    this.serial.close(CONSOLE_LIMIT)
+  }
+}

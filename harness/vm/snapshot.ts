@@ -1,0 +1,108 @@
+import { once } from 'node:events'
+import fs from 'node:fs'
+import os from 'node:os'
+import path from 'node:path'
+import { cached, MANIFEST } from '../host/cache.js'
+import { EnvironmentError, errorMessage } from '../host/errors.js'
+import { fileStamp } from '../host/files.js'
+import { runTool, shellQuote, tryTool } from '../host/process.js'
+import { withProgress } from '../host/progress.js'
+import { requireTool } from '../host/tools.js'
+import { awaitBoot, type Booted } from './boot.js'
+import { FD, qemuArguments, type Shape } from './command-line.js'
+import { Qemu } from './qemu.js'
+
+export interface Snapshot {
+  dir: string
+}
+
+/** The guest booted, but this QEMU could not save it. */
+export class SnapshotError extends EnvironmentError {}
+
+const MIGRATION_SECONDS = 60
+
+// RAM stays in its file, so only the devices' state is migrated.
+const capabilities = ['x-ignore-shared', 'events'].map((capability) => ({ capability, state: true }))
+
+let cpuModel: string | undefined
+
+/** Boots a machine of this shape, unless that was done before, and keeps it as it stands when ready. */
+export async function takeSnapshot(shape: Shape): Promise<Snapshot> {
+  const { kernel, initramfs } = shape
+  // The guest calibrated its clock against this CPU, and a cache may travel between CI machines.
+  cpuModel ??= os.cpus()[0]?.model
+  const qemu = fileStamp(requireTool(kernel.arch.qemu))
+  const key = [kernel.id, initramfs.id, qemuArguments(shape), qemu, cpuModel]
+  const label = [kernel.release, shape.cmdline].filter(Boolean).join(' ')
+  return cached({ kind: 'snapshots', key, label }, (dir) =>
+    withProgress(`booting ${label} for a snapshot`, () => bootAndSave(shape, dir)),
+  )
+}
+
+/** Starts a new QEMU from a snapshot. Its RAM is copy-on-write, so nothing that it does reaches another. */
+export async function fork(shape: Shape, { dir }: Snapshot, extra: string[]): Promise<[Qemu, Booted]> {
+  const booted = {
+    greeting: fs.readFileSync(path.join(dir, 'greeting')),
+    console: fs.readFileSync(path.join(dir, 'console'), 'latin1'),
+  }
+  const args = qemuArguments(shape, { file: path.join(dir, 'ram'), shared: false })
+  const state = fs.openSync(path.join(dir, 'state'), 'r')
+  const qemu = new Qemu(shape.kernel.arch, [...args, ...extra, '-incoming', 'defer'], state)
+  fs.closeSync(state)
+  try {
+    const steps = Promise.all([
+      once(qemu.qmp, 'RESUME'),
+      qemu.qmp.execute('migrate-set-capabilities', { capabilities }),
+      qemu.qmp.execute('migrate-incoming', { uri: `fd:${FD.state}` }),
+    ])
+    await qemu.during('the restore', MIGRATION_SECONDS, steps)
+    return [qemu, booted]
+  } catch (error) {
+    await qemu.stop()
+    throw error
+  }
+}
+
+/** Makes the next `takeSnapshot` boot afresh. */
+export function discard({ dir }: Snapshot): void {
+  fs.rmSync(path.join(dir, MANIFEST), { force: true })
+}
+
+async function bootAndSave(shape: Shape, dir: string): Promise<null> {
+  const ram = path.join(dir, 'ram')
+  // Reserved first: a full disk would otherwise kill QEMU with SIGBUS.
+  await runTool('fallocate', ['--posix', '--length', `${shape.memory}MiB`, ram])
+  const qemu = new Qemu(shape.kernel.arch, qemuArguments(shape, { file: ram, shared: true }))
+  try {
+    const { greeting } = await awaitBoot(qemu)
+    fs.writeFileSync(path.join(dir, 'greeting'), greeting)
+    await qemu
+      .during('the snapshot', MIGRATION_SECONDS, saveDevices(qemu, path.join(dir, 'state')))
+      .catch((error) => {
+        throw new SnapshotError(errorMessage(error))
+      })
+    // QEMU's exit is not seen until the `cat` that shares its standard error has finished too.
+    await qemu.qmp.execute('quit').catch(() => {})
+  } finally {
+    await qemu.stop()
+  }
+  fs.writeFileSync(path.join(dir, 'console'), qemu.serial.read())
+  // Most of the RAM is zeroes. Where the file system cannot make holes, the file just stays large.
+  await tryTool('fallocate', ['--dig-holes', ram])
+  return null
+}
+
+async function saveDevices(qemu: Qemu, file: string): Promise<void> {
+  const finished = new Promise<void>((resolve, reject) => {
+    qemu.qmp.on('MIGRATION', ({ status }: { status: string }) => {
+      if (status === 'completed') resolve()
+      if (status === 'failed') reject(qemu.error('QEMU could not save the guest'))
+    })
+  })
+  await Promise.all([
+    finished,
+    qemu.qmp.execute('migrate-set-capabilities', { capabilities }),
+    // QEMU stops the guest itself and records it as running, so a fork needs no command to go on.
+    qemu.qmp.execute('migrate', { uri: `exec:cat >${shellQuote(file)}` }),
+  ])
+}
