@@ -1,0 +1,55 @@
+import { waitUntil } from '../host/wait.js'
+import type { Expected } from '../log/expected.js'
+import { match } from '../log/match.js'
+import type { Line } from '../log/types.js'
+import type { Failure } from './failure.js'
+import type { Session } from './session.js'
+
+/** One stream, and what is expected of it. */
+export interface Comparison {
+  stream: 'log' | 'output' | 'console'
+  expected: Expected[]
+  /** The stream as it stands now. */
+  actual: () => Line[]
+}
+
+const names = { log: 'the kernel log', output: 'the output', console: 'the console' }
+
+/**
+ * Waits, up to the timeout, while lines that have yet to come could still make every stream match.
+ * The session must be fenced on entry, and is fenced on return, so "did not appear" never rests on timing.
+ */
+export async function awaitLines(session: Session, comparisons: Comparison[]): Promise<void> {
+  const decided = (): boolean => {
+    const states = comparisons.map(({ expected, actual }) => match(expected, actual()))
+    return session.gone || states.includes('mismatch') || !states.includes('waiting')
+  }
+  if (decided()) return
+  await waitUntil(async () => {
+    await session.verify()
+    session.witnesses.readConsole()
+    if (!decided()) return false
+    // Half of a fault's report can look like a mismatch.
+    await session.sync()
+    return decided()
+  }, session.options.timeout * 1000)
+  await session.sync()
+}
+
+/** The failure for lines that are not as expected. Its `line` is that of the first difference. */
+export async function mismatch(
+  { stream, expected }: Pick<Comparison, 'stream' | 'expected'>,
+  actual: Line[],
+  seconds: number,
+): Promise<Failure | undefined> {
+  const state = match(expected, actual)
+  if (state === 'match') return undefined
+  const { diffLines } = await import('../log/diff.js')
+  const how =
+    state === 'waiting' ? `lacks an expected line (the wait is up to ${seconds} s)` : 'is not as expected'
+  return {
+    kind: 'mismatch',
+    message: `${names[stream]} ${how}`,
+    ...(await diffLines(expected, actual, stream)),
+  }
+}

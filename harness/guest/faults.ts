@@ -1,0 +1,33 @@
+import type { Fault, FaultKind, Line } from '../log/types.js'
+import type { Failure } from './failure.js'
+import type { Journal } from './journal.js'
+import { moduleFrames, type Symbols } from './symbols.js'
+
+// The kernel reports these again and again for one cause, so expecting one allows any number.
+const recurring: FaultKind[] = ['slab', 'atomic-sleep', 'hung-task', 'lockup', 'rcu-stall']
+
+/** Sets the faults that happened against the kinds that a scenario expects. */
+export function tallyFaults(
+  faults: Fault[],
+  expected: FaultKind[],
+): { unexpected: Fault[]; missing: FaultKind[] } {
+  const missing = [...expected]
+  const unexpected = faults.filter(({ kind }) => {
+    if (!missing.includes(kind)) return !(expected.includes(kind) && recurring.includes(kind))
+    missing.splice(missing.indexOf(kind), 1)
+    return false
+  })
+  return { unexpected, missing }
+}
+
+/** A fault with the kernel's own report, and the module's frames resolved to source lines. */
+export async function describeFault(fault: Fault, log: Journal, symbols: Symbols): Promise<Failure> {
+  const report: Line[] = log.lines.slice(fault.start, fault.end).filter((line) => !line.action)
+  return {
+    kind: 'fault',
+    fault: fault.kind,
+    message: `${fault.kind}: ${fault.title}`,
+    detail: report.map((line) => line.text).join('\n'),
+    frames: await moduleFrames(report, symbols),
+  }
+}

@@ -1,0 +1,65 @@
+import { findFaults } from '../log/faults.js'
+import { isNoise } from '../log/noise.js'
+import type { Fault, Line } from '../log/types.js'
+
+// More than any report has before the line that it is known by.
+const LOOKBACK = 64
+
+/** The lines of one witness, the log or the console, and the fault reports among them. */
+export class Journal {
+  readonly lines: Line[] = []
+  #faults: Fault[] = []
+  #searched = 0
+  #searchFrom = 0
+
+  constructor(private readonly ignore: RegExp[]) {}
+
+  get faults(): Fault[] {
+    if (this.#searched < this.lines.length) this.#search()
+    return this.#faults
+  }
+
+  add(lines: Line[]): void {
+    for (const line of lines) if (!isFence(line)) this.lines.push(line)
+  }
+
+  /** What a scenario is compared with: the lines from an index on, without noise, ignored lines and reports. */
+  visible(from: number): Line[] {
+    const reported = new Uint8Array(this.lines.length - from)
+    for (const { start, end } of this.faults)
+      reported.fill(1, Math.max(0, start - from), Math.max(0, end - from))
+    const dropped = (line: Line): boolean =>
+      isNoise(line) || this.ignore.some((pattern) => line.text.search(pattern) >= 0)
+    return this.lines.slice(from).filter((line, index) => line.action || !(reported[index] || dropped(line)))
+  }
+
+  /** Adds the console's lines that never came through /dev/kmsg, because the kernel stopped first. */
+  completeFrom(console: Journal): void {
+    const printed = console.lines.filter((line) => line.level !== undefined)
+    let next = 0
+    for (const { text, time = 0 } of this.lines) {
+      while ((printed[next]?.time ?? Infinity) < time) next++
+      if (printed[next]?.text.trimEnd() === text.trimEnd()) next++
+    }
+    this.add(printed.slice(next))
+  }
+
+  // Only the tail is searched again, from a point that lies in no report.
+  #search(): void {
+    const from = this.#searchFrom
+    const found = findFaults(this.lines.slice(from)).map((fault) => ({
+      ...fault,
+      start: fault.start + from,
+      end: fault.end + from,
+    }))
+    this.#faults = [...this.#faults.filter((fault) => fault.start < from), ...found]
+    this.#searched = this.lines.length
+    const tail = Math.max(from, this.#searched - LOOKBACK)
+    this.#searchFrom = Math.min(tail, found.find((fault) => fault.end >= tail)?.start ?? tail)
+  }
+}
+
+/** Whether the agent wrote this to end a command; see images/agent/kmsg.c. */
+export function isFence({ facility, text }: Line): boolean {
+  return facility === 15 && text === 'kmodrig: fence'
+}

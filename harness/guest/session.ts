@@ -1,0 +1,204 @@
+import type { Duplex } from 'node:stream'
+import { EnvironmentError, errorMessage, type KmodrigError } from '../host/errors.js'
+import { TIMED_OUT, within } from '../host/wait.js'
+import type { BuiltModule } from '../kbuild/types.js'
+import type { Fault, FaultKind } from '../log/types.js'
+import { FrameChannel, type FrameType } from '../vm/frames.js'
+import type { Machine } from '../vm/machine.js'
+import { ScenarioError } from './failure.js'
+import { describeFault, tallyFaults } from './faults.js'
+import { examineHang } from './hang.js'
+import { moduleFrames, parseLoad, type Symbols } from './symbols.js'
+import { Witnesses } from './witnesses.js'
+
+export interface SessionOptions {
+  modules: BuiltModule[]
+  /** Seconds. */
+  timeout: number
+  ignore: RegExp[]
+  faults: FaultKind[]
+}
+
+/** Thrown for anything that is asked of a guest after the panic that its scenario expected. */
+export class PanickedError extends ScenarioError {}
+
+const TROUBLE = Symbol('trouble')
+// How often a command that is still running is checked for faults.
+const WATCH_MS = 1000
+
+/**
+ * The link to one guest's agent. Everything that is asked of the guest goes through `guard`, so a fault,
+ * a hang or a gap in the log ends it. Such a failure sticks: catching the error cannot turn it into a pass.
+ */
+export class Session {
+  readonly witnesses: Witnesses
+  readonly symbols: Symbols
+  readonly agent: FrameChannel
+  /** How many things the scenario has done to the guest. */
+  actions = 0
+  /** Answers the kernel's request for a module. */
+  provide: (name: string) => Promise<void> = async () => {}
+  #fatal: Promise<KmodrigError> | undefined
+  #gone: Promise<void> | undefined
+  #disconnected = false
+  #closed = false
+  #fencedAt = 0
+  #wakers = new Set<(trouble: typeof TROUBLE) => void>()
+  #watch: NodeJS.Timeout
+
+  constructor(
+    readonly machine: Machine,
+    channel: Duplex,
+    readonly options: SessionOptions,
+  ) {
+    this.witnesses = new Witnesses(machine, options.ignore)
+    this.symbols = { modules: options.modules, loads: [] }
+    this.agent = new FrameChannel(channel, (type, data, id) => this.#receive(type, data, id))
+    channel.on('close', () => {
+      this.#disconnected = true
+      this.#wake()
+    })
+    // A report gets one more round to finish before it ends the command.
+    let faulted = false
+    this.#watch = setInterval(() => {
+      if (faulted) this.#wake()
+      faulted = this.#unexpectedFault() !== undefined
+    }, WATCH_MS).unref()
+  }
+
+  get closed(): boolean {
+    return this.#closed
+  }
+
+  /** True once the kernel has stopped. */
+  get gone(): boolean {
+    return this.#gone !== undefined
+  }
+
+  /** Starts `work` and gives its result, unless the guest faults, dies or misses the deadline. */
+  async guard<T>(what: string, work: () => Promise<T>, seconds = this.options.timeout): Promise<T> {
+    if (this.#closed)
+      throw new ScenarioError({ kind: 'error', message: `${what}: the guest has been closed` })
+    if (this.#disconnected || this.#fatal) await this.#raiseTrouble(what)
+    let wake!: (trouble: typeof TROUBLE) => void
+    const trouble = new Promise<typeof TROUBLE>((resolve) => this.#wakers.add((wake = resolve)))
+    try {
+      const outcome = await within(seconds * 1000, Promise.race([work(), trouble]))
+      if (outcome === TIMED_OUT) throw await (this.#fatal ??= this.#timedOut(what, seconds))
+      return outcome === TROUBLE ? await this.#raiseTrouble(what) : outcome
+    } catch (error) {
+      // A dying guest breaks the work before it is seen to be dead.
+      if (this.#disconnected && !(error instanceof ScenarioError)) await this.#raiseTrouble(what)
+      throw error
+    } finally {
+      this.#wakers.delete(wake)
+    }
+  }
+
+  /** Sends a frame that the agent answers after a fence, and gives the status in its answer. */
+  async fenced(what: string, type: FrameType, data?: Buffer, seconds?: number): Promise<number> {
+    const actions = this.actions
+    const answer = await this.guard(what, () => this.agent.request(type, data), seconds)
+    this.#fencedAt = actions
+    this.witnesses.readConsole(true)
+    await this.verify()
+    return answer.readInt32LE()
+  }
+
+  /** Once this returns, the log and the console hold all that the kernel has printed. */
+  async sync(): Promise<void> {
+    await this.fenced('reading the kernel log', 'F').catch((error) => {
+      if (!(error instanceof PanickedError)) throw error
+    })
+  }
+
+  /** Puts a `% ...` line into the log, after all that earlier actions printed. */
+  async announce(action: string): Promise<void> {
+    if (this.#fencedAt !== this.actions) await this.sync()
+    this.witnesses.log.add(action.split('\n').map((line) => ({ text: `% ${line}`, action: true })))
+    this.actions++
+  }
+
+  /** Throws if anything has happened that no scenario can pass with. */
+  async verify(): Promise<void> {
+    if (this.#disconnected && !this.#closed) await (this.#gone ??= this.#collectLastWords())
+    const { log, failure } = this.witnesses
+    const fault = this.#fatal ? undefined : this.#unexpectedFault()
+    if (fault) this.#fatal = describeFault(fault, log, this.symbols).then((found) => new ScenarioError(found))
+    else if (failure) this.fail(new ScenarioError(failure))
+    else if (this.gone && !log.faults.some(({ kind }) => kind === 'panic')) this.fail(this.#vanished())
+    if (this.#fatal) throw await this.#fatal
+  }
+
+  /** Ends whatever is waiting for the guest, and all that comes after, with this error. */
+  fail(error: KmodrigError): void {
+    this.#fatal ??= Promise.resolve(error)
+    this.#wake()
+  }
+
+  async stop(): Promise<void> {
+    this.#closed = true
+    clearInterval(this.#watch)
+    await this.machine.qemu.stop()
+  }
+
+  #receive(type: FrameType, data: Buffer, id: number): void {
+    if (type === 'K') this.witnesses.addKmsg(data)
+    if (type === 'O') this.witnesses.addOutput(data)
+    if (type === 'L') this.symbols.loads.push(parseLoad(data.toString()))
+    if (type === 'E') this.fail(new ScenarioError({ kind: 'error', message: data.toString() }))
+    if (type === 'W') {
+      this.provide(data.toString()).then(
+        () => this.agent.send('M', undefined, id),
+        (error) =>
+          this.fail(
+            new EnvironmentError(`cannot give the kernel the module ${data}: ${errorMessage(error)}`),
+          ),
+      )
+    }
+    if (this.witnesses.failure) this.#wake()
+  }
+
+  #wake(): void {
+    for (const wake of this.#wakers) wake(TROUBLE)
+  }
+
+  #unexpectedFault(): Fault | undefined {
+    return tallyFaults(this.witnesses.log.faults, this.options.faults).unexpected[0]
+  }
+
+  async #raiseTrouble(what: string): Promise<never> {
+    await this.verify()
+    const reason = this.#closed ? 'the guest has been closed' : 'the kernel has panicked'
+    throw new (this.#closed ? ScenarioError : PanickedError)({ kind: 'error', message: `${what}: ${reason}` })
+  }
+
+  async #collectLastWords(): Promise<void> {
+    await within(WATCH_MS, this.machine.qemu.exited)
+    this.witnesses.readConsole(true)
+    this.witnesses.log.completeFrom(this.witnesses.console)
+  }
+
+  #vanished(): KmodrigError {
+    const { qemu } = this.machine
+    if (qemu.crashed) return qemu.error('QEMU exited in the middle of the scenario')
+    const message = qemu.running
+      ? 'the SSH connection to the guest was lost; did a command kill dropbear or the agent?'
+      : 'the guest reset or powered off with no panic (a triple fault, reboot or poweroff)'
+    return new ScenarioError({ kind: 'error', message })
+  }
+
+  async #timedOut(what: string, seconds: number): Promise<KmodrigError> {
+    const { log, console } = this.witnesses
+    this.witnesses.readConsole()
+    const { report, responsive } = await examineHang(this.machine)
+    if (!responsive) log.completeFrom(console)
+    const faults = log.faults.map(({ kind, title }) => `The kernel reported a fault (${kind}): ${title}`)
+    return new ScenarioError({
+      kind: 'timeout',
+      message: `${what} did not finish within ${seconds} s${responsive ? '' : ', and the guest no longer answers'}`,
+      detail: [...faults, ...report.map((line) => line.text)].join('\n'),
+      frames: await moduleFrames(report, this.symbols),
+    })
+  }
+}

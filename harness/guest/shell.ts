@@ -1,0 +1,71 @@
+import { UsageError } from '../host/errors.js'
+import { shellQuote } from '../host/process.js'
+import { sshExec, type ExecStreams, type RawResult } from './exec.js'
+import { ScenarioError } from './failure.js'
+import { PanickedError, type Session } from './session.js'
+import { limits, overLimit } from './witnesses.js'
+
+export interface RunOptions {
+  /** Seconds; the scenario's timeout where absent. */
+  timeout?: number
+}
+
+export interface RunResult {
+  /** Standard output and standard error together. */
+  output: string
+  /** 255 where the panic that the scenario expected ended the command. */
+  status: number
+}
+
+const PANICKED = 255
+
+/** Runs a command in the scenario's one shell, and notes it in the log. */
+export async function runCommand(
+  session: Session,
+  command: string,
+  options: RunOptions = {},
+): Promise<RunResult> {
+  if (command.includes('\0')) throw new UsageError('a command cannot hold a NUL byte')
+  const wasAlive = !session.gone
+  await session.announce(command)
+  session.witnesses.startCommand()
+  // The function comes from images/root/lib/kmodrig/prelude.
+  const line = Buffer.from(`kmodrig_command=${shellQuote(command)}; kmodrig_run\n`)
+  const status = await session.fenced(`\`${command}\``, 'R', line, options.timeout).catch((error) => {
+    if (wasAlive && error instanceof PanickedError) return PANICKED
+    throw error
+  })
+  return { output: session.witnesses.takeOutput(), status }
+}
+
+/** Runs a command in a process of its own, beside the scenario's shell and with no note in the log. */
+export async function execCommand(
+  session: Session,
+  command: string,
+  options: RunOptions & ExecStreams = {},
+): Promise<RawResult> {
+  session.actions++
+  const work = (): Promise<RawResult> => sshExec(session.machine.ssh, command, limits.outputBytes, options)
+  const result = await session.guard(`\`${command}\``, work, options.timeout)
+  if (result.overflowed) throw new ScenarioError(overLimit("a command's output", limits.outputBytes))
+  return result
+}
+
+/** Like `execCommand`, but gives the standard output and throws unless the command succeeds. */
+export async function execOrThrow(
+  session: Session,
+  command: string,
+  options?: RunOptions & ExecStreams,
+): Promise<string> {
+  const { stdout, stderr, status } = await execCommand(session, command, options)
+  if (status !== 0) throw commandFailed(command, { output: stderr.toString(), status })
+  return stdout.toString()
+}
+
+export function commandFailed(command: string, { output, status }: RunResult): ScenarioError {
+  return new ScenarioError({
+    kind: 'command',
+    message: `\`${command}\` exited with status ${status}`,
+    detail: output.trimEnd() || undefined,
+  })
+}

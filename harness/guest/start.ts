@@ -1,0 +1,68 @@
+import { shellQuote } from '../host/process.js'
+import { MODE_LINK, type GuestFile } from '../image/guest-file.js'
+import { inTreeDependencies, ModulePayload } from '../image/payload.js'
+import { findInTree } from '../kernel/intree.js'
+import type { Machine } from '../vm/machine.js'
+import { openChannel } from '../vm/ssh.js'
+import { copyIn } from './copy.js'
+import { Guest } from './guest.js'
+import { Session, type SessionOptions } from './session.js'
+import { execOrThrow } from './shell.js'
+
+export interface Furnishings {
+  intree: string[]
+  files: GuestFile[]
+  copy: { from: string; to: string }[]
+}
+
+// A scenario's own timeout is for its commands, and may be too short for a starved host to set up in.
+const SET_UP_SECONDS = 120
+
+/** Attaches to a machine's agent and sends in all that the scenario needs. */
+export async function startGuest(
+  machine: Machine,
+  options: SessionOptions,
+  wanted: Furnishings,
+): Promise<Guest> {
+  const { kernel } = machine.shape
+  const payload = new ModulePayload(kernel)
+  const dependencies = await inTreeDependencies(kernel, options.modules)
+  const files = [
+    ...(await payload.add(options.modules, [...wanted.intree, ...dependencies])),
+    ...wanted.files,
+  ]
+
+  const attaching = openChannel(machine.ssh, 'kmodrig-session')
+  const channel = await machine.qemu.during('attaching to the agent', SET_UP_SECONDS, attaching)
+  const session = new Session(machine, channel, { ...options, timeout: SET_UP_SECONDS })
+  // One request at a time, or an older index could arrive after a newer one.
+  let providing = Promise.resolve()
+  session.provide = (name) =>
+    (providing = providing.then(async () =>
+      put(session, await payload.add([], await findInTree(kernel, name))),
+    ))
+
+  try {
+    put(session, files)
+    await session.sync()
+    for (const { from, to } of wanted.copy) await copyIn(session, from, to)
+    // Loaded now, so that plain insmod works and their own chatter stays out of the scenario.
+    if (dependencies.length > 0)
+      await execOrThrow(session, `modprobe -a ${dependencies.map(shellQuote).join(' ')}`)
+    if (session.actions > 0) await session.sync()
+  } catch (error) {
+    await session.stop()
+    throw error
+  }
+  session.options.timeout = options.timeout
+  return new Guest(session)
+}
+
+export function put(session: Session, files: GuestFile[]): void {
+  for (const file of files) {
+    const mode = Buffer.alloc(4)
+    mode.writeUInt32LE('target' in file ? MODE_LINK : file.mode)
+    const content = 'target' in file ? Buffer.from(file.target) : file.data
+    session.agent.send('P', Buffer.concat([mode, Buffer.from(`${file.path}\0`), content]))
+  }
+}
