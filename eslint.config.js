@@ -13,6 +13,7 @@ const layers = [
   'scenario',
   'check',
   'report',
+  'runner',
   'cli',
 ]
 

@@ -8,7 +8,12 @@ const dist = path.join(root, 'dist')
 
 const { outputFiles } = buildSync({
   absWorkingDir: root,
-  entryPoints: { index: 'harness/index.ts', cli: 'harness/cli/main.ts' },
+  entryPoints: {
+    index: 'harness/index.ts',
+    cli: 'harness/cli/main.ts',
+    register: 'harness/runner/register.ts',
+    hooks: 'harness/runner/hooks.ts',
+  },
   outdir: dist,
   bundle: true,
   splitting: true,

@@ -1,0 +1,116 @@
+import path from 'node:path'
+import { InvalidArgumentError, type Command } from 'commander'
+import { UsageError } from '../host/errors.js'
+import type { KernelRequest } from '../kernel/kernel.js'
+import { checkSettings } from '../scenario/check-settings.js'
+import { loadConfig, type Config } from '../scenario/config.js'
+import { mergeSettings, resolveSettings } from '../scenario/merge-settings.js'
+import { requestFromEnvironment } from '../scenario/run-options.js'
+import type { Settings } from '../scenario/settings.js'
+
+/** The flags of every command that starts a guest. */
+export interface GuestFlags {
+  kernel?: string[]
+  arch?: string
+  kernelConfig?: string[]
+  kernelSource?: string
+  config?: string
+  module?: string[]
+  intree?: string[]
+  program?: string[]
+  make?: Record<string, string>
+  build?: string
+  cmdline?: string
+  timeout?: number
+  cpus?: number
+  memory?: string
+}
+
+/** The flags laid over the config file. */
+export interface GuestChoice {
+  config: Config
+  requests: KernelRequest[]
+  settings: Settings
+}
+
+export function addKernelOptions(command: Command): Command {
+  return command
+    .option(
+      '-k, --kernel <spec>',
+      'a series (6.1, 6.12), 6.12-debug, a release, host, or a build tree',
+      collect,
+    )
+    .option('--arch <name>', "the guest's architecture: x86_64 or arm64")
+    .option('--kernel-config <file>', 'a config fragment to add to the debug kernel', collect)
+    .option('--kernel-source <dir>', 'a source tree to build the debug kernel from')
+    .option('--config <file>', 'the config file, in place of the nearest kmodrig.config.json')
+    .option('--timeout <seconds>', 'the deadline for each command (default: 20)', positiveNumber)
+}
+
+export function addBuildOptions(command: Command): Command {
+  return command
+    .option('--make <VAR=value>', 'a variable for make', makeVariable)
+    .option('--build <command>', 'a command that builds the modules, in place of plain kbuild')
+}
+
+export function addMachineOptions(command: Command): Command {
+  return command
+    .option('--cmdline <args>', 'kernel boot arguments')
+    .option('--cpus <count>', 'CPUs in the guest', wholeNumber)
+    .option('--memory <size>', "the guest's memory, such as 1G")
+}
+
+/** All of the above, and what to put into the guest. */
+export function addGuestOptions(command: Command): Command {
+  command
+    .option('-m, --module <path>', 'a module directory, .c file or .ko to build and send in', collect)
+    .option('--intree <name>', "one of the kernel's own modules, for modprobe", collect)
+    .option('--program <path>', 'a .c file or a host program to put on PATH', collect)
+  return addMachineOptions(addBuildOptions(addKernelOptions(command)))
+}
+
+export function chooseGuest(flags: GuestFlags): GuestChoice {
+  const config = loadConfig(flags.config)
+  const base = requestFromEnvironment(config)
+  const kernels = flags.kernel ?? (process.env.KMODRIG_KERNEL ? undefined : config.kernels) ?? [base.kernel]
+  const requests = kernels.map((kernel) => ({
+    kernel,
+    arch: flags.arch ?? base.arch,
+    kernelConfig: flags.kernelConfig?.map((file) => path.resolve(file)) ?? base.kernelConfig,
+    kernelSource: flags.kernelSource ? path.resolve(flags.kernelSource) : base.kernelSource,
+  }))
+  const { module: modules, program: programs, intree, make, build, cmdline, timeout, cpus, memory } = flags
+  const given = Object.entries({ modules, programs, intree, make, build, cmdline, timeout, cpus, memory })
+  const own = checkSettings(
+    Object.fromEntries(given.filter(([, value]) => value !== undefined)),
+    'the command line',
+  )
+  return { config, requests, settings: mergeSettings(config.settings, resolveSettings(own, process.cwd())) }
+}
+
+/** For a command that has one guest: the config file's first kernel will do, but two flags are a mistake. */
+export function chooseOneGuest(flags: GuestFlags): { request: KernelRequest; settings: Settings } {
+  if ((flags.kernel?.length ?? 0) > 1) throw new UsageError('this command takes one --kernel')
+  const { requests, settings } = chooseGuest(flags)
+  return { request: requests[0]!, settings }
+}
+
+export function collect(value: string, earlier: string[] = []): string[] {
+  return [...earlier, value]
+}
+
+export function wholeNumber(text: string): number {
+  if (/^[1-9]\d*$/.test(text)) return Number(text)
+  throw new InvalidArgumentError('Expected a whole number above 0.')
+}
+
+function positiveNumber(text: string): number {
+  if (Number(text) > 0 && Number.isFinite(Number(text))) return Number(text)
+  throw new InvalidArgumentError('Expected a number above 0.')
+}
+
+function makeVariable(text: string, earlier: Record<string, string> = {}): Record<string, string> {
+  const [, name, value] = /^([^=\s]+)=(.*)$/s.exec(text) ?? []
+  if (name) return { ...earlier, [name]: value! }
+  throw new InvalidArgumentError('Expected VAR=value.')
+}

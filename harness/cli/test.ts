@@ -1,0 +1,92 @@
+import os from 'node:os'
+import path from 'node:path'
+import { InvalidArgumentError, Option, type Command } from 'commander'
+import { errorMessage, UsageError } from '../host/errors.js'
+import { displayPath } from '../host/paths.js'
+import { shellQuote } from '../host/process.js'
+import type { ReportOptions } from '../report/reporter.js'
+import type { Selection } from '../runner/plan.js'
+import { RESULTS_DIRECTORY } from '../scenario/run-options.js'
+import { addKernelOptions, chooseGuest, wholeNumber, type GuestFlags } from './options.js'
+
+interface Flags extends GuestFlags, Selection, ReportOptions {
+  update?: boolean
+  jobs?: number
+  repeat?: number
+  results: string
+}
+
+export function register(program: Command): void {
+  const command = program
+    .command('test')
+    .description('run .klog transcripts and .test.ts scenarios')
+    .argument('[paths...]', 'files or directories (default: the config file\'s "tests", else this directory)')
+    .option('-u, --update', 'rewrite transcripts from what happened')
+    .option('-g, --grep <regex>', 'run only scenarios whose title matches', regex)
+    .option('-j, --jobs <count>', 'guests at a time (default: one for each CPU)', wholeNumber)
+    .option('--repeat <count>', 'run each scenario this often, to expose flaky ones', wholeNumber)
+    .option('--shard <I/N>', 'run the Ith of N equal parts', shard)
+  addKernelOptions(command)
+    .addOption(new Option('--reporter <name>', 'default: tap when piped').choices(['tap', 'terminal']))
+    .option('--junit <file>', 'write a JUnit report')
+    .option('--json <file>', 'write the results as JSON, which `kmodrig report` merges')
+    .option('--html <file>', 'write a self-contained HTML report')
+    .option('--results <dir>', "where failed scenarios' logs are kept", RESULTS_DIRECTORY)
+    .addHelpText('after', '\nExample:\n  kmodrig test tests/ --kernel 6.1 --kernel 6.12 --junit report.xml')
+    .action(test)
+}
+
+async function test(paths: string[], flags: Flags): Promise<void> {
+  const { config, requests, settings } = chooseGuest(flags)
+  if (flags.update && flags.repeat)
+    throw new UsageError('--update records one run, so it cannot go with --repeat')
+  if (flags.update && requests.length > 1)
+    throw new UsageError('--update records one kernel; choose it with --kernel')
+  const [{ discover }, { runTests }] = await Promise.all([
+    import('../runner/discover.js'),
+    import('../runner/run.js'),
+  ])
+  process.exitCode = await runTests({
+    ...flags,
+    files: discover(paths.length > 0 ? paths : (config.tests ?? ['.'])),
+    requests,
+    defaults: settings,
+    results: path.resolve(flags.results),
+    jobs: flags.jobs ?? config.jobs ?? os.availableParallelism(),
+    rerun: rerunPrefix(flags),
+  })
+}
+
+function rerunPrefix({ arch, kernelConfig = [], kernelSource, config, timeout }: Flags): string {
+  const kept = [
+    ['--arch', arch],
+    ...kernelConfig.map((file) => ['--kernel-config', file]),
+    ['--kernel-source', kernelSource],
+    ['--config', config],
+    ['--timeout', timeout],
+  ].filter(([, value]) => value !== undefined)
+  return [ownName(), 'test', ...kept.flat().map((word) => shellQuote(String(word)))].join(' ')
+}
+
+/** How the user would start this program again. */
+function ownName(): string {
+  const script = process.argv[1]!
+  if (process.env.npm_command) return 'npx kmodrig'
+  if (process.env.PATH?.split(':').includes(path.dirname(script))) return path.basename(script)
+  return shellQuote(displayPath(script).includes('/') ? displayPath(script) : script)
+}
+
+function regex(text: string): string {
+  try {
+    new RegExp(text)
+    return text
+  } catch (error) {
+    throw new InvalidArgumentError(errorMessage(error))
+  }
+}
+
+function shard(text: string): Selection['shard'] {
+  const [index = 0, count = 0] = /^(\d+)\/(\d+)$/.exec(text)?.slice(1).map(Number) ?? []
+  if (index >= 1 && index <= count) return { index, count }
+  throw new InvalidArgumentError('Expected I/N with I from 1 to N, such as 2/3.')
+}

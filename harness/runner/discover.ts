@@ -1,0 +1,35 @@
+import fs from 'node:fs'
+import path from 'node:path'
+import { UsageError } from '../host/errors.js'
+import { displayPath } from '../host/paths.js'
+import { RESULTS_DIRECTORY } from '../scenario/run-options.js'
+
+const TEST_FILE = /\.(klog|test\.m?[tj]s)$/
+
+/** The test files at or under these paths: absolute, sorted and each once. */
+export function discover(paths: string[]): string[] {
+  const files = paths.flatMap((given) => {
+    const stats = fs.statSync(given, { throwIfNoEntry: false })
+    if (!stats) throw new UsageError(`${displayPath(given)}: no such file or directory`)
+    if (!stats.isDirectory() && !TEST_FILE.test(given)) {
+      throw new UsageError(
+        `${displayPath(given)}: not a test; expected a .klog file, a .test.ts file or a directory`,
+      )
+    }
+    const found = stats.isDirectory() ? search(path.resolve(given)) : [path.resolve(given)]
+    if (found.length > 0) return found
+    throw new UsageError(
+      `no test found in ${displayPath(given)}: no .klog or .test.ts file (\`kmodrig new\` writes one)`,
+    )
+  })
+  return [...new Set(files)].sort()
+}
+
+function search(directory: string): string[] {
+  return fs.readdirSync(directory, { withFileTypes: true }).flatMap((entry) => {
+    const { name } = entry
+    if (name.startsWith('.') || name === 'node_modules' || name === RESULTS_DIRECTORY) return []
+    if (entry.isDirectory()) return search(path.join(directory, name))
+    return TEST_FILE.test(name) ? [path.join(directory, name)] : []
+  })
+}

@@ -1,0 +1,87 @@
+import type { Guest } from '../guest/guest.js'
+import { startGuest } from '../guest/start.js'
+import { programFiles } from '../image/payload.js'
+import { buildModules } from '../kbuild/build.js'
+import type { Build } from '../kbuild/types.js'
+import type { Kernel, KernelRequest } from '../kernel/kernel.js'
+import { resolveKernel } from '../kernel/resolve.js'
+import { startMachine, type MachineOptions } from '../vm/machine.js'
+import { callerDirectory } from '../host/call-site.js'
+import { checkSettings } from './check-settings.js'
+import { loadConfig } from './config.js'
+import { parseMemory } from './memory-size.js'
+import { mergeSettings, resolveSettings } from './merge-settings.js'
+import { requestFromEnvironment } from './run-options.js'
+import type { Settings } from './settings.js'
+
+export type BootOptions = Settings & KernelRequest
+
+export interface LaunchOptions extends Pick<MachineOptions, 'cold' | 'gdbSocket'> {
+  /** Shares builds, failed ones too, among the scenarios of one run. */
+  builds?: Map<string, Promise<Build>>
+  /** Is told the user's files that went into the guest. */
+  onInputs?: (files: string[]) => void
+}
+
+export const DEFAULT_TIMEOUT = 20
+
+/** A pristine guest with the modules built and sent in, for any test runner. `close()` it when done. */
+export async function boot(options: BootOptions = {}): Promise<Guest> {
+  const { kernel, arch, kernelConfig, kernelSource, ...own } = options
+  const settings = resolveSettings(checkSettings(own, 'boot()'), callerDirectory())
+  const config = loadConfig()
+  const given = Object.entries({ kernel, arch, kernelConfig, kernelSource }).filter(([, value]) => value)
+  const request = { ...requestFromEnvironment(config), ...Object.fromEntries(given) }
+  return launch(await resolveKernel(request), mergeSettings(config.settings, settings))
+}
+
+/** Starts a guest for settings whose paths are absolute. The machine starts while kbuild runs. */
+export async function launch(
+  kernel: Kernel,
+  settings: Settings,
+  options: LaunchOptions = {},
+): Promise<Guest> {
+  const { cmdline, cpus, memory, qemu } = settings
+  const { cold, gdbSocket } = options
+  const shape = { cmdline, cpus, qemu, memory: memory === undefined ? undefined : parseMemory(memory) }
+  const [starting, building] = [
+    startMachine(kernel, { ...shape, cold, gdbSocket }),
+    build(kernel, settings, options),
+  ]
+  await Promise.allSettled([starting, building])
+  const machine = await starting
+  try {
+    const { modules, inputs } = await building
+    const programs = await Promise.all(
+      (settings.programs ?? []).map((program) => programFiles(program, kernel, machine.shape.initramfs)),
+    )
+    const { intree = [], copy = [], ignore = [], faults = [], timeout = DEFAULT_TIMEOUT } = settings
+    options.onInputs?.([
+      ...inputs,
+      ...programs.flatMap((program) => program.inputs),
+      ...copy.map(({ from }) => from),
+    ])
+    return await startGuest(
+      machine,
+      { modules, timeout, faults, ignore: ignore.map((pattern) => new RegExp(pattern)) },
+      { intree, copy, files: programs.flatMap((program) => program.files) },
+    )
+  } catch (error) {
+    await machine.qemu.stop()
+    throw error
+  }
+}
+
+async function build(
+  kernel: Kernel,
+  settings: Settings,
+  { builds }: LaunchOptions,
+): Promise<Pick<Build, 'modules' | 'inputs'>> {
+  const paths = [...new Set(settings.modules)]
+  if (paths.length === 0) return { modules: [], inputs: [] }
+  const options = { make: settings.make, build: settings.build }
+  const key = JSON.stringify([kernel.id, paths, options])
+  const result = builds?.get(key) ?? buildModules(paths, kernel, options)
+  builds?.set(key, result)
+  return result
+}

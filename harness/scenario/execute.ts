@@ -1,0 +1,96 @@
+import { ScenarioError, type Failure } from '../guest/failure.js'
+import type { Guest } from '../guest/guest.js'
+import { findArch } from '../host/arch.js'
+import { BuildError, errorMessage, explain } from '../host/errors.js'
+import { resolveKernel } from '../kernel/resolve.js'
+import { launch, type LaunchOptions } from './boot.js'
+import { keepEvidence } from './evidence.js'
+import { mergeSettings } from './merge-settings.js'
+import { unmetRequirement } from './requirements.js'
+import type { ScenarioResult } from './result.js'
+import type { RunOptions } from './run-options.js'
+import type { Settings } from './settings.js'
+
+export interface Scenario {
+  title: string
+  file: string
+  line: number
+  settings: Settings
+}
+
+/** Drives the guest, and gives what went wrong. It may throw instead. */
+export type Body = (vm: Guest) => Promise<Failure[]>
+
+/** Runs one scenario on a pristine guest. Transcripts and TypeScript both end up here. It never throws. */
+export async function executeScenario(
+  scenario: Scenario,
+  body: Body,
+  options: RunOptions & LaunchOptions,
+): Promise<ScenarioResult> {
+  const began = performance.now()
+  const result = blankResult(scenario, options)
+  let vm: Guest | undefined
+  try {
+    const kernel = await resolveKernel(options.request)
+    Object.assign(result, { kernel: kernel.name, release: kernel.release })
+    const settings = mergeSettings(options.defaults, scenario.settings)
+    const skipReason = unmetRequirement(settings.requires, kernel)
+    if (skipReason) return { ...result, outcome: 'skip', skipReason }
+
+    vm = await launch(kernel, settings, options)
+    result.failures = await body(vm)
+    // After a failure too: a fault may be what lies behind it.
+    await (result.failures.length === 0 ? vm.finish() : vm.session.sync())
+  } catch (error) {
+    addError(result, error)
+  }
+  if (vm) {
+    await vm.session.stop()
+    result.log = vm.session.witnesses.log.lines
+  }
+  if (result.failures.length > 0) conclude(result, vm, options)
+  return { ...result, durationMs: Math.round(performance.now() - began) }
+}
+
+export function blankResult(
+  { title, file, line }: Omit<Scenario, 'settings'>,
+  options: RunOptions,
+): ScenarioResult {
+  const { kernel = 'default', arch } = options.request
+  const identity = { title, file, line, kernel, arch: findArch(arch).name, round: options.round }
+  return { ...identity, outcome: 'pass', status: 0, durationMs: 0, failures: [], log: [] }
+}
+
+/** What was thrown, as a report shows it. */
+export function toFailure(error: unknown): Failure {
+  if (error instanceof ScenarioError) return error.failure
+  const [message = '', ...rest] = explain(error).message.split('\n')
+  return {
+    kind: error instanceof BuildError ? 'build' : 'error',
+    message,
+    detail: rest.join('\n') || undefined,
+  }
+}
+
+function addError(result: ScenarioResult, error: unknown): void {
+  const failure = toFailure(error)
+  result.status = explain(error).status
+  // A fault is thrown again by every later call, and the first time knows the line.
+  const told = result.failures.some(
+    ({ kind, message }) => kind === failure.kind && message === failure.message,
+  )
+  if (!told) result.failures.push(failure)
+}
+
+function conclude(result: ScenarioResult, vm: Guest | undefined, options: RunOptions): void {
+  result.outcome = 'fail'
+  result.status ||= 1
+  result.failures = result.failures.map((failure) =>
+    failure.file ? failure : { ...failure, file: result.file, line: result.line },
+  )
+  try {
+    if (vm) result.resultsDir = keepEvidence(options.results, result, vm.session.machine)
+  } catch (error) {
+    result.failures.push({ kind: 'error', message: `its log could not be kept: ${errorMessage(error)}` })
+  }
+}

@@ -1,0 +1,110 @@
+import { createRequire } from 'node:module'
+import path from 'node:path'
+import type { Test } from 'tap'
+import type { Failure } from '../guest/failure.js'
+import type { Guest } from '../guest/guest.js'
+import { errorMessage, KmodrigError, UsageError } from '../host/errors.js'
+import { displayPath } from '../host/paths.js'
+import { userFrame } from '../host/call-site.js'
+import { takeOrders, tell, type Message } from './channel.js'
+import { checkSettings } from './check-settings.js'
+import { executeScenario, toFailure, type Scenario } from './execute.js'
+import { resolveSettings } from './merge-settings.js'
+import type { ScenarioResult } from './result.js'
+import { standaloneOptions } from './run-options.js'
+import type { Settings } from './settings.js'
+import { watchFailures } from './tap-failures.js'
+
+export type ScenarioBody = (t: Test, vm: Guest) => Promise<unknown> | unknown
+
+const orders = takeOrders()
+const send: (message: Message) => void = orders ? tell : () => {}
+const titles = new Set<string>()
+// Under `kmodrig test` a file is one run, so it builds each module once.
+const builds = orders && new Map()
+
+/** Declares a tap test that runs on a pristine kernel. Paths in `settings` are relative to the test file. */
+export function scenario(title: string, body: ScenarioBody): void
+export function scenario(title: string, settings: Settings, body: ScenarioBody): void
+export function scenario(title: string, ...rest: [ScenarioBody] | [Settings, ScenarioBody]): void {
+  const [settings, body] = rest.length === 1 ? [{}, rest[0]] : rest
+  const declared = declare(title, settings, body)
+  const { list, grep, titles: wanted } = orders ?? {}
+  const selected = (!grep || new RegExp(grep).test(title)) && (wanted?.includes(title) ?? true)
+  send({ type: 'declared', title, line: declared.line, selected })
+  if (list || !selected) return
+
+  // Loaded here, so that `boot()` comes without tap.
+  const tap = (createRequire(import.meta.url)('tap') as typeof import('tap')).t
+  // A first run may build a kernel. Every step has a deadline of its own.
+  tap.setTimeout(0)
+  Error.stackTraceLimit = Math.max(Error.stackTraceLimit, 30)
+  void tap.test(title, { timeout: 0 }, async (outer) => {
+    send({ type: 'started', title })
+    const options = {
+      ...(orders ?? standaloneOptions()),
+      builds,
+      onInputs: (files: string[]) => send({ type: 'inputs', files }),
+    }
+    const result = await executeScenario(declared, (vm) => runBody(outer, vm, body), options)
+    send({ type: 'result', result })
+    report(outer, result)
+  })
+}
+
+function declare(title: string, settings: Settings, body: ScenarioBody): Scenario {
+  const { file, line } = userFrame() ?? { file: path.resolve(process.argv[1] ?? '.'), line: 1 }
+  const where = `${displayPath(file)}:${line}`
+  try {
+    if (typeof title !== 'string' || title === '' || typeof body !== 'function') {
+      throw new UsageError(`${where}: expected scenario(title, [settings,] async (t, vm) => { ... })`)
+    }
+    if (titles.has(title))
+      throw new UsageError(`${where}: another scenario has the same title; give each its own`)
+    titles.add(title)
+    return {
+      title,
+      file,
+      line,
+      settings: resolveSettings(checkSettings(settings, where), path.dirname(file)),
+    }
+  } catch (error) {
+    send({ type: 'refused', message: errorMessage(error) })
+    throw error
+  }
+}
+
+// The body is a subtest, so that the guest outlives all that it starts and the final checks come after its plan.
+async function runBody(outer: Test, vm: Guest, body: ScenarioBody): Promise<Failure[]> {
+  const failures: Failure[] = []
+  let thrown: KmodrigError | undefined
+  await outer.test(`on ${vm.kernel.release}`, { timeout: 0 }, async (t) => {
+    watchFailures(t.parser, (failure) => failures.push(failure))
+    try {
+      await body(t, vm)
+    } catch (error) {
+      if (!(error instanceof KmodrigError)) throw error
+      thrown = error
+    }
+  })
+  if (thrown && thrown.status > 1) throw thrown
+  if (thrown) {
+    const failure = toFailure(thrown)
+    failures.push(failure.file ? failure : { ...failure, ...userFrame(thrown.stack) })
+  }
+  if (failures.length === 0 && !outer.passing())
+    failures.push({ kind: 'assertion', message: 'tap failed the test' })
+  return failures
+}
+
+/** Tells tap what it has not seen for itself. */
+function report(t: Test, { outcome, skipReason, failures, resultsDir }: ScenarioResult): void {
+  if (outcome === 'skip') return void t.pass('requirements', { skip: skipReason })
+  for (const { kind, message, file, line, diff, detail, frames } of failures) {
+    if (kind === 'assertion') continue
+    const at = { fileName: file && displayPath(file), lineNumber: line, columnNumber: 1 }
+    const extra = Object.entries({ diff, frames, detail }).filter(([, value]) => value?.length)
+    t.fail(message, { at: at as never, stack: '', ...Object.fromEntries(extra) })
+  }
+  if (resultsDir) t.comment(`log and console: ${displayPath(resultsDir)}`)
+}

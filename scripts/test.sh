@@ -1,0 +1,29 @@
+#!/bin/sh
+# `npm test`, or with the argument "all" `npm run test:all`, or with "rest" only what that adds.
+set -eu
+cd "$(dirname "$0")/.."
+
+quick() {
+	sh scripts/setup.sh
+	node dist/cli.js test tests/scenarios
+	node_modules/.bin/tap $(find tests -name '*.test.ts' | grep -vE '^tests/(scenarios|slow|fixtures)/' | sort)
+}
+
+rest() {
+	sh scripts/setup.sh --all
+	node dist/cli.js test tests/scenarios --kernel 6.12
+	node_modules/.bin/tap $(find tests/slow -name '*.test.ts' | sort)
+}
+
+case ${1:-quick} in
+quick) quick ;;
+rest) rest ;;
+all)
+	quick
+	rest
+	;;
+*)
+	echo "usage: $0 [all|rest]; to run some scenarios, use: npm start -- test PATH" >&2
+	exit 2
+	;;
+esac
