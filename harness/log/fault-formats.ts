@@ -24,7 +24,7 @@ export interface FaultFormat {
 export const CUT_HERE = /^-{12}\[ cut here \]-{12}$/
 const END_TRACE = /^---\[ end trace (?:[0-9a-f]{16} )?\]---$/
 const CALL_TRACE = /^Call [Tt]race:$/
-const RULE = /^={20,}$/
+export const RULE = /^={20,}$/
 const BLANK = /^$/
 
 const REGISTERS = startsWithAny(
@@ -83,7 +83,7 @@ export const faultFormats: readonly FaultFormat[] = [
   },
   {
     kind: 'bug',
-    title: /^[Kk]ernel BUG at \S+(?::\d+!| .*\[verbose debug info unavailable\])$/,
+    title: /^[Kk]ernel BUG at .+(?::\d+!| \[verbose debug info unavailable\])$/,
     // The checks that end in BUG() say why first.
     before: [
       CUT_HERE,

@@ -1,4 +1,4 @@
-import { CUT_HERE, DUMP, type FaultFormat, faultFormats } from './fault-formats.js'
+import { CUT_HERE, DUMP, type FaultFormat, RULE, faultFormats } from './fault-formats.js'
 import { isNoise } from './noise.js'
 import { startsWithAny } from './regex.js'
 import type { Fault, Line } from './types.js'
@@ -72,7 +72,8 @@ function findEnd(format: FaultFormat, lines: Line[], title: number): Pick<Fault,
     const line = lines[index]!
     if (isBystander(line) || CUT_HERE.test(textOf(line))) continue
     if (!after.test(textOf(line))) return { end, complete: true }
-    end = index + 1
+    // An empty line could as well open the next report, so it counts only once more of this one follows.
+    if (textOf(line) !== '' || RULE.test(textOf(lines[end - 1]!))) end = index + 1
   }
   return { end, complete: !last || last.test(textOf(lines[end - 1]!)) }
 }

@@ -21,22 +21,20 @@ const MAIN_STACK = /^(?:$|Call [Tt]race:|stack backtrace:|CPU: \d|WARNING: |BUG[
 /** The code addresses in a report or a stack listing, in order, without the unwinder's `?` guesses. */
 export function parseFrames(lines: Line[]): RawFrame[] {
   const frames: RawFrame[] = []
-  // A faulting instruction is printed several times: in the title, with the registers, atop the trace.
-  const faulting = new Set<string>()
+  // The frame that a title or a heading names can come again, with the registers or in the trace below.
+  const announced = new Set<string>()
   let stack: string | undefined
-  let previous = ''
-  for (const line of lines) {
-    if (line.action || line.facility) continue
-    const text = line.text.trimEnd()
+  const texts = lines.filter((line) => !line.action && !line.facility).map((line) => line.text.trimEnd())
+  for (const [index, text] of texts.entries()) {
+    const previous = texts[index - 1] ?? ''
     stack = MAIN_STACK.test(text) ? undefined : (heading(text) ?? stack)
     const frame = isMisleading(text, previous) ? undefined : parseFrame(text)
     const name = heldLock(text, previous) ?? stack
-    previous = text
     if (!frame) continue
 
-    const key = `${frame.symbol} ${frame.offset} ${frame.module} ${frame.address}`
-    if (!name && faulting.has(key)) continue
-    if (!frame.returns) faulting.add(key)
+    const key = `${name} ${frame.symbol} ${frame.offset} ${frame.module} ${frame.address}`
+    if (announced.has(key)) continue
+    if (!frame.returns || /^(?:Allocated|Freed) in /.test(text)) announced.add(key)
     frames.push(name ? { ...frame, stack: name } : frame)
   }
   return frames
@@ -58,6 +56,8 @@ function parseFrame(text: string): RawFrame | undefined {
 function isMisleading(text: string, previous: string): boolean {
   // KASAN names data in the same notation, and lockdep starts a line with a lock's address.
   if (/(?:belongs to the variable| in frame):$/.test(previous)) return true
+  // After an oops, x86 repeats the registers of the first oops since boot, which may be another one.
+  if (previous.startsWith('---[ end trace ') && text.startsWith('RIP: ')) return true
   if (/^\s*ffff[0-9a-f]{12}\b/.test(text) && !text.includes(', at: ')) return true
   // arm64's link register names the caller of a leaf function. Within the same function it is stale.
   return text.startsWith('lr : ') && previous.startsWith(`pc : ${text.slice(5).split('+')[0]}+`)

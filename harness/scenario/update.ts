@@ -22,6 +22,8 @@ interface Patch {
   appended: Map<number, string[]>
 }
 
+const LOOK_AHEAD = 16
+
 /** The transcript's text, changed as little as will make the observed steps pass. */
 export function updateTranscript(transcript: Transcript, observed: Map<Step, Observed>): string {
   const patch: Patch = { replaced: new Map(), appended: new Map() }
@@ -76,14 +78,14 @@ function updateStream(patch: Patch, step: Step, stream: Stream, actual: Line[], 
 
 function formatChange({ removed, added }: Change, stream: Stream, levels: boolean): string[] {
   const withLevel = usesLevels(removed) ?? levels
-  return added.map((line, index) => {
-    const old = removed[index]
+  let next = 0
+  return added.map((line) => {
     // Where only the level changed, the line keeps its patterns.
-    const relevelled = old?.level !== undefined && line.level !== undefined && matchesText(old, line)
-    return withMarker(
-      relevelled ? changeLevel(old, line.level!) : formatLine(line, stream, withLevel),
-      stream,
-    )
+    const near = removed.slice(next, next + LOOK_AHEAD)
+    const found = near.findIndex((old) => old.level !== undefined && matchesText(old, line))
+    if (found < 0 || line.level === undefined) return withMarker(formatLine(line, stream, withLevel), stream)
+    next += found + 1
+    return withMarker(changeLevel(near[found]!, line.level), stream)
   })
 }
 
