@@ -73,7 +73,7 @@ async function build(job: Job, workspace: Workspace, isSteady: SteadyCheck): Pro
 
   const files = mirrorFiles(tree)
   const { objects, outside, kernelDirs } = readDependencies(files, tree, paths, kernel.buildDir)
-  const watched = watch([...outside, ...snapshot.consulted])
+  const watched = watch(outside)
   const steady = isSteady(watched)
   const steps = { ...workspace.steps, ...made.steps }
   const built = files.filter((file) => file.endsWith('.ko'))
@@ -95,7 +95,8 @@ async function build(job: Job, workspace: Workspace, isSteady: SteadyCheck): Pro
   }
 
   const warnings = toUser(warningText({ ...made, steps }) + skippedNote(made), paths)
-  const inputs = [...snapshot.files.keys(), ...watchedFiles(watched).map((file) => path.resolve(file))]
+  const read = watchedFiles({ ...watched, ...snapshot.consulted })
+  const inputs = [...snapshot.files.keys(), ...read.map((file) => path.resolve(file))]
   const label = `${path.basename(project.path)} for ${kernel.release}`
   const entry = await cached<Product>({ kind: 'modules', key: [job.key, watched], label }, async (dir) => ({
     modules: await collectModules(built, dir, kernel, paths),

@@ -5,7 +5,8 @@ import path from 'node:path'
 export type FileKind =
   /** C or assembly. kbuild knows which objects depend on it. */
   | 'source'
-  /** A makefile, a script, or data that one may read. */
+  | 'makefile'
+  /** A script, or data that a makefile may read. */
   | 'other'
   /** Documents, reports and editors' files: they count only where the build names them. */
   | 'aside'
@@ -15,14 +16,17 @@ const PRODUCT =
   /\.(o|ko|ko\.\w+|mod|mod\.c|gcno|gcda|dwo)$|^\..*\.(cmd|d)$|^(Module\.symvers|modules\.order|built-in\.a|lib\.a)$/
 const NEVER = /^(\.git|\.hg|\.svn|\.tap|node_modules|kmodrig-results)$|\.klog$|\.test\.[cm]?[jt]s$/
 const SOURCE = /\.[chS]$/
+const MAKEFILE = /^(GNUmakefile|[Mm]akefile|Kbuild|dkms\.conf)$|\.(mk|mak)$/
 const ASIDE =
   /^[.#]|~$|^(README|LICEN[CS]E|COPYING|AUTHORS|NEWS|CHANGELOG|tags$|cscope\.)|\.(md|rst|txt|adoc|pdf|png|jpg|svg|html|xml|json|ya?ml|[cm]?[jt]s|tap|log|out|info|lcov|orig|rej|bak|tmp)$/i
 // Anything larger is more likely a disk image than an input.
 const LARGE_BYTES = 8 << 20
+const LARGE_ENTRIES = 2000
 
 export function fileKind(name: string, size: number): FileKind {
   if (isIgnored(name)) return 'ignored'
   if (SOURCE.test(name) && !name.startsWith('.')) return 'source'
+  if (MAKEFILE.test(name)) return 'makefile'
   return ASIDE.test(name) || size > LARGE_BYTES ? 'aside' : 'other'
 }
 
@@ -36,6 +40,35 @@ export function isKernelTree(dir: string): boolean {
   return ['include/linux/kconfig.h', 'include/config/auto.conf'].some((file) =>
     fs.existsSync(path.join(dir, file)),
   )
+}
+
+/** A root file system, a tool chain or the like: a very large directory that is not kbuild's. */
+export function isBulk(dir: string): boolean {
+  if (fs.existsSync(path.join(dir, 'Kbuild'))) return false
+  const pending = [dir]
+  let count = 0
+  for (const each of pending) {
+    const entries = listDirectory(each).filter(({ name }) => !isIgnored(name))
+    count += entries.length
+    if (count > LARGE_ENTRIES) return !listsObjects(dir)
+    pending.push(...entries.flatMap((entry) => (entry.isDirectory() ? path.join(each, entry.name) : [])))
+  }
+  return false
+}
+
+/** Whether kbuild can read a directory's Makefile itself. */
+export function listsObjects(dir: string): boolean {
+  const file = path.join(dir, 'Makefile')
+  return Boolean(tryStat(file)?.isFile()) && /\bobj-\S+\s*[:+?]?=/.test(fs.readFileSync(file, 'utf8'))
+}
+
+/** Gives nothing for a directory that is not ours to list, as a home directory's parent often is not. */
+export function listDirectory(dir: string): fs.Dirent[] {
+  try {
+    return fs.readdirSync(dir, { withFileTypes: true })
+  } catch {
+    return []
+  }
 }
 
 /** Whether `file` is `dir` or lies under it. */

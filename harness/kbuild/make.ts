@@ -7,6 +7,7 @@ import { packageFile } from '../host/paths.js'
 import { findTool, requireTool } from '../host/tools.js'
 import type { Kernel } from '../kernel/kernel.js'
 import { type Diagnostics, parseOutput } from './diagnostics.js'
+import { listsObjects } from './file-kinds.js'
 import { toCopy } from './path-map.js'
 import { MAKEFILES, type Project } from './project.js'
 import { run } from './run.js'
@@ -62,9 +63,7 @@ export async function runMake(job: MakeJob): Promise<MakeResult> {
   if (has('dkms.conf')) return attempt(`${work}/dkms-build`, [], guarded)
   if (MAKEFILES.some(has)) {
     const result = await attempt(`${work}/make/make`, [], guarded)
-    const listsObjects =
-      has('Makefile') && /\bobj-\S+\s*[:+?]?=/.test(fs.readFileSync(`${dir}/Makefile`, 'utf8'))
-    if (result.calledKbuild || !(has('Kbuild') || listsObjects)) return result
+    if (result.calledKbuild || !(has('Kbuild') || listsObjects(dir))) return result
   }
   return attempt(`${work}/make/make`, ['-C', kernel.buildDir, `M=${dir}`], env)
 }

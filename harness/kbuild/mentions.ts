@@ -1,9 +1,9 @@
 import path from 'node:path'
-import { isWithin, tryStat } from './file-kinds.js'
+import { isWithin, listDirectory, tryStat } from './file-kinds.js'
 
-const UPWARD = /(?<![\w.]|-I ?\S*)\.\.(?:\/[\w.+-]+)*(?![\w.])/g
+const UPWARD = /\.\.(?<!(?:[\w.]|-I ?\S{0,200})\.\.)(?:\/[\w.+-]+)*(?:\/\*\.\w+)?(?![\w.])/g
 const AFTER_VARIABLE = /(?<=[)}])\/?[\w+-][\w.+-]*(?:\/[\w.+-]+)*/g
-const ABSOLUTE = /(?<![\w.)}/*])(?:\/[\w.+@-]+)+/g
+const ABSOLUTE = /(?<![\w.)}/*]|> *)(?:\/[\w.+@-]+)+/g
 const SYSTEM = /^\/(usr|s?bin|lib\w*|proc|sys|dev)\//
 
 /** The text of a makefile or script, without its comments. Empty for binary data. */
@@ -40,12 +40,24 @@ export function reachedPaths(text: string, dir: string): string[] {
   const reached = targets.flatMap((target) =>
     isWithin(target, dir) ? tails.map((tail) => path.join(target, tail)) : target,
   )
-  return reached.map(existingPart).filter((target) => !isWithin(target, dir))
+  return reached
+    .flatMap(expand)
+    .map(existingPart)
+    .filter((target) => !isWithin(target, dir))
 }
 
-/** The files that a makefile names by absolute path, apart from the system's. */
-export function absoluteFiles(text: string): string[] {
-  return [...new Set(text.match(ABSOLUTE))].filter((file) => !SYSTEM.test(file) && tryStat(file)?.isFile())
+/** The absolute paths that a makefile may read, apart from the system's. */
+export function absolutePaths(text: string): string[] {
+  return [...new Set(text.match(ABSOLUTE))].filter((file) => !SYSTEM.test(file))
+}
+
+function expand(pattern: string): string[] {
+  const { dir, name, ext } = path.parse(pattern)
+  if (name !== '*') return [pattern]
+  return [
+    dir,
+    ...listDirectory(dir).flatMap((entry) => (entry.name.endsWith(ext) ? path.join(dir, entry.name) : [])),
+  ]
 }
 
 function existingPart(file: string): string {

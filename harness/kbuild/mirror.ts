@@ -1,6 +1,6 @@
 import fs from 'node:fs'
 import path from 'node:path'
-import { isIgnored, isWithin } from './file-kinds.js'
+import { isIgnored, isWithin, listDirectory } from './file-kinds.js'
 import { mapPaths, toCopy } from './path-map.js'
 import type { Project } from './project.js'
 import type { Snapshot } from './snapshot.js'
@@ -41,7 +41,7 @@ export function linkSurroundings(snapshot: Snapshot, paths: PathMap): void {
   for (const dir of surroundings(snapshot)) {
     const copy = toCopy(dir, paths)
     const present = new Set(fs.readdirSync(copy))
-    for (const name of namesIn(dir)) {
+    for (const { name } of listDirectory(dir)) {
       if (present.has(name) || isIgnored(name)) continue
       const renamed = paths.find(([, user]) => user === path.join(dir, name))
       fs.symlinkSync(renamed?.[0] ?? path.join(dir, name), path.join(copy, name))
@@ -63,13 +63,4 @@ function surroundings({ dirs, files, links }: Snapshot): Set<string> {
     while (file !== '/' && !dirs.has((file = path.dirname(file)))) found.add(file)
   }
   return found
-}
-
-// A home directory's parent is often not ours to list.
-function namesIn(dir: string): string[] {
-  try {
-    return fs.readdirSync(dir)
-  } catch {
-    return []
-  }
 }

@@ -4,9 +4,10 @@ import { cacheRoot } from '../host/cache.js'
 import { errorCode, UsageError } from '../host/errors.js'
 import { digest } from '../host/files.js'
 import { displayPath } from '../host/paths.js'
-import { fileKind, isIgnored, isKernelTree, isWithin, tryStat } from './file-kinds.js'
-import { absoluteFiles, includeLines, mentions, reachedPaths, recipeText } from './mentions.js'
+import { fileKind, isBulk, isIgnored, isKernelTree, isWithin, listDirectory, tryStat } from './file-kinds.js'
+import { absolutePaths, includeLines, mentions, reachedPaths, recipeText } from './mentions.js'
 import type { Project } from './project.js'
+import { watch, type Watched } from './watched.js'
 
 /**
  * A project's files at one moment, by the user's paths. The cache key and the copy that is compiled both come
@@ -19,7 +20,7 @@ export interface Snapshot {
   /** Links to directories, with their real targets. */
   links: Map<string, string>
   /** Files that a makefile names by absolute path, and so reads in place. */
-  consulted: Set<string>
+  consulted: Watched
 }
 
 export interface SnapshotFile {
@@ -34,10 +35,14 @@ interface Crawl extends Snapshot {
   project: Project
   /** Paths that count only if something names them. */
   aside: Set<string>
+  /** Files that are read as recipes only if something names them. */
+  scripts: Set<string>
   recipes: string[]
 }
 
 const MAX_FILES = 20_000
+// What a makefile only installs, packs or deletes is no input.
+const HOUSEKEEPING = /^\t[@-]*(rm|\$\(RM\)|install|\$\(INSTALL\w*\)|tar) .*/gm
 
 export function takeSnapshot(project: Project): Snapshot {
   const crawl: Crawl = {
@@ -45,8 +50,9 @@ export function takeSnapshot(project: Project): Snapshot {
     files: new Map(),
     dirs: new Set(),
     links: new Map(),
-    consulted: new Set(),
+    consulted: {},
     aside: new Set(),
+    scripts: new Set(),
     recipes: [],
   }
   if (project.kind === 'source') addFile(crawl, project.path, fs.statSync(project.path))
@@ -58,20 +64,21 @@ export function takeSnapshot(project: Project): Snapshot {
 }
 
 /** Everything about a snapshot that can change a build, as a text for each path. */
-export function fingerprints({ files, links }: Snapshot): Record<string, string> {
+export function fingerprints({ files, links, consulted }: Snapshot): Record<string, string> {
   const hashes = Array.from(files, ([file, { hash, executable }]) => [file, executable ? `${hash}+x` : hash])
-  return Object.fromEntries([...hashes, ...links])
+  return Object.fromEntries([...Object.entries(consulted), ...hashes, ...links])
 }
 
 function add(crawl: Crawl, file: string, named = false): void {
   const name = path.basename(file)
-  if (isIgnored(name) || crawl.files.has(file) || crawl.links.has(file)) return
+  if (isIgnored(name) || crawl.dirs.has(file) || crawl.files.has(file) || crawl.links.has(file)) return
   const stats = tryStat(file)
   if (stats?.isFile()) {
     if (named || fileKind(name, stats.size) !== 'aside') addFile(crawl, file, stats)
     else crawl.aside.add(file)
   } else if (stats?.isDirectory() && file !== cacheRoot()) {
-    if (named || !name.startsWith('.')) addSubdirectory(crawl, file)
+    const bulk = (): boolean => path.dirname(file) === crawl.project.dir && isBulk(file)
+    if (named || !(name.startsWith('.') || bulk())) addSubdirectory(crawl, file)
     else crawl.aside.add(file)
   }
 }
@@ -91,7 +98,8 @@ function addSubdirectory(crawl: Crawl, dir: string): void {
 function addDirectory(crawl: Crawl, dir: string): void {
   if (crawl.dirs.has(dir)) return
   crawl.dirs.add(dir)
-  for (const name of ifReadable(() => fs.readdirSync(dir).sort()) ?? []) add(crawl, path.join(dir, name))
+  const names = listDirectory(dir).map(({ name }) => name)
+  for (const name of names.sort()) add(crawl, path.join(dir, name))
 }
 
 function addFile(crawl: Crawl, file: string, stats: fs.Stats): void {
@@ -101,42 +109,47 @@ function addFile(crawl: Crawl, file: string, stats: fs.Stats): void {
       `${where} holds or reaches over ${MAX_FILES} files. Name the module's own directory.`,
     )
   }
-  const data = ifReadable(() => fs.readFileSync(file))
+  const data = readIfPossible(file)
   if (!data) return
-  const source = fileKind(path.basename(file), 0) === 'source'
+  const kind = fileKind(path.basename(file), 0)
+  const source = kind === 'source'
   const executable = (stats.mode & 0o100) !== 0
   crawl.files.set(file, { data, hash: digest(data), source, executable, modified: stats.mtime })
-  if (!source) addRecipe(crawl, recipeText(data), path.dirname(file))
+  if (kind === 'makefile') addRecipe(crawl, recipeText(data), path.dirname(file))
+  else if (!source) crawl.scripts.add(file)
 }
 
 function addRecipe(crawl: Crawl, text: string, dir: string): void {
   crawl.recipes.push(text)
-  for (const file of absoluteFiles(text)) crawl.consulted.add(file)
+  Object.assign(crawl.consulted, watch(absolutePaths(text)))
   for (const file of reachedPaths(text, dir)) {
-    if (!isWithin(file, crawl.project.dir)) add(crawl, file, true)
+    if (!isWithin(file, crawl.project.dir) && !isBulk(file)) add(crawl, file, true)
   }
 }
 
 function addMentioned(crawl: Crawl): void {
-  if (crawl.aside.size === 0) return
-  const includes = [...crawl.files.values()].flatMap(({ source, data }) => (source ? includeLines(data) : []))
-  // What a makefile only installs, packs or deletes is no input.
-  const recipes = crawl.recipes
-    .join('\n')
-    .replace(/^\t[@-]*(rm|\$\(RM\)|install|\$\(INSTALL\w*\)|tar) .*/gm, '')
+  const { aside, scripts, files } = crawl
+  if (aside.size + scripts.size === 0) return
+  const recipes = crawl.recipes.join('\n').replace(HOUSEKEEPING, '')
+  const includes = [...files.values()].flatMap(({ source, data }) => (source ? includeLines(data) : []))
   const text = [recipes, ...includes].join('\n')
-  const named = [...crawl.aside].filter((file) => mentions(text, file))
+  const used = [...scripts].filter((file) => mentions(recipes, file))
+  const named = [...aside].filter((file) => mentions(text, file))
+  for (const [file, { data }] of [...files].filter(([each]) => used.includes(each))) {
+    scripts.delete(file)
+    addRecipe(crawl, recipeText(data), path.dirname(file))
+  }
   for (const file of named) {
-    crawl.aside.delete(file)
+    aside.delete(file)
     add(crawl, file, true)
   }
-  if (named.length > 0) addMentioned(crawl)
+  if (used.length + named.length > 0) addMentioned(crawl)
 }
 
 // What is private or has just gone stays out of the copy. If the build needs it, the compiler says so.
-function ifReadable<T>(read: () => T): T | undefined {
+function readIfPossible(file: string): Buffer | undefined {
   try {
-    return read()
+    return fs.readFileSync(file)
   } catch (error) {
     if (errorCode(error) === 'EACCES' || errorCode(error) === 'ENOENT') return undefined
     throw error
