@@ -75,11 +75,11 @@ function requireDistinctNames(builds: Built[]): void {
 
 function combine(builds: Built[]): Build {
   const products = builds.map(({ value }) => value)
-  const stored = builds.flatMap(({ dir, value: { modules, kernelDirs } }) =>
-    modules.map((module) => ({ ...module, dir, kernelDirs })),
+  const stored = builds.flatMap(({ dir, value: { modules, kernelDirs, paths } }) =>
+    modules.map((module) => ({ ...module, dir, kernelDirs, paths })),
   )
   return {
-    modules: loadOrder(stored).map(({ name, file, hash, uses, before, after, dir, kernelDirs }) => ({
+    modules: loadOrder(stored).map(({ name, file, hash, uses, before, after, dir, kernelDirs, paths }) => ({
       name,
       file,
       path: path.join(dir, file),
@@ -87,6 +87,7 @@ function combine(builds: Built[]): Build {
       hash,
       depends: [...new Set([...before, ...uses, ...after])],
       kernelDirs,
+      paths,
     })),
     warnings: products.flatMap(({ warnings }) => warnings || []).join('\n'),
     inputs: [...new Set(products.flatMap(({ inputs }) => inputs))].sort(),

@@ -4,6 +4,7 @@ import { crossTool, findArch } from '../host/arch.js'
 import { EnvironmentError } from '../host/errors.js'
 import { type Elf, type ElfSymbol, parseElf } from './elf.js'
 import { isWithin } from './file-kinds.js'
+import { toUser } from './path-map.js'
 import { mustRun } from './run.js'
 import type { BuiltModule, CodeAddress, SourceLine } from './types.js'
 
@@ -30,9 +31,11 @@ export async function locate(
   const args = ['-f', '-i', '-e', module.debugPath, '-j', place.section, `0x${place.offset.toString(16)}`]
   const output = await mustRun(crossTool(findArch(elf.arch), 'addr2line'), args)
   const frames = output.matchAll(/^(\S+)\n(\/.*):([1-9]\d*)(?: \(discriminator \d+\))?$/gm)
+  // The user's own sources may lie elsewhere in the kernel's tree.
+  const headerDirs = module.kernelDirs.flatMap((dir) => [`${dir}/include`, `${dir}/arch`])
   return Array.from(frames, ([, name = '', found = '', number]) => {
-    const [file, line] = [path.resolve(found), Number(number)]
-    const own = !HEADERS.test(file) && !module.kernelDirs.some((dir) => isWithin(dir, file))
+    const [file, line] = [path.resolve(toUser(found, module.paths)), Number(number)]
+    const own = !HEADERS.test(file) && !headerDirs.some((dir) => isWithin(dir, file))
     return { function: name, file, line, ...lineText(file, line), own }
   })
 }

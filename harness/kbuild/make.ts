@@ -104,9 +104,9 @@ function prepare(job: MakeJob): Record<string, string> {
 }
 
 function kbuildArguments({ project, kernel, work, paths, symvers }: MakeJob): string[] {
-  // In a file of flags the user's paths need no protection from make and the shell.
+  // In a file of flags the user's paths need no protection from make and the shell. Only "=" cannot be given.
   const maps = paths.flatMap(([copy, user]) =>
-    ['debug', 'macro'].map((kind) => `-f${kind}-prefix-map=${copy}=${user}`),
+    ['debug', 'macro'].map((kind) => `-f${kind}-prefix-map=${copy}=${user.includes('=') ? copy : user}`),
   )
   fs.writeFileSync(
     `${work}/flags`,

@@ -20,8 +20,10 @@ export interface BuiltModule {
   hash: string
   /** Names of the modules that it needs, soft dependencies included; the user's and the kernel's alike. */
   depends: string[]
-  /** Directories whose sources are the kernel's and not the user's. */
+  /** The kernel's build and source directories. */
   kernelDirs: string[]
+  /** The part of its build's `paths` that is its own. */
+  paths: PathMap
 }
 
 /** Prefixes of paths in the copy where a build ran, each with the user's path for it. `toUser` applies them. */
