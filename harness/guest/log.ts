@@ -46,8 +46,7 @@ class Reader {
   /** Asserts that those lines are exactly these, in transcript notation; waits for any still to come. */
   async expect(block: string): Promise<void> {
     const site = userFrame()
-    // A template literal starts on the line of the call, so the diff can have the test file's own numbers.
-    const expected = parseExpectedLog(block, this.stream)
+    const expected = parseExpectedLog(block, this.stream, site?.line)
     await this.session.sync()
     const actual = (): Line[] => this.journal.visible(this.#position)
     await awaitLines(this.session, [{ stream: this.stream, expected, actual }])

@@ -51,8 +51,8 @@ export function parseExpected(text: string, stream: Stream, line?: number): Expe
   return expected
 }
 
-/** Reads the lines of an indented template literal. */
-export function parseExpectedLog(block: string, stream: Stream = 'log'): Expected[] {
+/** Reads the lines of an indented template literal, whose opening backtick is on `firstLine` of its file. */
+export function parseExpectedLog(block: string, stream: Stream = 'log', firstLine = 1): Expected[] {
   const rows = block.split(/\r\n|\r|\n/)
   // Text right after the backtick has no indentation to take off.
   const indent = rows
@@ -61,8 +61,9 @@ export function parseExpectedLog(block: string, stream: Stream = 'log'): Expecte
     .reduce((least, row) => Math.min(least, row.search(/\S/)), Infinity)
   return rows
     .map((row, index) => (index === 0 ? row : row.slice(Math.min(indent, row.search(/\S|$/)))))
-    .filter((row) => row.trim() !== '' && !row.startsWith('#'))
-    .map((row) => parseExpected(row, stream))
+    .flatMap((row, index) =>
+      row.trim() === '' || row.startsWith('#') ? [] : parseExpected(row, stream, firstLine + index),
+    )
 }
 
 /** The inverse of `parseExpected`: text that matches exactly this line, whatever it holds. */
