@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: MIT
 /*
- * Tells the host where each module's code was put. Once a module is unloaded
- * the kernel prints its frames as bare addresses, and only this can name them.
+ * Tells the host where each module's code and variables were put. Once a module
+ * is unloaded the kernel prints bare addresses, and only this can name them.
  */
 #include <dirent.h>
 #include <linux/netlink.h>
@@ -24,6 +24,11 @@ int modules_watch(void)
 	return uevents;
 }
 
+static bool is_wanted(const char *section)
+{
+	return strstr(section, ".text") || !strcmp(section, ".data") || !strcmp(section, ".bss");
+}
+
 static void send_sections(const char *module, int host)
 {
 	char text[16384], address[32];
@@ -37,7 +42,7 @@ static void send_sections(const char *module, int host)
 		return;
 	used = snprintf(text, sizeof(text), "%s\n", module);
 	while ((entry = readdir(sections)) && used + sizeof(entry->d_name) + sizeof(address) < sizeof(text))
-		if (strstr(entry->d_name, ".text") &&
+		if (is_wanted(entry->d_name) &&
 		    read_file(dirfd(sections), entry->d_name, address, sizeof(address)) > 0)
 			used += sprintf(text + used, "%s %s", entry->d_name, address);
 	closedir(sections);
