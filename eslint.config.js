@@ -12,6 +12,7 @@ const layers = [
   'guest',
   'scenario',
   'check',
+  'kselftest',
   'report',
   'runner',
   'cli',

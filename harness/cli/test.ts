@@ -1,13 +1,11 @@
 import os from 'node:os'
 import path from 'node:path'
-import { InvalidArgumentError, Option, type Command } from 'commander'
-import { errorMessage, UsageError } from '../host/errors.js'
-import { displayPath } from '../host/paths.js'
-import { shellQuote } from '../host/process.js'
+import { InvalidArgumentError, type Command } from 'commander'
+import { UsageError } from '../host/errors.js'
 import type { ReportOptions } from '../report/reporter.js'
 import type { Selection } from '../runner/plan.js'
-import { RESULTS_DIRECTORY } from '../scenario/run-options.js'
 import { addKernelOptions, chooseGuest, wholeNumber, type GuestFlags } from './options.js'
+import { addReportOptions, regex, rerunPrefix } from './run-flags.js'
 
 interface Flags extends GuestFlags, Selection, ReportOptions {
   update?: boolean
@@ -26,12 +24,7 @@ export function register(program: Command): void {
     .option('-j, --jobs <count>', 'guests at a time (default: one for each CPU)', wholeNumber)
     .option('--repeat <count>', 'run each scenario this often, to expose flaky ones', wholeNumber)
     .option('--shard <I/N>', 'run the Ith of N equal parts', shard)
-  addKernelOptions(command)
-    .addOption(new Option('--reporter <name>', 'default: tap when piped').choices(['tap', 'terminal']))
-    .option('--junit <file>', 'write a JUnit report')
-    .option('--json <file>', 'write the results as JSON, which `kmodrig report` merges')
-    .option('--html <file>', 'write a self-contained HTML report')
-    .option('--results <dir>', "where failed scenarios' logs are kept", RESULTS_DIRECTORY)
+  addReportOptions(addKernelOptions(command))
     .addHelpText('after', '\nExample:\n  kmodrig test tests/ --kernel 6.1 --kernel 6.12 --junit report.xml')
     .action(test)
 }
@@ -53,36 +46,8 @@ async function test(paths: string[], flags: Flags): Promise<void> {
     defaults: settings,
     results: path.resolve(flags.results),
     jobs: flags.jobs ?? config.jobs ?? os.availableParallelism(),
-    rerun: rerunPrefix(flags),
+    rerun: rerunPrefix('test', flags),
   })
-}
-
-function rerunPrefix({ arch, kernelConfig = [], kernelSource, config, timeout }: Flags): string {
-  const kept = [
-    ['--arch', arch],
-    ...kernelConfig.map((file) => ['--kernel-config', file]),
-    ['--kernel-source', kernelSource],
-    ['--config', config],
-    ['--timeout', timeout],
-  ].filter(([, value]) => value !== undefined)
-  return [ownName(), 'test', ...kept.flat().map((word) => shellQuote(String(word)))].join(' ')
-}
-
-/** How the user would start this program again. */
-function ownName(): string {
-  const script = process.argv[1]!
-  if (process.env.npm_command) return 'npx kmodrig'
-  if (process.env.PATH?.split(':').includes(path.dirname(script))) return path.basename(script)
-  return shellQuote(displayPath(script).includes('/') ? displayPath(script) : script)
-}
-
-function regex(text: string): string {
-  try {
-    new RegExp(text)
-    return text
-  } catch (error) {
-    throw new InvalidArgumentError(errorMessage(error))
-  }
 }
 
 function shard(text: string): Selection['shard'] {

@@ -1,25 +1,15 @@
-import pLimit from 'p-limit'
-import { findArch } from '../host/arch.js'
-import { UsageError } from '../host/errors.js'
 import { displayPath } from '../host/paths.js'
 import { shellQuote } from '../host/process.js'
-import type { Kernel, KernelRequest } from '../kernel/kernel.js'
-import { resolveKernel } from '../kernel/resolve.js'
-import { createReporter, overallStatus, type Reporter, type ReportOptions } from '../report/reporter.js'
-import type { ScenarioResult } from '../scenario/result.js'
+import type { KernelRequest } from '../kernel/kernel.js'
+import type { Reporter } from '../report/reporter.js'
 import type { RunOptions } from '../scenario/run-options.js'
-import { acceleratorNames } from '../vm/accelerator.js'
-import { shapeOf } from '../vm/machine.js'
-import { onInterrupt } from './interrupt.js'
+import { runMatrix, type Column, type MatrixRun, type Status } from './matrix.js'
 import { makePlan, nothingMatches, type Plan, type Selection } from './plan.js'
 import { runTestFile, type FileListener } from './test-file.js'
 import { transcriptJobs, type Job } from './transcript-jobs.js'
 
-export interface TestRun extends Selection, ReportOptions, Omit<RunOptions, 'request' | 'round'> {
+export interface TestRun extends Selection, MatrixRun, Omit<RunOptions, 'request' | 'round'> {
   files: string[]
-  /** One for each column of the matrix. */
-  requests: KernelRequest[]
-  jobs: number
   repeat?: number
   update?: boolean
   /** The start of a command that reruns a scenario: the program, and the flags that still apply. */
@@ -28,14 +18,6 @@ export interface TestRun extends Selection, ReportOptions, Omit<RunOptions, 'req
   onInputs?: (testFile: string, files: string[]) => void
 }
 
-interface Column {
-  request: KernelRequest
-  name: string
-  note: string
-}
-
-type Status = ScenarioResult['status']
-
 /** Runs the scenarios of some files on each kernel, reports them, and gives the exit status. */
 export async function runTests(run: TestRun): Promise<Status> {
   const { defaults, results, requests } = run
@@ -43,48 +25,12 @@ export async function runTests(run: TestRun): Promise<Status> {
   const planned = plan.transcripts.length + plan.testFiles.length
   if (planned === 0 && !plan.shard) throw nothingMatches(run.grep)
 
-  const columns: Column[] = []
-  for (const request of requests) {
-    const column = await prepare(request, requests.length === 1)
-    if (!columns.some(({ name }) => name === column.name)) columns.push(column)
-  }
   const scenarios = plan.transcripts.reduce((sum, transcript) => sum + transcript.scenarios.length, 0)
-  const total = plan.testFiles.length === 0 ? scenarios * columns.length * (run.repeat ?? 1) : undefined
-  const info = { kernels: columns.map(({ name }) => name), arch: findArch(requests[0]!.arch).name }
-  const reporter = await createReporter({ ...info, total, shard: plan.shard }, run)
-  for (const { note } of columns) reporter.note(note)
-
-  const statuses = new Set<Status>()
-  const forget = onInterrupt(() => reporter.end(true))
-  try {
-    const limit = pLimit(run.jobs)
-    const jobs = columns.flatMap((column) => jobsFor(plan, column, run, reporter, statuses))
-    await Promise.all(jobs.map((job) => limit(job)))
-    if (statuses.size === 0 && !plan.shard) throw nothingMatches(run.grep)
-    await reporter.end()
-  } finally {
-    forget()
-    await reporter.end(true)
-  }
-  return overallStatus(statuses)
-}
-
-/** Fetches a kernel. Among several, one that cannot be had fails its own scenarios and no others. */
-async function prepare(request: KernelRequest, alone: boolean): Promise<Column> {
-  let kernel: Kernel | undefined
-  try {
-    kernel = await resolveKernel(request)
-    const accelerator = acceleratorNames[(await shapeOf(kernel)).accelerator]
-    return {
-      request,
-      name: kernel.name,
-      note: `Linux ${kernel.release} on ${kernel.arch.name}, under ${accelerator}`,
-    }
-  } catch (error) {
-    if (alone || error instanceof UsageError) throw error
-    const name = kernel?.name ?? request.kernel!
-    return { request, name, note: `kernel ${name} cannot be started` }
-  }
+  return runMatrix(run, {
+    count: plan.testFiles.length === 0 ? scenarios * (run.repeat ?? 1) : undefined,
+    shard: plan.shard,
+    jobs: (column, reporter, statuses) => jobsFor(plan, column, run, reporter, statuses),
+  })
 }
 
 function jobsFor(plan: Plan, column: Column, run: TestRun, reporter: Reporter, statuses: Set<Status>): Job[] {
@@ -120,7 +66,12 @@ function jobsFor(plan: Plan, column: Column, run: TestRun, reporter: Reporter, s
   })
 }
 
-function rerunCommand({ rerun }: TestRun, { kernel }: KernelRequest, file: string, title: string): string {
+export function rerunCommand(
+  { rerun }: Pick<TestRun, 'rerun'>,
+  { kernel }: KernelRequest,
+  file: string,
+  title: string,
+): string {
   const grep =
     title === displayPath(file) ? [] : ['--grep', `^${title.replace(/[$()*+.?[\\\]^{|}]/g, '\\$&')}$`]
   return [

@@ -1,0 +1,82 @@
+import pLimit from 'p-limit'
+import { findArch } from '../host/arch.js'
+import { UsageError } from '../host/errors.js'
+import type { Kernel, KernelRequest } from '../kernel/kernel.js'
+import { resolveKernel } from '../kernel/resolve.js'
+import { createReporter, overallStatus, type Reporter, type ReportOptions } from '../report/reporter.js'
+import type { ScenarioResult } from '../scenario/result.js'
+import { acceleratorNames } from '../vm/accelerator.js'
+import { shapeOf } from '../vm/machine.js'
+import { onInterrupt } from './interrupt.js'
+import { nothingMatches, type Plan } from './plan.js'
+import type { Job } from './transcript-jobs.js'
+
+export interface MatrixRun extends ReportOptions {
+  /** One for each column of the matrix. */
+  requests: KernelRequest[]
+  jobs: number
+  grep?: string
+}
+
+export interface Column {
+  request: KernelRequest
+  name: string
+  note: string
+}
+
+export type Status = ScenarioResult['status']
+
+/** What to run on each kernel. */
+export interface Rows {
+  /** How many results a column will have, where that is known. */
+  count?: number
+  shard?: Plan['shard']
+  /** Each job reports its results, and adds their statuses. */
+  jobs: (column: Column, reporter: Reporter, statuses: Set<Status>) => Job[]
+}
+
+/** Runs the jobs of each kernel under one reporter, and gives the exit status. */
+export async function runMatrix(run: MatrixRun, rows: Rows): Promise<Status> {
+  const { requests } = run
+  const columns: Column[] = []
+  for (const request of requests) {
+    const column = await prepare(request, requests.length === 1)
+    if (!columns.some(({ name }) => name === column.name)) columns.push(column)
+  }
+  const total = rows.count === undefined ? undefined : rows.count * columns.length
+  const info = { kernels: columns.map(({ name }) => name), arch: findArch(requests[0]!.arch).name }
+  const reporter = await createReporter({ ...info, total, shard: rows.shard }, run)
+  for (const { note } of columns) reporter.note(note)
+
+  const statuses = new Set<Status>()
+  const forget = onInterrupt(() => reporter.end(true))
+  try {
+    const limit = pLimit(run.jobs)
+    const jobs = columns.flatMap((column) => rows.jobs(column, reporter, statuses))
+    await Promise.all(jobs.map((job) => limit(job)))
+    if (statuses.size === 0 && !rows.shard) throw nothingMatches(run.grep)
+    await reporter.end()
+  } finally {
+    forget()
+    await reporter.end(true)
+  }
+  return overallStatus(statuses)
+}
+
+/** Fetches a kernel. Among several, one that cannot be had fails its own scenarios and no others. */
+async function prepare(request: KernelRequest, alone: boolean): Promise<Column> {
+  let kernel: Kernel | undefined
+  try {
+    kernel = await resolveKernel(request)
+    const accelerator = acceleratorNames[(await shapeOf(kernel)).accelerator]
+    return {
+      request,
+      name: kernel.name,
+      note: `Linux ${kernel.release} on ${kernel.arch.name}, under ${accelerator}`,
+    }
+  } catch (error) {
+    if (alone || error instanceof UsageError) throw error
+    const name = kernel?.name ?? request.kernel!
+    return { request, name, note: `kernel ${name} cannot be started` }
+  }
+}
