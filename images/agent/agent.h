@@ -75,6 +75,9 @@ void put_file(const char *data, size_t length, int host);
 /* session.c */
 void session_serve(void) __attribute__((noreturn));
 
+/* trace.c */
+int trace_dump(void);
+
 /* calls.c */
 int calls_serve(void);
 

@@ -36,5 +36,7 @@ int main(int argc, char **argv)
 		return door_knock("session", true);
 	if (!strcmp(argv[2], "kmodrig-calls"))
 		return calls_serve();
+	if (!strcmp(argv[2], "kmodrig-trace"))
+		return trace_dump();
 	shell_exec(argv[2]);
 }
