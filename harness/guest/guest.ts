@@ -3,6 +3,7 @@ import { waitUntil } from '../host/wait.js'
 import type { BuiltModule } from '../kbuild/types.js'
 import type { Kernel } from '../kernel/kernel.js'
 import { copyIn, copyOut } from './copy.js'
+import { DynamicDebug } from './dyndbg.js'
 import { ScenarioError } from './failure.js'
 import { tallyFaults } from './faults.js'
 import { exists, listDirectory, open, readBytes, writeFile, type FileHandle, type OpenMode } from './files.js'
@@ -23,6 +24,7 @@ export class Guest {
   readonly log: KernelLog
   readonly console: SerialConsole
   readonly printk = new Printk(this)
+  readonly dyndbg = new DynamicDebug(this)
   #turn: Promise<unknown> = Promise.resolve()
 
   /** @internal */
