@@ -80,7 +80,8 @@ export function loadKernel({ dir, value }: CacheEntry<KernelRecord>, arch: Arch)
     buildDir: path.resolve(dir, value.buildDir),
     makeVariables: makeVariables(arch, value.compiler),
     modulesRoot: dir,
-    cmdline: [],
+    // KASAN would stop after its first report, so that an expected one could hide another.
+    cmdline: value.kasan ? ['kasan_multi_shot'] : [],
     // KASAN takes an eighth of memory as shadow, and pads and quarantines every object.
     memory: value.kasan ? 512 : 256,
   }
