@@ -4,9 +4,13 @@ import type { BuiltModule } from '../kbuild/types.js'
 import type { Kernel } from '../kernel/kernel.js'
 import { copyIn, copyOut } from './copy.js'
 import { DynamicDebug } from './dyndbg.js'
+import { Coredumps } from './coredumps.js'
+import { Debugfs } from './debugfs.js'
 import { ScenarioError } from './failure.js'
 import { tallyFaults } from './faults.js'
 import { exists, listDirectory, open, readBytes, writeFile, type FileHandle, type OpenMode } from './files.js'
+import { Ftrace } from './ftrace.js'
+import { Livepatch } from './livepatch.js'
 import { KernelLog, SerialConsole } from './log.js'
 import { insmod, insmodFails, modprobe, parameterFile, rmmod, type Parameters } from './modules.js'
 import { Printk } from './printk.js'
@@ -25,6 +29,10 @@ export class Guest {
   readonly console: SerialConsole
   readonly printk = new Printk(this)
   readonly dyndbg = new DynamicDebug(this)
+  readonly livepatch = new Livepatch(this)
+  readonly ftrace = new Ftrace(this)
+  readonly debugfs = new Debugfs(this)
+  readonly coredumps = new Coredumps(this)
   #turn: Promise<unknown> = Promise.resolve()
 
   /** @internal */
