@@ -10,7 +10,7 @@ import type { Kernel } from '../kernel/kernel.js'
 import { cpio } from './cpio.js'
 import type { GuestFile } from './guest-file.js'
 import { builtinIndex, moduleIndex } from './module-index.js'
-import { findProgram, librariesOf } from './userland.js'
+import { findPrograms, librariesOf } from './userland.js'
 
 export interface Initramfs {
   file: string
@@ -44,9 +44,17 @@ const drivers = ['virtio_pci', 'virtio_console', 'virtio_rng']
 /** The guest's root file system. It holds no module under test, so it and its snapshots outlive edits. */
 export async function buildInitramfs(kernel: Kernel): Promise<Initramfs> {
   const { arch } = kernel
-  const sources = await Promise.all(Object.keys(programs).map((name) => findProgram(name, arch)))
+  const sources = await findPrograms(Object.keys(programs), arch)
   const own = [...readTree('images/root'), ...readTree('images/agent')].map((file) => digest(file.data))
-  const key = [kernel.id, own, programs, links, drivers, sources.map(fileStamp), await libcStamp(arch)]
+  const key = [
+    kernel.id,
+    own,
+    programs,
+    links,
+    drivers,
+    sources.map(({ file }) => fileStamp(file)),
+    libcStamp(arch),
+  ]
 
   const { dir, value } = await cached(
     { kind: 'images', key, label: `initramfs for ${kernel.release}` },
@@ -56,7 +64,7 @@ export async function buildInitramfs(kernel: Kernel): Promise<Initramfs> {
       const archive = cpio([
         ...readTree('images/root'),
         executable('/bin/kmodrig-agent', await compileAgent(arch, dir)),
-        ...Object.values(programs).map((to, index) => executable(to, sources[index]!)),
+        ...Object.values(programs).map((to, index) => executable(to, sources[index]!.file)),
         ...[...libraries].map(([to, source]) => executable(to, source)),
         ...Object.entries(links).map(([from, target]) => ({ path: from, target })),
         ...(await bootModules(kernel)),
@@ -71,7 +79,7 @@ export async function buildInitramfs(kernel: Kernel): Promise<Initramfs> {
 }
 
 /** Programs that are sent in later use the guest's libraries, so an upgrade of the host's must reach it. */
-async function libcStamp(arch: Arch): Promise<string | undefined> {
+function libcStamp(arch: Arch): string | undefined {
   const libc = `/lib/${arch.triplet}/libc.so.6`
   return fs.existsSync(libc) ? fileStamp(libc) : undefined
 }

@@ -1,5 +1,6 @@
 import fs from 'node:fs'
 import path from 'node:path'
+import { isNative } from '../host/arch.js'
 import { UsageError } from '../host/errors.js'
 import { buildProgram } from '../kbuild/program.js'
 import type { BuiltModule } from '../kbuild/types.js'
@@ -8,7 +9,7 @@ import type { Kernel } from '../kernel/kernel.js'
 import { HOME, type GuestFile } from './guest-file.js'
 import type { Initramfs } from './initramfs.js'
 import { moduleIndex, modulesDirectory, type IndexedModule } from './module-index.js'
-import { findProgram, librariesOf } from './userland.js'
+import { findPrograms, librariesOf } from './userland.js'
 
 const PROGRAMS = '/usr/local/bin'
 
@@ -67,13 +68,16 @@ export async function programFiles(
   if (isPath && !fs.statSync(program, { throwIfNoEntry: false })?.isFile()) {
     throw new UsageError(`no such program: ${program}`)
   }
-  const source = isPath ? program : await findProgram(program, arch)
+  if (isPath && !isNative(arch) && (await librariesOf({ file: program }, arch)).length > 0) {
+    throw new UsageError(`${program} is built for this host, not for ${arch.name}; give its .c file instead`)
+  }
+  const source = isPath ? { file: program } : (await findPrograms([program], arch))[0]!
   const libraries = (await librariesOf(source, arch)).filter(
     (library) => !initramfs.libraries.includes(library.path),
   )
   return {
     files: [
-      executable(`${PROGRAMS}/${path.basename(program)}`, source),
+      executable(`${PROGRAMS}/${path.basename(program)}`, source.file),
       ...libraries.map((library) => executable(library.path, library.source)),
     ],
     inputs: isPath ? [program] : [],

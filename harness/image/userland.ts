@@ -1,30 +1,72 @@
 import fs from 'node:fs'
 import path from 'node:path'
-import { isNative, type Arch } from '../host/arch.js'
+import { crossTool, isNative, type Arch } from '../host/arch.js'
 import { EnvironmentError } from '../host/errors.js'
-import { runTool, tryTool } from '../host/process.js'
-import { requireTool } from '../host/tools.js'
+import { tryTool } from '../host/process.js'
+import { packageOf, requireTool } from '../host/tools.js'
 
-/** A file on the host, and the path that it gets in the guest. */
-export interface Shipped {
+/** A program on the host that runs on the guest's architecture. */
+export interface Program {
+  file: string
+  /** The unpacked packages that it and its libraries come from, where it is not the host's own. */
+  root?: string
+}
+
+/** A library on the host, and the path that it gets in the guest. */
+export interface Library {
   source: string
   path: string
 }
 
-/** Finds the host's own copy of a program. */
-export async function findProgram(name: string, arch: Arch): Promise<string> {
-  if (!isNative(arch)) throw new EnvironmentError(`no ${name} for ${arch.name}`)
-  return requireTool(name)
+/** The host's own programs, or for another architecture the distribution's. */
+export async function findPrograms(names: string[], arch: Arch): Promise<Program[]> {
+  if (isNative(arch)) return names.map((name) => ({ file: requireTool(name) }))
+  const { unpackPackages } = await import('../kernel/sysroot.js')
+  const root = await unpackPackages(arch, [...new Set(names.map(packageOf))])
+  return names.map((name) => ({ root, file: findUnder(root, ['bin', 'sbin'], name) }))
 }
 
 /** The loader and the shared libraries of a program; none for a static program or a script. */
-export async function librariesOf(program: string, arch: Arch): Promise<Shipped[]> {
-  const { stdout } = await tryTool('ldd', [program])
+export async function librariesOf({ file, root }: Program, arch: Arch): Promise<Library[]> {
+  const found = root ? await readNeeded(file, root, arch) : await askLoader(file)
+  // The loader is named by its path. The rest go where it looks with no ld.so.cache.
+  return [...found].map(([name, source]) => ({ source, path: path.resolve(`/lib/${arch.triplet}`, name) }))
+}
+
+async function askLoader(file: string): Promise<Map<string, string>> {
+  const { stdout } = await tryTool('ldd', [file])
   const missing = /^\s*(\S+) => not found/m.exec(stdout)
-  if (missing) throw new EnvironmentError(`${program} needs ${missing[1]}, which is not installed`)
-  void runTool
-  return [...stdout.matchAll(/^\s*(?:(\S+) => )?(\/.*) \(0x/gm)].map(([, name, source]) => ({
-    source: fs.realpathSync(source!),
-    path: name ? `/lib/${arch.triplet}/${path.basename(name)}` : source!,
-  }))
+  if (missing) throw new EnvironmentError(`${file} needs ${missing[1]}, which is not installed`)
+  const rows = stdout.matchAll(/^\s*(?:(\S+) => )?(\/.*) \(0x/gm)
+  return new Map([...rows].map(([, name, source]) => [name ?? source!, source!]))
+}
+
+async function readNeeded(
+  file: string,
+  root: string,
+  arch: Arch,
+  found = new Map<string, string>(),
+): Promise<Map<string, string>> {
+  const { stdout } = await tryTool(crossTool(arch, 'readelf'), [
+    '--program-headers',
+    '--dynamic',
+    '--wide',
+    file,
+  ])
+  for (const [, name] of stdout.matchAll(/(?:Shared library: \[|program interpreter: )(.*)\]/g)) {
+    if (found.has(name!)) continue
+    const source = findUnder(root, [`lib/${arch.triplet}`, 'lib'], path.basename(name!))
+    await readNeeded(source, root, arch, found.set(name!, source))
+  }
+  return found
+}
+
+function findUnder(root: string, folders: string[], name: string): string {
+  const places = folders.flatMap((folder) => [
+    path.join(root, folder, name),
+    path.join(root, 'usr', folder, name),
+  ])
+  const file = places.find((place) => fs.existsSync(place))
+  if (file) return file
+  throw new EnvironmentError(`the packages in ${root} have no ${name}`)
 }
