@@ -8,7 +8,7 @@ import { verifyKernel } from '../kernel/resolve.js'
 import { collectCoverage, collectModules } from './collect.js'
 import { readDependencies } from './dependencies.js'
 import { errorText, warningText } from './diagnostics.js'
-import { projectHome, readHistory, recallOrBuild, type SteadyCheck } from './history.js'
+import { type Home, projectHome, readHistory, recallOrBuild, type SteadyCheck } from './history.js'
 import { type MakeResult, runMake, toolchainStamp } from './make.js'
 import { mirrorFiles } from './mirror.js'
 import { toUser } from './path-map.js'
@@ -22,7 +22,6 @@ interface Job {
   project: Project
   kernel: Kernel
   symvers: string
-  home: string
   key: string
   snapshot: Snapshot
 }
@@ -36,19 +35,19 @@ export async function compile(
   symvers?: string,
 ): Promise<CacheEntry<Product>> {
   const identity = [project, kernel.id, toolchainStamp(project, kernel)]
-  const home = await projectHome(identity, `objects of ${path.basename(project.path)} for ${kernel.release}`)
+  const home = await projectHome(identity, `${path.basename(project.path)} for ${kernel.release}`)
   const given = symvers ?? lastSymvers(home)
   let job: Job
   const currentKey = (): string => {
     const snapshot = takeSnapshot(project)
     const key = digest([identity, fingerprints(snapshot), given])
-    job = { project, kernel, symvers: given, home: path.join(home, 'work'), key, snapshot }
+    job = { project, kernel, symvers: given, key, snapshot }
     return key
   }
   try {
-    return await recallOrBuild({ home, source: project.path, currentKey }, async (isSteady) => {
+    return await recallOrBuild({ home, source: project.path, currentKey }, async (dir, isSteady) => {
       await verifyKernel(kernel)
-      const workspace = openWorkspace(job.home, project, job.snapshot)
+      const workspace = openWorkspace(dir, project, job.snapshot)
       return build(job, workspace, isSteady).finally(workspace.close)
     })
   } catch (error) {
@@ -59,7 +58,7 @@ export async function compile(
   }
 }
 
-function lastSymvers(home: string): string {
+function lastSymvers(home: Home): string {
   const [last] = readHistory(home)
   return (last && readEntry<Product>(last.dir)?.value.symvers) ?? ''
 }
@@ -78,8 +77,7 @@ async function build(job: Job, workspace: Workspace, isSteady: SteadyCheck): Pro
   const steps = { ...workspace.steps, ...made.steps }
   const built = files.filter((file) => file.endsWith('.ko'))
   const empty = made.ok && built.length === 0
-  if (steady && !made.spent && !empty)
-    keepWorkspace(job.home, workspace, snapshot, { steps, objects, watched })
+  if (steady && !made.spent && !empty) keepWorkspace(workspace, snapshot, { steps, objects, watched })
 
   const name = displayPath(project.path)
   const failure = (problem: string): BuildError =>

@@ -27,12 +27,12 @@ export async function buildProgram(source: string, arch: Arch): Promise<BuiltPro
   const name = path.basename(source, '.c')
   const compiler = requireTool(crossTool(arch, 'gcc'))
   const identity = ['program', source, fileStamp(compiler), FLAGS]
-  const home = await projectHome(identity, `history of ${name} for ${arch.name}`)
+  const home = await projectHome(identity, `${name} for ${arch.name}`)
   const request = { home, source, currentKey: () => digest(identity) }
 
-  const { dir, value } = await recallOrBuild<string[]>(request, async (isSteady) => {
+  const { dir, value } = await recallOrBuild<string[]>(request, async (workspace, isSteady) => {
     // A compiler that outlived a killed run writes to that run's files, and not to these.
-    const draft = fs.mkdtempSync(path.join(home, 'work/draft-'))
+    const draft = fs.mkdtempSync(path.join(workspace, 'draft-'))
     try {
       const args = [...FLAGS, '-MMD', '-MT', 'program', '-MF', 'rule', '-o', 'program', source, '-lm']
       const { ok, output } = await run(compiler, args, draft, { TMPDIR: draft })

@@ -11,6 +11,7 @@ import { isUnchanged, type Watched } from './watched.js'
 
 /** A copy of a project that is ready for make. */
 export interface Workspace {
+  home: string
   work: string
   tree: string
   paths: PathMap
@@ -49,11 +50,11 @@ export function openWorkspace(home: string, project: Project, snapshot: Snapshot
   if (edited) applyEdits(state, edited, snapshot, paths)
   else writeMirror(project, snapshot, paths)
   linkSurroundings(snapshot, paths)
-  return { work, tree, paths, steps: edited ? state.steps : {}, close }
+  return { home, work, tree, paths, steps: edited ? state.steps : {}, close }
 }
 
 /** Lets the next build carry on from this one. */
-export function keepWorkspace(home: string, { work }: Workspace, snapshot: Snapshot, left: Leftovers): void {
+export function keepWorkspace({ home, work }: Workspace, snapshot: Snapshot, left: Leftovers): void {
   const state: State = { ...left, work, sources: fingerprints(snapshot), stamp: treeStamp(work) }
   writeAtomically(path.join(home, STATE), JSON.stringify(state))
 }

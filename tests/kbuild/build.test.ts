@@ -9,7 +9,9 @@ import { parseElf } from '../../harness/kbuild/elf.js'
 import { codeSections, locate } from '../../harness/kbuild/locate.js'
 import { buildProgram } from '../../harness/kbuild/program.js'
 import { resolveKernel } from '../../harness/kernel/resolve.js'
-import { countProcesses, privateCache, project, shapes, write } from '../support/projects.js'
+import { ownCache, writeFiles } from '../support/apt-repository.js'
+import { project } from '../support/cli.js'
+import { countProcesses, shapes } from '../support/projects.js'
 
 t.setTimeout(600_000)
 const kernel = await resolveKernel()
@@ -115,7 +117,7 @@ t.test('an address outside the code has no line', async (t) => {
 })
 
 t.test('a built module is taken as it is, packed or not', async (t) => {
-  privateCache(t)
+  ownCache(t)
   const pack = (tool) => execFileSync(tool, ['-c', '-1'], { input: whole })
   const signed = Buffer.concat([whole, Buffer.from('signature~Module signature appended~\n')])
   const dir = project(t, {
@@ -133,7 +135,7 @@ t.test('a built module is taken as it is, packed or not', async (t) => {
 })
 
 t.test('bad input is explained', async (t) => {
-  privateCache(t)
+  ownCache(t)
   const foreign = Buffer.from(whole)
   foreign.writeUInt16LE(243, 18)
   const older = Buffer.from(whole)
@@ -166,7 +168,7 @@ t.test('bad input is explained', async (t) => {
 })
 
 t.test('a program is static, and follows its headers', async (t) => {
-  privateCache(t)
+  ownCache(t)
   const dir = project(t, {
     'a b/say.c': '#include <stdio.h>\n#include "../word.h"\nint main(void) { puts(WORD); }\n',
     'word.h': '#define WORD "one"\n',
@@ -177,11 +179,11 @@ t.test('a program is static, and follows its headers', async (t) => {
   t.notMatch(execFileSync('readelf', ['-l', first.path]).toString(), /INTERP/)
   t.equal(await countProcesses(compile), 0)
 
-  write(dir, { 'word.h': '#define WORD "two"\n' })
+  writeFiles(dir, { 'word.h': '#define WORD "two"\n' })
   t.equal(execFileSync((await compile()).path).toString(), 'two\n')
-  write(dir, { 'word.h': '#define WORD "one"\n' })
+  writeFiles(dir, { 'word.h': '#define WORD "one"\n' })
   t.equal(await countProcesses(async () => t.equal((await compile()).path, first.path)), 0)
-  write(dir, { 'word.h': '#error no\n' })
+  writeFiles(dir, { 'word.h': '#error no\n' })
   await t.rejects(compile(), { status: 1, message: `${dir}/a b/../word.h:1:2: error` })
   await t.rejects(buildProgram(path.join(dir, 'missing.c'), findArch()), { status: 2 })
 })

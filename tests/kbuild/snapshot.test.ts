@@ -6,7 +6,8 @@ import { mapPaths, toCopy, toUser } from '../../harness/kbuild/path-map.js'
 import { findProject } from '../../harness/kbuild/project.js'
 import { fingerprints, takeSnapshot } from '../../harness/kbuild/snapshot.js'
 import { loadOrder } from '../../harness/kbuild/symbols.js'
-import { project, write } from '../support/projects.js'
+import { writeFiles } from '../support/apt-repository.js'
+import { project } from '../support/cli.js'
 
 const snapshot = (dir) => takeSnapshot(findProject(path.join(dir, 'm'), {}))
 const taken = (dir) => [...snapshot(dir).files.keys()].map((file) => path.relative(dir, file)).sort()
@@ -49,9 +50,9 @@ t.test('what makefiles reach above the directory is copied, and nothing else the
 
 t.test('a makefile that is named by absolute path counts, even before it exists', async (t) => {
   const dir = project(t)
-  write(dir, { 'm/Kbuild': `-include ${dir}/local.mk\n` })
+  writeFiles(dir, { 'm/Kbuild': `-include ${dir}/local.mk\n` })
   const before = fingerprints(snapshot(dir))
-  write(dir, { 'local.mk': 'DEBUG := 1\n' })
+  writeFiles(dir, { 'local.mk': 'DEBUG := 1\n' })
   t.notSame(fingerprints(snapshot(dir)), before)
 })
 

@@ -6,21 +6,14 @@ import t from 'tap'
 import { buildModules } from '../../harness/kbuild/build.js'
 import { locate } from '../../harness/kbuild/locate.js'
 import { resolveKernel } from '../../harness/kernel/resolve.js'
-import {
-  copyShape,
-  countProcesses,
-  privateCache,
-  project,
-  shapes,
-  source,
-  wordOf,
-  write,
-} from '../support/projects.js'
+import { ownCache, writeFiles } from '../support/apt-repository.js'
+import { project } from '../support/cli.js'
+import { copyShape, countProcesses, shapes, source, wordOf } from '../support/projects.js'
 
 t.setTimeout(1_800_000)
 const kernel = await resolveKernel()
 const newer = await resolveKernel({ kernel: '6.12' })
-privateCache(t)
+ownCache(t)
 
 const lone = (t, text) => path.join(project(t, { 'm.c': text }), 'm.c')
 const versionOf = (module, symbol) =>
@@ -50,7 +43,7 @@ t.test('a user of a symbol follows its exporter, whether that is source or built
   })
   t.same((await buildModules([user, first.modules[0].path], newer)).modules[1], first.modules[1])
 
-  write(dir, { 'giver.c': exporter('unsigned') })
+  writeFiles(dir, { 'giver.c': exporter('unsigned') })
   const second = await buildModules([user, giver], newer)
   t.not(versionOf(second.modules[1], 'shared'), versionOf(first.modules[1], 'shared'))
 })
@@ -81,7 +74,7 @@ t.test('a wrapper with a stamp file is not believed', async (t) => {
   const makefile = 'obj-m := m.o\nstamp:\n\t$(MAKE) -s -C $(KDIR) M=$$PWD\n\ttouch stamp\n'
   const dir = project(t, { Makefile: makefile, 'm.c': source('"one"') })
   await buildModules([dir], kernel)
-  write(dir, { 'm.c': source('"two"') })
+  writeFiles(dir, { 'm.c': source('"two"') })
   t.equal(wordOf((await buildModules([dir], kernel)).modules[0]), 'two')
 })
 
@@ -109,7 +102,8 @@ t.test('a build that goes wrong says how', async (t) => {
 })
 
 t.test('sources, cache and kernel may all lie on paths that kbuild cannot take', async (t) => {
-  const cache = privateCache(t, 'my caché')
+  const cache = path.join(ownCache(t), 'my caché')
+  process.env.KMODRIG_CACHE = cache
   const headers = path.join(cache, 'headers')
   fs.mkdirSync(cache)
   execFileSync('cp', ['-a', path.join(kernel.modulesRoot, 'usr'), headers])

@@ -7,11 +7,13 @@ import t from 'tap'
 import { buildModules } from '../../harness/kbuild/build.js'
 import { toCopy } from '../../harness/kbuild/path-map.js'
 import { resolveKernel } from '../../harness/kernel/resolve.js'
-import { countProcesses, privateCache, project, source, wordOf, write } from '../support/projects.js'
+import { ownCache, writeFiles } from '../support/apt-repository.js'
+import { project } from '../support/cli.js'
+import { countProcesses, source, wordOf } from '../support/projects.js'
 
 t.setTimeout(1_800_000)
 const kernel = await resolveKernel()
-privateCache(t)
+ownCache(t)
 
 const KBUILD = 'make -C "$KDIR" M="$PWD"'
 const define = (word) => `#define WORD "${word}"\n`
@@ -20,7 +22,7 @@ const word = async (dir, options?) => wordOf((await build(dir, options)).modules
 
 function editUnseen(dir, name, text) {
   const { atime, mtime } = fs.statSync(path.join(dir, name))
-  write(dir, { [name]: text })
+  writeFiles(dir, { [name]: text })
   fs.utimesSync(path.join(dir, name), atime, mtime)
 }
 
@@ -48,23 +50,28 @@ t.test('an edit recompiles one object, and keeps the warnings of the others', as
   t.equal(fs.statSync(object).mtimeMs, compiled)
   t.equal(second.warnings, first.warnings)
 
-  write(dir, { 'm/a.c': source('"one"'), 'm/a.klog': '% true', 'm/README': '', 'm/kmodrig-results/log': '' })
+  writeFiles(dir, {
+    'm/a.c': source('"one"'),
+    'm/a.klog': '% true',
+    'm/README': '',
+    'm/kmodrig-results/log': '',
+  })
   t.equal(await countProcesses(async () => t.same(await build(dir), first)), 0, 'reverting costs nothing')
 
   fs.truncateSync(first.modules[0].path, 100)
   fs.truncateSync(object, 100)
   t.equal(await word(dir), 'one', 'a truncated result and a truncated object are made again')
 
-  write(dir, { 'm/b.c': 'broken\n' })
+  writeFiles(dir, { 'm/b.c': 'broken\n' })
   await t.rejects(build(dir), { status: 1, message: `${dir}/m/b.c:1:1: error:` })
-  write(dir, { 'm/b.c': '\n' })
+  writeFiles(dir, { 'm/b.c': '\n' })
   t.equal((await build(dir)).warnings, '')
 })
 
 t.test('headers are followed wherever they are', async (t) => {
   const dir = project(t, { 'm/m.c': source('WORD', '#include "sub/word.h"'), 'near/.keep': '' })
   const far = project(t, { 'v1/sub/word.h': define('one'), 'v2/sub/word.h': define('old') })
-  write(dir, { 'm/Kbuild': `obj-m := m.o\nccflags-y := -I$(src)/../near -I${far}/current\n` })
+  writeFiles(dir, { 'm/Kbuild': `obj-m := m.o\nccflags-y := -I$(src)/../near -I${far}/current\n` })
   fs.symlinkSync('v1', path.join(far, 'current'))
   t.match((await build(dir)).inputs, { length: 3 })
 
@@ -73,9 +80,9 @@ t.test('headers are followed wherever they are', async (t) => {
   fs.rmSync(path.join(far, 'current'))
   fs.symlinkSync('v2', path.join(far, 'current'))
   t.equal(await word(dir), 'old', 'behind a link that now leads to an older file')
-  write(dir, { 'near/sub/word.h': define('near') })
+  writeFiles(dir, { 'near/sub/word.h': define('near') })
   t.equal(await word(dir), 'near', 'shadowed from an earlier include directory')
-  write(dir, { 'm/sub/word.h': define('own') })
+  writeFiles(dir, { 'm/sub/word.h': define('own') })
   t.equal(await word(dir), 'own', 'shadowed from beside the source')
   for (const name of ['m/sub', 'near/sub']) fs.rmSync(path.join(dir, name), { recursive: true })
   t.equal(await countProcesses(async () => t.equal(await word(dir), 'old')), 0, 'no longer shadowed')
@@ -90,7 +97,7 @@ t.test('a wildcard sees files come and go, and old products stand in for none', 
   })
   const names = async () => (await build(dir)).modules.map(({ name }) => name)
   const old = fs.readFileSync((await build(dir)).modules[0].debugPath)
-  write(dir, { 'm/b.c': source('"b"'), 'm/a.ko': old, 'm/a.o': old })
+  writeFiles(dir, { 'm/b.c': source('"b"'), 'm/a.ko': old, 'm/a.o': old })
   t.same(await names(), ['a', 'b'])
   fs.rmSync(path.join(dir, 'm/a.c'))
   t.same(await names(), ['b'])
@@ -102,7 +109,7 @@ t.test('an edit during the build is not missed', async (t) => {
     'm/m.c': source('WORD " one"', '#include "word.h"'),
     'include/word.h': define('one'),
   })
-  write(dir, { 'edit.sh': `cd ${dir}; grep -q two $1 || sed -i s/one/two/ $1` })
+  writeFiles(dir, { 'edit.sh': `cd ${dir}; grep -q two $1 || sed -i s/one/two/ $1` })
   const options = { build: `${KBUILD} && sh ${dir}/edit.sh include/word.h && sh ${dir}/edit.sh m/m.c` }
   t.match(await word(dir, options), /^two /)
   t.equal(await word(dir, options), 'two two')
@@ -110,12 +117,12 @@ t.test('an edit during the build is not missed', async (t) => {
 
 t.test('a killed build leaves nothing that a later one trusts', async (t) => {
   const dir = project(t, { 'm/Kbuild': 'obj-m := m.o\n', 'm/m.c': source('"one"') })
-  write(dir, { 'end.sh': `[ -e ${dir}/pid ] || exit 0; : > m.o; kill -KILL $(cat ${dir}/pid)` })
+  writeFiles(dir, { 'end.sh': `[ -e ${dir}/pid ] || exit 0; : > m.o; kill -KILL $(cat ${dir}/pid)` })
   const options = { build: `${KBUILD} && sh ${dir}/end.sh` }
   await build(dir, options)
-  write(dir, { 'm/m.c': source('"two"') })
+  writeFiles(dir, { 'm/m.c': source('"two"') })
   const child = buildElsewhere(dir, options)
-  write(dir, { pid: String(child.pid) })
+  writeFiles(dir, { pid: String(child.pid) })
   t.same(await once(child, 'exit'), [null, 'SIGKILL'])
   fs.rmSync(path.join(dir, 'pid'))
   t.equal(await word(dir, options), 'two')
