@@ -6,12 +6,13 @@ import { packageFile } from '../host/paths.js'
 import * as cache from './cache.js'
 import * as doctor from './doctor.js'
 import * as kernel from './kernel.js'
+import * as kselftest from './kselftest.js'
 import * as report from './report.js'
 import * as run from './run.js'
 import * as test from './test.js'
 
 // Each command loads its implementation when it runs, so none pays for another.
-const commands = [test, run, report, kernel, cache, doctor]
+const commands = [test, run, kselftest, report, kernel, cache, doctor]
 
 const { version } = JSON.parse(fs.readFileSync(packageFile('package.json'), 'utf8')) as { version: string }
 const program = new Command('kmodrig')

@@ -44,6 +44,7 @@ export function surveyHost(): Feature[] {
         ),
       ]),
     ),
+    feature('kmodrig kselftest', true, tools('bash', 'sysctl')),
     feature('--gdb', true, tools('gdb')),
   ]
 }
