@@ -1,3 +1,6 @@
+export type { SweepSteps } from './check/attempt.js'
+export type { SweepAttempt, SweepReport } from './check/error-paths.js'
+export { sweep, SweepError, type SweepOptions } from './check/sweep.js'
 export type { Coredump } from './guest/coredumps.js'
 export { ScenarioError, type Failure, type Frame } from './guest/failure.js'
 export { O, type FileHandle, type OpenMode, type Whence } from './guest/files.js'

@@ -4,6 +4,7 @@ import { Command, CommanderError } from 'commander'
 import { errorCode, explain } from '../host/errors.js'
 import { packageFile } from '../host/paths.js'
 import * as cache from './cache.js'
+import * as check from './check.js'
 import * as doctor from './doctor.js'
 import * as kernel from './kernel.js'
 import * as kselftest from './kselftest.js'
@@ -12,7 +13,7 @@ import * as run from './run.js'
 import * as test from './test.js'
 
 // Each command loads its implementation when it runs, so none pays for another.
-const commands = [test, run, kselftest, report, kernel, cache, doctor]
+const commands = [test, check, run, kselftest, report, kernel, cache, doctor]
 
 const { version } = JSON.parse(fs.readFileSync(packageFile('package.json'), 'utf8')) as { version: string }
 const program = new Command('kmodrig')

@@ -1,0 +1,92 @@
+import { ScenarioError, type Failure } from '../guest/failure.js'
+import type { Guest } from '../guest/guest.js'
+import { errorMessage, KmodrigError } from '../host/errors.js'
+import { parseFrames } from '../log/frames.js'
+import { framesOf, signature, type Allocation } from './allocation.js'
+import { describeRemains } from './findings.js'
+import { Ledger } from './ledger.js'
+import { gainedModules, takeInventory } from './leftovers.js'
+import { unloadAll } from './loading.js'
+import { probe } from './probe.js'
+import { settledLeftovers, settledMemory } from './settle.js'
+import type { Aim, Survey } from './survey.js'
+
+/** What a sweep runs on each pristine guest. Whatever is still loaded after `tearDown` is unloaded. */
+export interface SweepSteps {
+  setUp?: (vm: Guest) => unknown
+  /** Allocations fail only in here. A command or system call that then fails may simply throw. */
+  operation: (vm: Guest) => unknown
+  tearDown?: (vm: Guest) => unknown
+}
+
+/** What one fork showed, as far as it got. */
+export interface Observed {
+  /** The allocation that failed; the target until the trace has said otherwise. */
+  hit?: Allocation
+  /** How the operation failed: an errno's name, or a message. */
+  error?: string
+  /** What went wrong within the kernel's own handling of the failure. */
+  excused?: string
+}
+
+/** Runs the steps with one allocation failing, and gives what the module did wrong. A fault is thrown. */
+export async function runAttempt(
+  vm: Guest,
+  steps: SweepSteps,
+  { survey, target, aim }: { survey: Survey; target: Allocation; aim: Aim },
+  observed: Observed,
+): Promise<Failure[]> {
+  const ledger = await Ledger.open(vm, survey.loads)
+  await steps.setUp?.(vm)
+  await probe(vm, 'arm', aim.injector, ...aim.settings)
+  observed.hit = target
+  try {
+    await steps.operation(vm)
+  } catch (error) {
+    if (!(error instanceof ScenarioError) || error.failure.kind !== 'command') throw asFailure(error)
+    observed.error = error.code ?? error.failure.message
+  }
+  const injected = (await probe(vm, 'disarm', aim.injector)) === '0'
+  if (!injected) observed.hit = undefined
+  await steps.tearDown?.(vm)
+  await unloadAll(vm)
+
+  const now = await takeInventory(vm)
+  const leftovers = gainedModules(survey.inventory, now)
+    ? []
+    : await settledLeftovers(vm, survey.inventory, now)
+  // The page allocator has no event for an injected failure.
+  const hit = (): Allocation | undefined => (target.kind === 'pages' ? target : ledger.failed[0])
+  const unusual = (live: Allocation[]): Allocation[] =>
+    live.filter(({ direct, helpers }) => direct || !survey.kept.has(helpers.join()))
+  const live = await settledMemory(vm, ledger, unusual)
+  if (injected) observed.hit = hit()
+
+  // The module never got what the failed call had allocated until then, so it could not have freed it.
+  const leaked = live.filter(({ call }) => call !== ledger.failed[0]?.call)
+  if (leaked.length < live.length) observed.excused = 'the kernel leaked within the failed call'
+  return describeRemains(vm, leftovers, leaked)
+}
+
+/** Whether a fault happened inside the very helper whose allocation failed, before the module had any say. */
+export async function isKernelsOwn(failure: Failure, hit: Allocation, survey: Survey): Promise<boolean> {
+  if (failure.kind !== 'fault' || hit.direct) return false
+  const raw = parseFrames((failure.detail ?? '').split('\n').map((text) => ({ text })))
+  const first = raw.findIndex((frame) => survey.modules.some(({ name }) => name === frame.module))
+  const [[call], [faulted]] = [await framesOf(hit, survey.modules), failure.frames ?? []]
+  return (
+    raw[first - 1]?.symbol === hit.helpers.at(-1)!.split('+')[0] &&
+    call?.function === faulted?.function &&
+    call?.line === faulted?.line
+  )
+}
+
+export function isOnTarget({ hit }: Observed, target: Allocation): boolean {
+  return hit !== undefined && signature(hit) === signature(target)
+}
+
+/** An assertion in the user's steps is a verdict on the module, not a bug in kmodrig. */
+export function asFailure(error: unknown): KmodrigError {
+  if (error instanceof KmodrigError) return error
+  return new ScenarioError({ kind: 'assertion', message: errorMessage(error) })
+}

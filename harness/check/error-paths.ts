@@ -1,0 +1,122 @@
+import type { LimitFunction } from 'p-limit'
+import type { Failure, Frame } from '../guest/failure.js'
+import { KmodrigError } from '../host/errors.js'
+import { displayPath } from '../host/paths.js'
+import { withProgress } from '../host/progress.js'
+import type { Body } from '../scenario/execute.js'
+import type { ScenarioResult } from '../scenario/result.js'
+import { callee, framesOf, groupBy, type Allocation } from './allocation.js'
+import { isKernelsOwn, isOnTarget, runAttempt, type Observed, type SweepSteps } from './attempt.js'
+import { aimAt, type Survey } from './survey.js'
+
+/** One allocation that was made to fail, and what came of it. */
+export interface SweepAttempt {
+  /** Such as `pcd.c:168: device_create(), call 2 of 4, allocation 1 of 31`. */
+  title: string
+  /** The module's call that the allocation was made for, innermost frame first. */
+  frames: Frame[]
+  /**
+   * `failed`: a hang, a module that would not unload, or an assertion. `excused`: a fault or leak within the
+   * kernel's own helper. `missed`: the allocation did not come again, so nothing was injected.
+   */
+  outcome: 'clean' | 'crashed' | 'leaked' | 'failed' | 'excused' | 'missed'
+  /** How the operation failed, such as `ENOMEM`; absent where it went through. */
+  error?: string
+  /** Why it was excused. */
+  remark?: string
+  failures: Failure[]
+  /** Where the log of an attempt with failures was kept. */
+  resultsDir?: string
+}
+
+export interface SweepReport {
+  /** How many the operation makes on the module's behalf when none fails. */
+  allocations: number
+  /** In the order of the allocations. Those without one follow a failure of the same call. */
+  attempts: SweepAttempt[]
+}
+
+export interface SweepRun {
+  survey: Survey
+  steps: SweepSteps
+  exhaustive?: boolean
+  limit: LimitFunction
+  /** Runs a body on a pristine guest. */
+  fork: (title: string, body: Body) => Promise<ScenarioResult>
+}
+
+// Work that the module defers may allocate in another order in each fork.
+const TRIES = 3
+
+/** Fails the surveyed allocations one by one, each on its own fork. */
+export function sweepErrorPaths(run: SweepRun): Promise<SweepReport> {
+  const targets = run.survey.requests.flatMap(({ own }) => own ?? [])
+  const calls = groupBy(targets, ({ call }) => call)
+  if (calls.length === 0) return Promise.resolve({ allocations: 0, attempts: [] })
+
+  return withProgress('failing allocations one by one', async (update) => {
+    let done = 0
+    const attempt = async (target: Allocation): Promise<SweepAttempt> => {
+      const result = await run.limit(() => tryTarget(run, target, position(target, calls)))
+      update(`${++done} tried, in ${calls.length} calls`)
+      return result
+    }
+    const sweeping = calls.map(async (call) => {
+      if (run.exhaustive) return settleAll(call.map(attempt))
+      const attempts: SweepAttempt[] = []
+      for (const target of call) {
+        attempts.push(await attempt(target))
+        const { error, failures, outcome } = attempts.at(-1)!
+        // The rest of this call's allocations lead to the same error path of the module.
+        if (failures.length > 0 || (error && outcome !== 'missed')) break
+      }
+      return attempts
+    })
+    return { allocations: targets.length, attempts: (await settleAll(sweeping)).flat() }
+  })
+}
+
+async function tryTarget(run: SweepRun, target: Allocation, position: string): Promise<SweepAttempt> {
+  const { survey, steps } = run
+  const frames = await framesOf(target, survey.modules)
+  const title = `${where(frames)}: ${callee(target)}${position}`
+  const aim = aimAt(target, survey)
+  for (let tries = 0; aim && tries < TRIES; tries++) {
+    const observed: Observed = {}
+    const result = await run.fork(title, (vm) => runAttempt(vm, steps, { survey, target, aim }, observed))
+    const { failures, status, resultsDir } = result
+    const [first] = failures
+    if (first && status > 1)
+      throw new KmodrigError([first.message, first.detail].join('\n').trim(), status as 2 | 3)
+    if (!first && !isOnTarget(observed, target)) continue
+
+    const { hit, error, excused } = observed
+    const base = { title, frames, error, failures: [] }
+    if (!first) return { ...base, outcome: excused ? 'excused' : 'clean', remark: excused }
+    if (hit && (await isKernelsOwn(first, hit, survey)))
+      return { ...base, outcome: 'excused', remark: `the kernel's own fault: ${first.message}` }
+    const outcome = first.kind === 'fault' ? 'crashed' : first.kind === 'leak' ? 'leaked' : 'failed'
+    if (!hit || isOnTarget(observed, target)) return { ...base, outcome, failures, resultsDir }
+    const actual = await framesOf(hit, survey.modules)
+    return { title: `${where(actual)}: ${callee(hit)}`, frames: actual, error, outcome, failures, resultsDir }
+  }
+  return { title, frames, outcome: 'missed', failures: [] }
+}
+
+function where([frame]: Frame[]): string {
+  return frame?.file ? `${displayPath(frame.file)}:${frame.line}` : (frame?.function ?? 'the module')
+}
+
+function position(target: Allocation, calls: [Allocation, ...Allocation[]][]): string {
+  const alike = calls.filter(([first]) => first.places[0]!.key === target.places[0]!.key)
+  const call = alike.find((each) => each.includes(target))!
+  const nth = <T>(noun: string, item: T, all: T[]): string =>
+    all.length > 1 ? `, ${noun} ${all.indexOf(item) + 1} of ${all.length}` : ''
+  return nth('call', call, alike) + nth('allocation', target, call)
+}
+
+// No guest may outlive the sweep, even where one of them throws.
+async function settleAll<T>(work: Promise<T>[]): Promise<T[]> {
+  await Promise.allSettled(work)
+  return Promise.all(work)
+}

@@ -1,0 +1,66 @@
+import type { Failure, Frame } from '../guest/failure.js'
+import type { Guest } from '../guest/guest.js'
+import { callee, callKey, framesOf, groupBy, type Allocation } from './allocation.js'
+
+const VMALLOC = /^__get_vm_area_node/
+const GUARD_PAGE = 4096
+
+/** One failure for each line of the module whose memory was never freed. */
+export async function describeLeaks(vm: Guest, leaked: Allocation[], cycles = 1): Promise<Failure[]> {
+  const areas = leaked.some(isArea) ? await vm.sh('cat /proc/vmallocinfo') : ''
+  const failures = groupBy(leaked, callKey).map(async (group): Promise<Failure> => {
+    const [first] = group
+    const calls = new Set(group.map(({ call }) => call)).size
+    const bytes = areaBytes(areas, group) || group.reduce((sum, each) => sum + each.bytes, 0)
+    const counts = `${calls} ${calls === 1 ? 'call' : 'calls'}${cycles > 1 ? ` in ${cycles} loads` : ''}`
+    const stack = first.helpers.map((name) => `  ${name}`)
+    return atItsLine({
+      kind: 'leak',
+      message: `leak: ${bytes} bytes from ${callee(first)} were never freed (${counts})`,
+      frames: await framesOf(first, vm.modules),
+      detail: first.direct ? undefined : ['Allocated within the kernel at:', ...stack].join('\n'),
+    })
+  })
+  return Promise.all(failures)
+}
+
+/** What was left registered, and what was leaked. Memory that helpers hold goes with the former, to name its line. */
+export async function describeRemains(
+  vm: Guest,
+  leftovers: string[],
+  live: Allocation[],
+): Promise<Failure[]> {
+  if (leftovers.length === 0) return describeLeaks(vm, live)
+  const [plain, held] = [live.filter(({ direct }) => direct), live.filter(({ direct }) => !direct)]
+  return [await describeLeftovers(vm, leftovers, held), ...(await describeLeaks(vm, plain))]
+}
+
+/** There is no test file to point at, so a failure points at its first frame. */
+export function atItsLine(failure: Failure): Failure {
+  const frame = failure.frames?.find(({ file }) => file)
+  return frame ? { ...failure, file: frame.file, line: frame.line } : failure
+}
+
+async function describeLeftovers(vm: Guest, names: string[], held: Allocation[]): Promise<Failure> {
+  const calls = groupBy(held, callKey).map(async ([first]): Promise<Frame[]> => {
+    const frames = await framesOf(first, vm.modules)
+    return frames.map((frame) => ({ ...frame, stack: `Memory from ${callee(first)} is still held` }))
+  })
+  return atItsLine({
+    kind: 'leak',
+    message: `left registered after the module was gone: ${names.join(', ')}`,
+    frames: (await Promise.all(calls)).flat(),
+  })
+}
+
+function isArea({ direct, helpers }: Allocation): boolean {
+  return direct && helpers.some((name) => VMALLOC.test(name))
+}
+
+// The trace shows only a vmalloc area's descriptor. Its size is listed with the address of its caller.
+function areaBytes(vmallocinfo: string, group: Allocation[]): number {
+  const callers = new Set(group.filter(isArea).map(({ places }) => places[0]!.address))
+  return Array.from(vmallocinfo.matchAll(/^\S+ +(\d+) (0x[0-9a-f]+)\b/gm))
+    .filter(([, , caller]) => callers.has(BigInt(caller!)))
+    .reduce((sum, [, size]) => sum + Number(size) - GUARD_PAGE, 0)
+}

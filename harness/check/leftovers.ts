@@ -1,0 +1,39 @@
+import type { Guest } from '../guest/guest.js'
+import { probe } from './probe.js'
+
+/** What is registered in a guest, each entry as a report names it. */
+export type Inventory = Set<string>
+
+const MODULES = '/sys/module/'
+// A pattern that matched nothing, and what belongs to processes.
+const PASSING = /\*|^\/dev\/(fd|pts|shm)\//
+const KTHREADD = '2'
+
+export async function takeInventory(vm: Guest): Promise<Inventory> {
+  const lines = (await probe(vm, 'inventory')).split('\n')
+  return new Set(lines.flatMap((line) => entry(line) ?? []))
+}
+
+/** The entries that were not there before, without those that lie within another. */
+export function findLeftovers(before: Inventory, now: Inventory): string[] {
+  const added = [...now].filter((name) => !before.has(name) && !name.startsWith(MODULES))
+  return added.filter((name) => !added.some((other) => name.startsWith(`${other}/`)))
+}
+
+/** Whether the kernel has loaded modules of its own meanwhile. They stay, with all that they registered. */
+export function gainedModules(before: Inventory, now: Inventory): boolean {
+  return [...now].some((name) => name.startsWith(MODULES) && !before.has(name))
+}
+
+function entry(line: string): string | undefined {
+  const [, thread, parent] = /^task \d+ \((.*)\) \S (\d+) /.exec(line) ?? []
+  // Workers come and go, but a rescuer belongs to one workqueue.
+  if (thread)
+    return parent === KTHREADD && !/^kworker\/(?!R-)|^kthreadd$/.test(thread) ? `thread ${thread}` : undefined
+  const [, major, driver] = /^major (\d+) (.*)/.exec(line) ?? []
+  if (major) return `major number ${major} (${driver})`
+  const [, irq, handler] = /^\/proc\/irq\/(\d+)\/([^*]+)\/$/.exec(line) ?? []
+  if (irq) return `handler of interrupt ${irq} (${handler})`
+  if (!line.startsWith('/') || PASSING.test(line)) return undefined
+  return line.replace(/^\/sys\/kernel\/slab\//, 'slab cache ')
+}

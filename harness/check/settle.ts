@@ -1,0 +1,38 @@
+import type { Guest } from '../guest/guest.js'
+import type { Allocation } from './allocation.js'
+import type { Ledger } from './ledger.js'
+import { findLeftovers, takeInventory, type Inventory } from './leftovers.js'
+import { probe } from './probe.js'
+import { confirmWithSlub } from './slub.js'
+
+// Seconds. The last outlasts kfree_rcu(), which may sit on an object for five.
+const PAUSES = [0, 0.2, 6]
+
+/** The allocations that `pick` still finds among the live ones, once the kernel has had time to free them. */
+export function settledMemory(
+  vm: Guest,
+  ledger: Ledger,
+  pick: (live: Allocation[]) => Allocation[],
+): Promise<Allocation[]> {
+  return untilNone(vm, async (pause) => {
+    await ledger.read()
+    if (pause > 0) await confirmWithSlub(vm, ledger, pick(ledger.live))
+    return pick(ledger.live)
+  })
+}
+
+/** What stays registered beyond `before`, once the kernel has had time to remove it. */
+export function settledLeftovers(vm: Guest, before: Inventory, now: Inventory): Promise<string[]> {
+  if (findLeftovers(before, now).length === 0) return Promise.resolve([])
+  return untilNone(vm, async () => findLeftovers(before, await takeInventory(vm)))
+}
+
+async function untilNone<T>(vm: Guest, look: (pause: number) => Promise<T[]>): Promise<T[]> {
+  let found: T[] = []
+  for (const pause of PAUSES) {
+    await probe(vm, 'drain', pause)
+    found = await look(pause)
+    if (found.length === 0) break
+  }
+  return found
+}
