@@ -123,8 +123,8 @@ function checkName(what: string, known: readonly string[], name: string): void {
   if (!known.includes(name)) throw new UsageError(`${what} must be one of ${known.join(', ')}, not "${name}"`)
 }
 
-// The range is the kernel's to judge, so that a scenario can see it refuse.
+// Which levels are too high or too low is the kernel's to say, so that a scenario can see it refuse.
 function checkWhole(what: string, value: number | undefined): number {
-  if (Number.isInteger(value)) return value!
+  if (Number.isInteger(value) && value! >= 0) return value!
   throw new UsageError(`${what} must be a whole number, not ${JSON.stringify(value)}`)
 }

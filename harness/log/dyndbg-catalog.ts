@@ -6,7 +6,7 @@ export interface DebugSite {
   function: string
   /** Such as `pmf`; empty where none is set. The site prints if `p` is among them. */
   flags: string
-  /** With the `pr_fmt` prefix. For a hex dump it is the dump's prefix. */
+  /** As the call has it, without `pr_fmt`. For a hex dump it is the dump's prefix. */
   format: string
   /** The name of its class, or the number where the module has no name for it. */
   class?: string | number
