@@ -20,6 +20,7 @@ export interface Snapshot {
 export class SnapshotError extends EnvironmentError {}
 
 const MIGRATION_SECONDS = 60
+const MOST_BOOTS = 3
 
 // RAM stays in its file, so only the devices' state is migrated.
 const capabilities = ['x-ignore-shared', 'events'].map((capability) => ({ capability, state: true }))
@@ -35,7 +36,7 @@ export async function takeSnapshot(shape: Shape): Promise<Snapshot> {
   const key = [kernel.id, initramfs.id, qemuArguments(shape), qemu, cpuModel]
   const label = [kernel.release, shape.cmdline].filter(Boolean).join(' ')
   return cached({ kind: 'snapshots', key, label }, (dir) =>
-    withProgress(`booting ${label} for a snapshot`, () => bootAndSave(shape, dir)),
+    withProgress(`booting ${label} for a snapshot`, () => bootUntilOnTime(shape, dir)),
   )
 }
 
@@ -68,8 +69,25 @@ export function discard({ dir }: Snapshot): void {
   fs.rmSync(path.join(dir, MANIFEST), { force: true })
 }
 
-async function bootAndSave(shape: Shape, dir: string): Promise<null> {
+/**
+ * Whether a busy host held the guest up while it measured its CPU. The kernel says so but keeps the figure,
+ * and its clock can then run ten times too fast, which sets off watchdogs in every fork.
+ */
+export function clockIsWrong(console: string): boolean {
+  return /tsc: PIT calibration deviates from (?:HPET|PMTIMER)/.test(console)
+}
+
+async function bootUntilOnTime(shape: Shape, dir: string): Promise<null> {
+  for (let boots = 0; boots < MOST_BOOTS; boots++) {
+    await bootAndSave(shape, dir)
+    if (!clockIsWrong(fs.readFileSync(path.join(dir, 'console'), 'latin1'))) break
+  }
+  return null
+}
+
+async function bootAndSave(shape: Shape, dir: string): Promise<void> {
   const ram = path.join(dir, 'ram')
+  fs.rmSync(ram, { force: true })
   // Reserved first: a full disk would otherwise kill QEMU with SIGBUS.
   await runTool('fallocate', ['--posix', '--length', `${shape.memory}MiB`, ram])
   const qemu = new Qemu(shape.kernel.arch, qemuArguments(shape, { file: ram, shared: true }))
@@ -89,7 +107,6 @@ async function bootAndSave(shape: Shape, dir: string): Promise<null> {
   fs.writeFileSync(path.join(dir, 'console'), qemu.serial.read())
   // Most of the RAM is zeroes. Where the file system cannot make holes, the file just stays large.
   await tryTool('fallocate', ['--dig-holes', ram])
-  return null
 }
 
 async function saveDevices(qemu: Qemu, file: string): Promise<void> {
