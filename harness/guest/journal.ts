@@ -1,4 +1,5 @@
 import { findFaults } from '../log/faults.js'
+import { KtapParser } from '../log/ktap.js'
 import { isNoise } from '../log/noise.js'
 import type { Fault, Line } from '../log/types.js'
 
@@ -8,6 +9,8 @@ const LOOKBACK = 64
 /** The lines of one witness, the log or the console, and the fault reports among them. */
 export class Journal {
   readonly lines: Line[] = []
+  readonly ktap = new KtapParser()
+  #ktapLines = new Set<Line>()
   #faults: Fault[] = []
   #searched = 0
   #searchFrom = 0
@@ -20,16 +23,22 @@ export class Journal {
   }
 
   add(lines: Line[]): void {
-    for (const line of lines) if (!isFence(line)) this.lines.push(line)
+    for (const line of lines) {
+      if (isFence(line)) continue
+      this.lines.push(line)
+      if (this.ktap.push(line)) this.#ktapLines.add(line)
+    }
   }
 
-  /** What a scenario is compared with: the lines from an index on, without noise, ignored lines and reports. */
+  /** What a scenario is compared with: the lines from an index on, less noise, ignored lines, reports and KTAP. */
   visible(from: number): Line[] {
     const reported = new Uint8Array(this.lines.length - from)
     for (const { start, end } of this.faults)
       reported.fill(1, Math.max(0, start - from), Math.max(0, end - from))
     const dropped = (line: Line): boolean =>
-      isNoise(line) || this.ignore.some((pattern) => line.text.search(pattern) >= 0)
+      isNoise(line) ||
+      this.#ktapLines.has(line) ||
+      this.ignore.some((pattern) => line.text.search(pattern) >= 0)
     return this.lines.slice(from).filter((line, index) => line.action || !(reported[index] || dropped(line)))
   }
 
