@@ -1,7 +1,8 @@
+import { faultingAddress } from '../log/frames.js'
 import type { Fault, FaultKind, Line } from '../log/types.js'
 import type { Failure } from './failure.js'
 import type { Journal } from './journal.js'
-import { moduleFrames, type Symbols } from './symbols.js'
+import { moduleFrames, variableAt, withUserPaths, type Symbols } from './symbols.js'
 
 // The kernel reports these again and again for one cause, so expecting one allows any number.
 const recurring: FaultKind[] = ['slab', 'atomic-sleep', 'hung-task', 'lockup', 'rcu-stall']
@@ -23,11 +24,13 @@ export function tallyFaults(
 /** A fault with the kernel's own report, and the module's frames resolved to source lines. */
 export async function describeFault(fault: Fault, log: Journal, symbols: Symbols): Promise<Failure> {
   const report: Line[] = log.lines.slice(fault.start, fault.end).filter((line) => !line.action)
+  const address = faultingAddress(fault.title)
+  const variable = address === undefined ? [] : await variableAt(address, symbols)
   return {
     kind: 'fault',
     fault: fault.kind,
-    message: `${fault.kind}: ${fault.title}`,
-    detail: report.map((line) => line.text).join('\n'),
-    frames: await moduleFrames(report, symbols),
+    message: withUserPaths(`${fault.kind}: ${fault.title}`, symbols),
+    detail: withUserPaths(report.map((line) => line.text).join('\n'), symbols),
+    frames: [...(await moduleFrames(report, symbols)), ...variable],
   }
 }

@@ -1,53 +1,89 @@
+import { displayPath } from '../host/paths.js'
 import { TIMED_OUT, within } from '../host/wait.js'
 import { parseConsole } from '../log/console.js'
 import type { Line } from '../log/types.js'
 import type { Machine } from '../vm/machine.js'
 import { sshExec } from './exec.js'
+import type { Frame } from './failure.js'
+import { moduleFrames, resolveFrame, type Symbols } from './symbols.js'
 
 export interface Hang {
   /** Where each CPU was, and the stacks of the tasks that may be stuck. */
-  report: Line[]
+  report: string[]
+  frames: Frame[]
   /** False where the guest no longer ran anything of ours; it has been stopped. */
   responsive: boolean
 }
 
-const ANSWER_MS = 3000
-const DUMP_MS = 10_000
+interface Cpu {
+  address: bigint
+  idle: boolean
+}
+
+// A guest with nothing to do will answer, however long a busy host keeps it waiting.
+const ANSWER_MS = { busy: 3000, idle: 20_000 }
+const DUMP_MS = 30_000
 const MOST_BYTES = 2 ** 20
 
 /** Finds out what a guest that missed a deadline is doing. */
-export async function examineHang(machine: Machine): Promise<Hang> {
+export async function examineHang(machine: Machine, symbols: Symbols): Promise<Hang> {
   const cpus = await programCounters(machine)
-  const responsive = await answers(machine)
-  const stacks = responsive ? await stuckTasks(machine) : await interrupt(machine)
-  return { report: [...cpus, ...stacks], responsive }
+  const responsive = await answers(machine, cpus)
+  const stacks = responsive ? await stuckTasks(machine, cpus) : await interrupt(machine)
+
+  const report: string[] = []
+  const frames: Frame[] = []
+  for (const [number, { address, idle }] of cpus.entries()) {
+    const here = await resolveFrame({ address, returns: false }, symbols)
+    report.push(`CPU ${number} was ${idle ? 'idle' : `at 0x${address.toString(16)}${named(here[0])}`}`)
+    frames.push(...here.map((frame) => ({ ...frame, stack: `CPU ${number}` })))
+  }
+  for (const { heading, lines } of splitStacks(stacks)) {
+    for (const frame of await moduleFrames(lines, symbols)) frames.push({ ...frame, stack: heading })
+  }
+  const distinct = new Map(frames.map((frame) => [JSON.stringify(frame), frame]))
+  return {
+    report: [...report, ...stacks.map(({ text }) => text)],
+    frames: [...distinct.values()],
+    responsive,
+  }
 }
 
 // QEMU knows this even where the guest has its interrupts off.
-async function programCounters({ qemu, shape }: Machine): Promise<Line[]> {
+async function programCounters({ qemu, shape }: Machine): Promise<Cpu[]> {
   const asking = qemu.qmp.execute<string>('human-monitor-command', { 'command-line': 'info registers -a' })
   const dump = await within(DUMP_MS, asking).catch(() => '')
   if (dump === TIMED_OUT) return []
   return dump
     .split(/^CPU#\d+/m)
     .slice(1)
-    .map((registers, cpu) => {
-      const address = shape.kernel.arch.programCounter.exec(registers)?.[1]
-      return { text: `CPU ${cpu} was ${registers.includes('HLT=1') ? 'idle ' : ''}at 0x${address}` }
-    })
+    .map((registers) => ({
+      address: BigInt(`0x${shape.kernel.arch.programCounter.exec(registers)?.[1] ?? 0}`),
+      idle: registers.includes('HLT=1'),
+    }))
 }
 
-async function answers({ ssh }: Machine): Promise<boolean> {
-  return (await within(ANSWER_MS, sshExec(ssh, ':', 0)).catch(() => TIMED_OUT)) !== TIMED_OUT
+async function answers(machine: Machine, cpus: Cpu[]): Promise<boolean> {
+  const answer = sshExec(machine.ssh, ':', 0).then(
+    () => true,
+    () => false,
+  )
+  const prompt = await within(ANSWER_MS.busy, answer)
+  if (prompt !== TIMED_OUT) return prompt
+  return cpus.every(({ idle }) => idle) && (await within(ANSWER_MS.idle, answer)) === true
 }
 
-async function stuckTasks({ ssh, qemu, shape }: Machine): Promise<Line[]> {
+async function stuckTasks(machine: Machine, cpus: Cpu[]): Promise<Line[]> {
+  const { ssh, qemu } = machine
   const from = qemu.serial.size
   // A task that runs on another CPU has no stack to read, but sysrq can ask that CPU for it.
-  const backtraces = shape.cpus > 1 ? '; echo 8 >/proc/sys/kernel/printk; echo l >/proc/sysrq-trigger' : ''
+  const spinning = cpus.length > 1 && cpus.some(({ idle }) => !idle)
+  const backtraces = spinning ? '; echo 8 >/proc/sys/kernel/printk; echo l >/proc/sysrq-trigger' : ''
   const dumping = sshExec(ssh, `/lib/kmodrig/stuck-tasks${backtraces}`, MOST_BYTES)
-  const result = await within(DUMP_MS, dumping).catch(() => undefined)
-  const tasks = typeof result === 'object' ? result.stdout.toString().split('\n').filter(Boolean) : []
+  const result = await within(DUMP_MS, dumping).catch(() => TIMED_OUT)
+  // Sooner or later, a CPU with its interrupts off takes the others with it.
+  if (typeof result !== 'object') return interrupt(machine)
+  const tasks = result.stdout.toString().split('\n').filter(Boolean)
   return [...tasks.map((text) => ({ text })), ...parseConsole(qemu.serial.read(from, MOST_BYTES).toString())]
 }
 
@@ -61,4 +97,20 @@ async function interrupt({ qemu, shape }: Machine): Promise<Line[]> {
   await qemu.stop()
   const lines = parseConsole(qemu.serial.read(from, MOST_BYTES).toString())
   return lines.filter(({ text }) => !/NMI received|NMI: Not continuing|^Kernel Offset/.test(text))
+}
+
+/** One stack for each task that stuck-tasks lists, and for each CPU that the kernel dumped. */
+function splitStacks(lines: Line[]): { heading?: string; lines: Line[] }[] {
+  const stacks: ReturnType<typeof splitStacks> = [{ lines: [] }]
+  for (const line of lines) {
+    const [, task, cpu] = /^(?:task (\d+ \(.*\)), state |CPU: (\d+) )/.exec(line.text) ?? []
+    if (task || cpu) stacks.push({ heading: task ? `Task ${task}` : `CPU ${cpu}`, lines: [] })
+    stacks.at(-1)!.lines.push(line)
+  }
+  return stacks
+}
+
+function named(frame: Frame | undefined): string {
+  if (!frame) return ''
+  return `, in ${frame.function} (${frame.file ? `${displayPath(frame.file)}:${frame.line}` : frame.module})`
 }

@@ -1,6 +1,6 @@
 import type { Duplex } from 'node:stream'
 import { EnvironmentError, errorMessage, type KmodrigError } from '../host/errors.js'
-import { TIMED_OUT, within } from '../host/wait.js'
+import { TIMED_OUT, waitUntil, within } from '../host/wait.js'
 import type { BuiltModule } from '../kbuild/types.js'
 import type { Fault, FaultKind } from '../log/types.js'
 import { FrameChannel, type FrameType } from '../vm/frames.js'
@@ -8,7 +8,7 @@ import type { Machine } from '../vm/machine.js'
 import { ScenarioError } from './failure.js'
 import { describeFault, tallyFaults } from './faults.js'
 import { examineHang } from './hang.js'
-import { moduleFrames, parseLoad, type Symbols } from './symbols.js'
+import { parseLoad, withUserPaths, type Symbols } from './symbols.js'
 import { Witnesses } from './witnesses.js'
 
 export interface SessionOptions {
@@ -25,6 +25,8 @@ export class PanickedError extends ScenarioError {}
 const TROUBLE = Symbol('trouble')
 // How often a command that is still running is checked for faults.
 const WATCH_MS = 1000
+// How long the rest of a report is waited for. Only one in a form that we do not know takes it all.
+const REPORT_MS = 5000
 
 /**
  * The link to one guest's agent. Everything that is asked of the guest goes through `guard`, so a fault,
@@ -43,6 +45,7 @@ export class Session {
   #disconnected = false
   #closed = false
   #fencedAt = 0
+  #awaitedReport: number | undefined
   #wakers = new Set<(trouble: typeof TROUBLE) => void>()
   #watch: NodeJS.Timeout
 
@@ -61,7 +64,8 @@ export class Session {
     // A report gets one more round to finish before it ends the command.
     let faulted = false
     this.#watch = setInterval(() => {
-      if (faulted) this.#wake()
+      // KUnit survives a case that crashes, and the cases after it deserve their verdict.
+      if (faulted && !this.witnesses.log.ktap.running) this.#wake()
       faulted = this.#unexpectedFault() !== undefined
     }, WATCH_MS).unref()
   }
@@ -73,6 +77,11 @@ export class Session {
   /** True once the kernel has stopped. */
   get gone(): boolean {
     return this.#gone !== undefined
+  }
+
+  /** False once nothing more can be asked of the guest. */
+  get usable(): boolean {
+    return !this.#fatal && !this.#disconnected && !this.#closed
   }
 
   /** Starts `work` and gives its result, unless the guest faults, dies or misses the deadline. */
@@ -99,6 +108,8 @@ export class Session {
   async fenced(what: string, type: FrameType, data?: Buffer, seconds?: number): Promise<number> {
     const actions = this.actions
     const answer = await this.guard(what, () => this.agent.request(type, data), seconds)
+    // A task in the background, or another CPU, can be half-way through a report.
+    if (await this.#awaitReport()) await this.guard(what, () => this.agent.request('F'))
     this.#fencedAt = actions
     this.witnesses.readConsole(true)
     await this.verify()
@@ -121,6 +132,7 @@ export class Session {
 
   /** Throws if anything has happened that no scenario can pass with. */
   async verify(): Promise<void> {
+    if (!this.#fatal && this.#unexpectedFault()) await this.#awaitReport()
     if (this.#disconnected && !this.#closed) await (this.#gone ??= this.#collectLastWords())
     const { log, failure } = this.witnesses
     const fault = this.#fatal ? undefined : this.#unexpectedFault()
@@ -167,6 +179,18 @@ export class Session {
     return tallyFaults(this.witnesses.log.faults, this.options.faults).unexpected[0]
   }
 
+  /** Waits for the end of a report that has only begun, and tells whether there was one. */
+  async #awaitReport(): Promise<boolean> {
+    const { log } = this.witnesses
+    const last = log.faults.at(-1)
+    if (!last || last.complete || last.start === this.#awaitedReport) return false
+    const over = (): boolean =>
+      this.#disconnected || log.faults.findLast(({ start }) => start <= last.start)!.complete
+    await waitUntil(over, REPORT_MS)
+    this.#awaitedReport = last.start
+    return true
+  }
+
   async #raiseTrouble(what: string): Promise<never> {
     await this.verify()
     const reason = this.#closed ? 'the guest has been closed' : 'the kernel has panicked'
@@ -191,14 +215,14 @@ export class Session {
   async #timedOut(what: string, seconds: number): Promise<KmodrigError> {
     const { log, console } = this.witnesses
     this.witnesses.readConsole()
-    const { report, responsive } = await examineHang(this.machine)
+    const { report, frames, responsive } = await examineHang(this.machine, this.symbols)
     if (!responsive) log.completeFrom(console)
     const faults = log.faults.map(({ kind, title }) => `The kernel reported a fault (${kind}): ${title}`)
     return new ScenarioError({
       kind: 'timeout',
       message: `${what} did not finish within ${seconds} s${responsive ? '' : ', and the guest no longer answers'}`,
-      detail: [...faults, ...report.map((line) => line.text)].join('\n'),
-      frames: await moduleFrames(report, this.symbols),
+      detail: withUserPaths([...faults, ...report].join('\n'), this.symbols),
+      frames,
     })
   }
 }

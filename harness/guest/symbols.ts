@@ -1,9 +1,10 @@
+import { toUser } from '../kbuild/path-map.js'
 import type { BuiltModule, CodeAddress } from '../kbuild/types.js'
 import { parseFrames } from '../log/frames.js'
 import type { Line, RawFrame } from '../log/types.js'
 import type { Frame } from './failure.js'
 
-/** Where one load of a module put its code. */
+/** Where one load of a module put its code and its variables. */
 export interface Load {
   module: string
   sections: Map<string, bigint>
@@ -36,7 +37,8 @@ export async function moduleFrames(report: Line[], symbols: Symbols): Promise<Fr
       seen.add(key)
     }
   }
-  return frames
+  // The main stack has no heading, so it must not follow one that has.
+  return frames.toSorted((a, b) => Number(Boolean(a.stack)) - Number(Boolean(b.stack)))
 }
 
 /** One address as frames, the innermost inlined function first; none if it lies outside the modules. */
@@ -52,7 +54,8 @@ export async function resolveFrame(raw: RawFrame, symbols: Symbols): Promise<Fra
     return [{ ...base, function: `${name}+0x${address.offset.toString(16)}` }]
   }
   // Functions inlined from the kernel's headers are not the user's concern.
-  const own = lines.filter((line) => line.own)
+  // Where the compiler split a function, one part counts as inlined into the other.
+  const own = lines.filter((line, index) => line.own && line.function !== lines[index - 1]?.function)
   return (own.length > 0 ? own : lines.slice(-1)).map(({ function: name, file, line, text }) => ({
     ...base,
     function: name,
@@ -60,6 +63,26 @@ export async function resolveFrame(raw: RawFrame, symbols: Symbols): Promise<Fra
     line,
     text,
   }))
+}
+
+/** The variable of a module that lies, or lay, at an address. */
+export async function variableAt(address: bigint, { modules, loads }: Symbols): Promise<Frame[]> {
+  const { locateVariable } = await import('../kbuild/locate.js')
+  for (const load of loads.toReversed()) {
+    const module = modules.find(({ name }) => name === load.module)
+    const found = module && (await locateVariable(module, load.sections, address))
+    if (!found) continue
+    const place = 'file' in found && { file: found.file, line: found.line, text: found.text }
+    return [
+      { module: load.module, stack: 'The variable at that address', function: found.function, ...place },
+    ]
+  }
+  return []
+}
+
+/** UBSAN names a file as the compiler saw it, in the copy where the module was built. */
+export function withUserPaths(text: string, { modules }: Symbols): string {
+  return modules.reduce((done, { paths }) => toUser(done, paths), text)
 }
 
 async function findPlace(

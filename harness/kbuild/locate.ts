@@ -27,17 +27,41 @@ export async function locate(
 ): Promise<SourceLine[]> {
   const elf = await readModule(module)
   const place = findPlace(elf, address, returns && address.offset > 0 ? 1 : 0)
-  if (!place) return []
+  return place ? sourceLines(module, elf, place) : []
+}
+
+/** The variable that holds an address, given where the module's sections were put; its `function` is its name. */
+export async function locateVariable(
+  module: BuiltModule,
+  sections: Map<string, bigint>,
+  address: bigint,
+): Promise<Pick<SourceLine, 'function'> | SourceLine | undefined> {
+  const elf = await readModule(module)
+  const variable = elf.symbols.find(({ section, value, size }) => {
+    const start = section && !section.code ? sections.get(section.name) : undefined
+    const offset = start === undefined ? -1 : Number(address - start) - value
+    return offset >= 0 && offset < size
+  })
+  if (!variable) return undefined
+  const [line] = await sourceLines(module, elf, { section: variable.section!.name, offset: variable.value })
+  return { ...line, function: variable.name }
+}
+
+async function sourceLines(module: BuiltModule, elf: Elf, place: Place): Promise<SourceLine[]> {
   const args = ['-f', '-i', '-e', module.debugPath, '-j', place.section, `0x${place.offset.toString(16)}`]
   const output = await mustRun(crossTool(findArch(elf.arch), 'addr2line'), args)
   const frames = output.matchAll(/^(\S+)\n(\/.*):([1-9]\d*)(?: \(discriminator \d+\))?$/gm)
-  // The user's own sources may lie elsewhere in the kernel's tree.
-  const headerDirs = module.kernelDirs.flatMap((dir) => [`${dir}/include`, `${dir}/arch`])
   return Array.from(frames, ([, name = '', found = '', number]) => {
     const [file, line] = [path.resolve(toUser(found, module.paths)), Number(number)]
-    const own = !HEADERS.test(file) && !headerDirs.some((dir) => isWithin(dir, file))
+    const own = !isKernelHeader(file, module.kernelDirs)
     return { function: name, file, line, ...lineText(file, line), own }
   })
+}
+
+/** Not every file in the kernel's tree is one: the user's own sources may lie there too. */
+export function isKernelHeader(file: string, kernelDirs: string[]): boolean {
+  const headerDirs = kernelDirs.flatMap((dir) => [`${dir}/include`, `${dir}/arch`])
+  return HEADERS.test(file) || headerDirs.some((dir) => isWithin(dir, file))
 }
 
 /** The sections that hold code, in the file's order. */

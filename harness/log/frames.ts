@@ -7,6 +7,8 @@ const CODE =
 /** What can stand before a code address, and whether that address is one to return to. */
 const PLACES: [prefix: RegExp, returns: boolean][] = [
   [/^(?:RIP: 0010:|pc : )/, false],
+  // The function of a timer or a work item that was freed while it was pending.
+  [/^ODEBUG: .+ hint: /, false],
   [/^WARNING: CPU: \d+ PID: \d+ at (?:.+:\d+ )?/, false],
   [/^BUG: KFENCE: (?:out-of-bounds|use-after-free|invalid) (?:read|write) in /, false],
   [/^BUG: (?:KASAN|KFENCE): .+? in /, true],
@@ -38,6 +40,12 @@ export function parseFrames(lines: Line[]): RawFrame[] {
     frames.push(name ? { ...frame, stack: name } : frame)
   }
   return frames
+}
+
+/** The address that an oops could not reach, where that lies in the kernel's half. */
+export function faultingAddress(title: string): bigint | undefined {
+  const address = /^(?:BUG: u|U)nable to handle .+ address:? (ffff[0-9a-f]{12})$/.exec(title)?.[1]
+  return address ? BigInt(`0x${address}`) : undefined
 }
 
 function parseFrame(text: string): RawFrame | undefined {

@@ -1,7 +1,7 @@
 import path from 'node:path'
 import type { Settings } from './settings.js'
 
-const SETS = ['modules', 'intree', 'programs', 'ignore', 'requires', 'faults'] as const
+const SETS = ['modules', 'intree', 'programs', 'ignore', 'requires'] as const
 
 /** Lists, make variables and boot arguments add up. For a single value, `over` wins. */
 export function mergeSettings(base: Settings, over: Settings): Settings {
@@ -11,6 +11,8 @@ export function mergeSettings(base: Settings, over: Settings): Settings {
     const [first, second] = [base[key], over[key]]
     if (first && second) Object.assign(merged, { [key]: [...new Set([...first, ...second])] })
   }
+  // Listing a kind twice expects two.
+  if (base.faults && over.faults) merged.faults = [...base.faults, ...over.faults]
   if (base.copy && over.copy) merged.copy = [...base.copy, ...over.copy]
   if (base.qemu && over.qemu) merged.qemu = [...base.qemu, ...over.qemu]
   if (base.make && over.make) merged.make = { ...base.make, ...over.make }

@@ -1,0 +1,164 @@
+// SPDX-License-Identifier: MIT OR GPL-2.0
+/*
+ * Bugs that go unnoticed until one of the kernel's checkers is on:
+ * echo use-after-free > /proc/misuse. With fixed=1 each does the right thing.
+ */
+#define pr_fmt(fmt) KBUILD_MODNAME ": " fmt
+
+#include <linux/delay.h>
+#include <linux/kfence.h>
+#include <linux/mutex.h>
+#include <linux/slab.h>
+#include <linux/spinlock.h>
+
+#include "trigger.h"
+
+static bool fixed;
+module_param(fixed, bool, 0444);
+MODULE_PARM_DESC(fixed, "Run the corrected code");
+
+/* Parameters, so that the compiler can neither see the bugs nor remove them. */
+static int size = 32;
+module_param(size, int, 0);
+static int result;
+module_param(result, int, 0444);
+
+static void use_after_free(void)
+{
+	char *buffer = kzalloc(size, GFP_KERNEL); /* fault: allocated */
+
+	if (!buffer)
+		return;
+	if (!fixed)
+		kfree(buffer); /* fault: freed */
+	result = buffer[0]; /* fault: use-after-free */
+	if (fixed)
+		kfree(buffer);
+}
+
+static void out_of_bounds(void)
+{
+	char *buffer = kzalloc(size, GFP_KERNEL);
+	int last = fixed ? size - 1 : size;
+
+	if (!buffer)
+		return;
+	result = buffer[last]; /* fault: out-of-bounds */
+	kfree(buffer);
+}
+
+static void shift_overflow(void)
+{
+	if (fixed)
+		result = (1ULL << size) - 1;
+	else
+		result = (1U << size) - 1; /* fault: shift-overflow */
+}
+
+/* SLUB checks a cache that asks for it, on any kernel, and finds the damage when the object is freed. */
+static void red_zone(void)
+{
+	slab_flags_t checks = SLAB_CONSISTENCY_CHECKS | SLAB_RED_ZONE | SLAB_STORE_USER;
+	struct kmem_cache *cache = kmem_cache_create("misuse", size, 0, checks, NULL);
+	char *object;
+
+	if (!cache)
+		return;
+	object = kmem_cache_alloc(cache, GFP_KERNEL);
+	if (object) {
+		object[fixed ? size - 1 : size] = 1;
+		kmem_cache_free(cache, object); /* fault: red-zone */
+	}
+	/* SLUB keeps a damaged object, and would report the cache as still in use. */
+	if (fixed)
+		kmem_cache_destroy(cache);
+}
+
+/* KFENCE guards one allocation in each sample interval, so this asks until it gets that one. */
+static void guarded_use_after_free(void)
+{
+	char *buffer = NULL;
+
+	while (!is_kfence_address(buffer) && !signal_pending(current)) {
+		kfree(buffer);
+		usleep_range(500, 1000);
+		buffer = kzalloc(size, GFP_KERNEL);
+	}
+	if (!buffer)
+		return;
+	if (!fixed)
+		kfree(buffer);
+	result = buffer[0]; /* fault: guarded */
+	if (fixed)
+		kfree(buffer);
+}
+
+static DEFINE_MUTEX(outer);
+static DEFINE_MUTEX(inner);
+
+static void lock_in_order(void)
+{
+	mutex_lock(&outer);
+	mutex_lock(&inner); /* fault: in-order */
+	mutex_unlock(&inner);
+	mutex_unlock(&outer);
+}
+
+static void lock_backwards(void)
+{
+	mutex_lock(&inner);
+	mutex_lock(&outer); /* fault: lock-inversion */
+	mutex_unlock(&outer);
+	mutex_unlock(&inner);
+}
+
+static void lock_inversion(void)
+{
+	lock_in_order();
+	if (fixed)
+		lock_in_order();
+	else
+		lock_backwards();
+}
+
+static DEFINE_SPINLOCK(lock);
+
+static void allocate_under_lock(void)
+{
+	void *buffer;
+
+	spin_lock(&lock);
+	buffer = kmalloc(size, fixed ? GFP_ATOMIC : GFP_KERNEL); /* fault: allocate-under-lock */
+	spin_unlock(&lock);
+	kfree(buffer);
+}
+
+/* Every kernel notices a task that really sleeps. */
+static void sleep_under_lock(void)
+{
+	spin_lock(&lock);
+	if (fixed)
+		mdelay(1);
+	else
+		msleep(1); /* fault: sleep-under-lock */
+	/* After its report the scheduler resets the count that the unlock is about to lower. */
+	if (preemptible())
+		preempt_disable();
+	spin_unlock(&lock);
+}
+
+static struct trigger triggers[] = {
+	{ "use-after-free", use_after_free },
+	{ "out-of-bounds", out_of_bounds },
+	{ "shift-overflow", shift_overflow },
+	{ "red-zone", red_zone },
+	{ "guarded", guarded_use_after_free },
+	{ "lock-inversion", lock_inversion },
+	{ "allocate-under-lock", allocate_under_lock },
+	{ "sleep-under-lock", sleep_under_lock },
+	{}
+};
+module_triggers(triggers);
+
+MODULE_DESCRIPTION("Misuses memory, arithmetic and locks on request");
+MODULE_LICENSE("Dual MIT/GPL");

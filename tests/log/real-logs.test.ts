@@ -1,0 +1,48 @@
+// Logs that modules/faults produced, each named after its kernel and what was triggered.
+import fs from 'node:fs'
+import t from 'tap'
+import { parseConsole } from '../../harness/log/console.js'
+import { findFaults } from '../../harness/log/faults.js'
+import { faultingAddress, parseFrames } from '../../harness/log/frames.js'
+import { isNoise } from '../../harness/log/noise.js'
+
+const read = (name) =>
+  parseConsole(fs.readFileSync(new URL(`../fixtures/logs/${name}.txt`, import.meta.url), 'utf8'))
+
+// The kinds in each, and the first function of a module that its frames name.
+const logs = {
+  '6.1-bug': [['bug'], 'crash_bug'],
+  '6.1-heap-timer': [['oops', 'panic'], undefined],
+  '6.1-rcu': [['rcu-stall'], 'stall_rcu'],
+  '6.1-spin': [['lockup'], 'stall_spin'],
+  '6.12-guarded': [['kfence'], 'guarded_use_after_free'],
+  '6.12-red-zone': [['slab'], 'red_zone'],
+  '6.12-sleep': [['hung-task', 'hung-task'], 'stall_sleep'],
+  '6.12-sleep-under-lock': [['atomic-sleep'], 'sleep_under_lock'],
+  '6.12-warning': [['warning'], 'crash_warning'],
+}
+const OUTSIDE = /^(?:(?:crash|misuse|stall): [a-z-]+$|kfence: initialized|stackdepot: allocating)/
+
+for (const [name, [kinds, symbol]] of Object.entries(logs)) {
+  t.test(name, async (t) => {
+    const lines = read(name).filter((line) => !isNoise(line))
+    const faults = findFaults(lines)
+    t.strictSame(
+      faults.map(({ kind, complete }) => complete && kind),
+      kinds,
+    )
+    t.strictSame(
+      lines.filter((_, index) => !faults.some(({ start, end }) => index >= start && index < end)),
+      lines.filter(({ text }) => OUTSIDE.test(text)),
+      "the reports hold every line of the kernel's, and none of the module's",
+    )
+    t.equal(parseFrames(lines).find((frame) => frame.module)?.symbol, symbol)
+  })
+}
+
+t.test('a module that has gone is known by addresses alone', async (t) => {
+  const lines = read('6.1-heap-timer')
+  const address = 0xffffffffc0236000n
+  t.strictSame(parseFrames(lines)[0], { address, returns: false })
+  t.equal(faultingAddress(findFaults(lines)[0].title), address)
+})
