@@ -11,6 +11,7 @@ import { tallyFaults } from './faults.js'
 import { exists, listDirectory, open, readBytes, writeFile, type FileHandle, type OpenMode } from './files.js'
 import { Ftrace } from './ftrace.js'
 import { Livepatch } from './livepatch.js'
+import { Kunit } from './kunit.js'
 import { KernelLog, SerialConsole } from './log.js'
 import { insmod, insmodFails, modprobe, parameterFile, rmmod, type Parameters } from './modules.js'
 import { Printk } from './printk.js'
@@ -33,12 +34,14 @@ export class Guest {
   readonly ftrace = new Ftrace(this)
   readonly debugfs = new Debugfs(this)
   readonly coredumps = new Coredumps(this)
+  readonly kunit: Kunit
   #turn: Promise<unknown> = Promise.resolve()
 
   /** @internal */
   constructor(readonly session: Session) {
     this.log = new KernelLog(session)
     this.console = new SerialConsole(session)
+    this.kunit = new Kunit(session)
   }
 
   get kernel(): Kernel {
@@ -173,10 +176,13 @@ export class Guest {
     await this.console.checkEnd()
   }
 
-  /** Stops the guest. Throws if it had a fault that was not expected, or lacks one that was. */
+  /** Stops the guest. Throws if it had a fault that was not expected, lacks one that was, or failed a KUnit case. */
   async close(): Promise<void> {
     try {
-      if (!this.session.closed) await this.finish()
+      if (this.session.closed) return
+      await this.finish()
+      const [failure] = await this.kunit.failures()
+      if (failure) throw new ScenarioError(failure)
     } finally {
       await this.session.stop()
     }
