@@ -10,6 +10,7 @@ const layers = [
   'vm',
   'log',
   'guest',
+  'coverage',
   'scenario',
   'check',
   'kselftest',

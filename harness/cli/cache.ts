@@ -2,7 +2,7 @@ import type { Command } from 'commander'
 import type { ListedEntry } from '../host/cache-prune.js'
 import { cacheLimit, formatSize, parseSize } from '../host/cache-size.js'
 import { UsageError } from '../host/errors.js'
-import { columns } from './columns.js'
+import { columns } from '../host/columns.js'
 
 interface PruneOptions {
   all?: boolean

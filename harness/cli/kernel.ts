@@ -1,7 +1,7 @@
 import type { Command } from 'commander'
 import { UsageError } from '../host/errors.js'
 import type { KernelRequest } from '../kernel/kernel.js'
-import { columns } from './columns.js'
+import { columns } from '../host/columns.js'
 
 interface ListOptions {
   arch?: string

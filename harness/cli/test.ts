@@ -1,7 +1,9 @@
 import os from 'node:os'
 import path from 'node:path'
 import { InvalidArgumentError, type Command } from 'commander'
+import { COVERAGE_KERNEL } from '../coverage/gcov-tool.js'
 import { UsageError } from '../host/errors.js'
+import type { KernelRequest } from '../kernel/kernel.js'
 import type { ReportOptions } from '../report/reporter.js'
 import type { Selection } from '../runner/plan.js'
 import { addKernelOptions, chooseGuest, wholeNumber, type GuestFlags } from './options.js'
@@ -12,7 +14,11 @@ interface Flags extends GuestFlags, Selection, ReportOptions {
   jobs?: number
   repeat?: number
   results: string
+  coverage?: boolean
+  coverageFile?: string
 }
+
+const COVERAGE_FILE = 'coverage/lcov.info'
 
 export function register(program: Command): void {
   const command = program
@@ -24,13 +30,21 @@ export function register(program: Command): void {
     .option('-j, --jobs <count>', 'guests at a time (default: one for each CPU)', wholeNumber)
     .option('--repeat <count>', 'run each scenario this often, to expose flaky ones', wholeNumber)
     .option('--shard <I/N>', 'run the Ith of N equal parts', shard)
+    .option('--coverage', `report the modules' line and branch coverage (default kernel: ${COVERAGE_KERNEL})`)
+    .option(
+      '--coverage-file <file>',
+      `where the lcov file goes (default: ${COVERAGE_FILE}); implies --coverage`,
+    )
   addReportOptions(addKernelOptions(command))
     .addHelpText('after', '\nExample:\n  kmodrig test tests/ --kernel 6.1 --kernel 6.12 --junit report.xml')
     .action(test)
 }
 
 async function test(paths: string[], flags: Flags): Promise<void> {
-  const { config, requests, settings } = chooseGuest(flags)
+  const { config, requests: chosen, settings } = chooseGuest(flags)
+  const coverageFile = flags.coverageFile ?? (flags.coverage ? COVERAGE_FILE : undefined)
+  const named = flags.kernel || process.env.KMODRIG_KERNEL
+  const requests = coverageFile === undefined || named ? chosen : debugKernels(chosen)
   if (flags.update && flags.repeat)
     throw new UsageError('--update records one run, so it cannot go with --repeat')
   if (flags.update && requests.length > 1)
@@ -43,11 +57,18 @@ async function test(paths: string[], flags: Flags): Promise<void> {
     ...flags,
     files: discover(paths.length > 0 ? paths : (config.tests ?? ['.'])),
     requests,
+    coverageFile,
     defaults: settings,
     results: path.resolve(flags.results),
     jobs: flags.jobs ?? config.jobs ?? os.availableParallelism(),
     rerun: rerunPrefix('test', flags),
   })
+}
+
+/** The debug kernels among those of the config file, or else ours. */
+function debugKernels(requests: KernelRequest[]): KernelRequest[] {
+  const own = requests.filter(({ kernel }) => kernel?.endsWith('-debug'))
+  return own.length > 0 ? own : [{ ...requests[0], kernel: COVERAGE_KERNEL }]
 }
 
 function shard(text: string): Selection['shard'] {

@@ -13,8 +13,8 @@ const formats = { json: jsonReport, junit: junitReport, html: htmlReport }
 
 type Format = keyof typeof formats
 
-interface Destination {
-  format: Format
+interface Destination<F = Format> {
+  format: F
   file: string
 }
 
@@ -44,15 +44,15 @@ export function openReportFiles(
 function checkAll(destinations: Destination[]): void {
   const taken = new Map<string, Format>()
   for (const destination of destinations) {
-    const target = check(destination)
+    const target = checkDestination(destination)
     const other = taken.get(target)
     if (other) throw refusal(destination, `--${other} writes the same file`)
     taken.set(target, destination.format)
   }
 }
 
-/** Gives the path with its links resolved. */
-function check(destination: Destination): string {
+/** Refuses a file that a report cannot go to, or gives its path with links resolved. `format` names the flag. */
+export function checkDestination(destination: Destination<string>): string {
   const { file } = destination
   if (file === '' || file === '-' || file.endsWith('/'))
     throw refusal(destination, 'that is not the name of a file')
@@ -75,7 +75,7 @@ function check(destination: Destination): string {
   }
 }
 
-function refusal({ format, file }: Destination, reason: string): UsageError {
+function refusal({ format, file }: Destination<string>, reason: string): UsageError {
   return new UsageError(
     `cannot write the report to '${file}': ${reason}\nGive --${format} another file name.`,
   )

@@ -33,6 +33,8 @@ export interface Rows {
   shard?: Plan['shard']
   /** Each job reports its results, and adds their statuses. */
   jobs: (column: Column, reporter: Reporter, statuses: Set<Status>) => Job[]
+  /** Gives a note to follow the last result. */
+  conclude?: () => Promise<string>
 }
 
 /** Runs the jobs of each kernel under one reporter, and gives the exit status. */
@@ -55,6 +57,7 @@ export async function runMatrix(run: MatrixRun, rows: Rows): Promise<Status> {
     const jobs = columns.flatMap((column) => rows.jobs(column, reporter, statuses))
     await Promise.all(jobs.map((job) => limit(job)))
     if (statuses.size === 0 && !rows.shard) throw nothingMatches(run.grep)
+    if (rows.conclude) reporter.note(await rows.conclude())
     await reporter.end()
   } finally {
     forget()

@@ -3,15 +3,18 @@ import { shellQuote } from '../host/process.js'
 import type { KernelRequest } from '../kernel/kernel.js'
 import type { Reporter } from '../report/reporter.js'
 import type { RunOptions } from '../scenario/run-options.js'
+import type { CoverageRun } from './coverage.js'
 import { runMatrix, type Column, type MatrixRun, type Status } from './matrix.js'
 import { makePlan, nothingMatches, type Plan, type Selection } from './plan.js'
 import { runTestFile, type FileListener } from './test-file.js'
 import { transcriptJobs, type Job } from './transcript-jobs.js'
 
-export interface TestRun extends Selection, MatrixRun, Omit<RunOptions, 'request' | 'round'> {
+export interface TestRun extends Selection, MatrixRun, Omit<RunOptions, 'request' | 'round' | 'coverage'> {
   files: string[]
   repeat?: number
   update?: boolean
+  /** Measure coverage, and write it here. */
+  coverageFile?: string
   /** The start of a command that reruns a scenario: the program, and the flags that still apply. */
   rerun: string
   /** Is told the user's files that a test file's scenarios were built from. */
@@ -26,19 +29,32 @@ export async function runTests(run: TestRun): Promise<Status> {
   if (planned === 0 && !plan.shard) throw nothingMatches(run.grep)
 
   const scenarios = plan.transcripts.reduce((sum, transcript) => sum + transcript.scenarios.length, 0)
+  const coverage =
+    run.coverageFile === undefined
+      ? undefined
+      : await (await import('./coverage.js')).startCoverage(run.coverageFile, requests)
   return runMatrix(run, {
     count: plan.testFiles.length === 0 ? scenarios * (run.repeat ?? 1) : undefined,
     shard: plan.shard,
-    jobs: (column, reporter, statuses) => jobsFor(plan, column, run, reporter, statuses),
-  })
+    jobs: (column, reporter, statuses) => jobsFor(plan, column, run, reporter, statuses, coverage),
+    conclude: coverage && (() => coverage.report()),
+  }).finally(() => coverage?.close())
 }
 
-function jobsFor(plan: Plan, column: Column, run: TestRun, reporter: Reporter, statuses: Set<Status>): Job[] {
+function jobsFor(
+  plan: Plan,
+  column: Column,
+  run: TestRun,
+  reporter: Reporter,
+  statuses: Set<Status>,
+  coverage?: CoverageRun,
+): Job[] {
   const { request, name: kernel } = column
   const listen = (file: string): FileListener => ({
     started: (title) => reporter.started({ title, file, kernel }),
     inputs: (files) => run.onInputs?.(file, files),
-    result(result) {
+    result({ counters, ...result }) {
+      if (counters) coverage?.add(counters)
       statuses.add(result.status)
       reporter.result({ ...result, kernel, rerun: rerunCommand(run, request, file, result.title) })
     },
@@ -46,7 +62,13 @@ function jobsFor(plan: Plan, column: Column, run: TestRun, reporter: Reporter, s
   const builds = new Map()
   const rounds = run.repeat ? Array.from({ length: run.repeat }, (_, index) => index + 1) : [undefined]
   return rounds.flatMap((round) => {
-    const options: RunOptions = { request, round, defaults: run.defaults, results: run.results }
+    const options: RunOptions = {
+      request,
+      round,
+      defaults: run.defaults,
+      results: run.results,
+      coverage: Boolean(coverage),
+    }
     // A test file is one long job, so those go first and the short ones fill the gaps.
     return [
       ...plan.testFiles.map(

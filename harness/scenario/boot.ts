@@ -19,6 +19,9 @@ export type BootOptions = Settings & KernelRequest
 export interface LaunchOptions extends Pick<MachineOptions, 'cold' | 'gdbSocket'> {
   /** Shares builds, failed ones too, among the scenarios of one run. */
   builds?: Map<string, Promise<Build>>
+  /** Instrument the modules for gcov. */
+  coverage?: boolean
+  onBuild?: (build: Build) => void
   /** Is told the user's files that went into the guest. */
   onInputs?: (files: string[]) => void
 }
@@ -75,13 +78,14 @@ export async function launch(
 async function build(
   kernel: Kernel,
   settings: Settings,
-  { builds }: LaunchOptions,
+  { builds, coverage, onBuild }: LaunchOptions,
 ): Promise<Pick<Build, 'modules' | 'inputs'>> {
   const paths = [...new Set(settings.modules)]
   if (paths.length === 0) return { modules: [], inputs: [] }
-  const options = { make: settings.make, build: settings.build }
+  const options = { make: settings.make, build: settings.build, coverage }
   const key = JSON.stringify([kernel.id, paths, options])
   const result = builds?.get(key) ?? buildModules(paths, kernel, options)
   builds?.set(key, result)
+  onBuild?.(await result)
   return result
 }

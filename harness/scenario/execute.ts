@@ -2,6 +2,7 @@ import { ScenarioError, type Failure } from '../guest/failure.js'
 import type { Guest } from '../guest/guest.js'
 import { findArch } from '../host/arch.js'
 import { BuildError, errorMessage, explain } from '../host/errors.js'
+import type { Build } from '../kbuild/types.js'
 import { resolveKernel } from '../kernel/resolve.js'
 import { launch, type LaunchOptions } from './boot.js'
 import { keepEvidence } from './evidence.js'
@@ -30,6 +31,7 @@ export async function executeScenario(
   const began = performance.now()
   const result = blankResult(scenario, options)
   let vm: Guest | undefined
+  let build: Build | undefined
   try {
     const kernel = await resolveKernel(options.request)
     Object.assign(result, { kernel: kernel.name, release: kernel.release })
@@ -37,7 +39,7 @@ export async function executeScenario(
     const skipReason = unmetRequirement(settings.requires, kernel)
     if (skipReason) return { ...result, outcome: 'skip', skipReason }
 
-    vm = await launch(kernel, settings, options)
+    vm = await launch(kernel, settings, { ...options, onBuild: (made) => (build = made) })
     result.failures = await body(vm)
     // After a failure too: a fault may be what lies behind it.
     await (result.failures.length === 0 ? vm.finish() : vm.session.sync())
@@ -45,8 +47,11 @@ export async function executeScenario(
     addError(result, error)
   }
   if (vm) {
+    if (options.coverage && build)
+      await addCounters(result, vm, build).catch((error) => addError(result, error))
     await vm.session.stop()
     result.log = vm.session.witnesses.log.lines
+    await addKunit(result, vm).catch((error) => addError(result, error))
   }
   if (result.failures.length > 0) conclude(result, vm, options)
   return { ...result, durationMs: Math.round(performance.now() - began) }
@@ -80,6 +85,18 @@ function addError(result: ScenarioResult, error: unknown): void {
     ({ kind, message }) => kind === failure.kind && message === failure.message,
   )
   if (!told) result.failures.push(failure)
+}
+
+async function addCounters(result: ScenarioResult, vm: Guest, build: Build): Promise<void> {
+  const { fetchCounters } = await import('../coverage/counters.js')
+  result.counters = await fetchCounters(vm, build)
+}
+
+async function addKunit(result: ScenarioResult, vm: Guest): Promise<void> {
+  const suites = vm.kunit.soFar()
+  if (suites.length === 0) return
+  result.subtests = suites
+  result.failures.push(...(await vm.kunit.failures(result.failures)))
 }
 
 function conclude(result: ScenarioResult, vm: Guest | undefined, options: RunOptions): void {

@@ -1,3 +1,4 @@
+import type { Counters } from '../coverage/counters.js'
 import type { Failure } from '../guest/failure.js'
 import type { Line } from '../log/types.js'
 
@@ -23,6 +24,8 @@ export interface ScenarioResult {
   durationMs: number
   failures: Failure[]
   subtests?: Subtest[]
+  /** Under `--coverage`, on their way to the runner; no report gets them. */
+  counters?: Counters
   /** The kernel log with its `% ...` lines. */
   log: Line[]
   /** Where a failed scenario's log, console, diff and QEMU command line were kept. */
@@ -39,5 +42,8 @@ export interface Subtest {
   outcome: Outcome
   /** The reason for a skip, or the diagnostics of a failure. */
   message?: string
+  /** Where it failed, if it says. */
+  file?: string
+  line?: number
   subtests?: Subtest[]
 }

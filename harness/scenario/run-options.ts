@@ -12,6 +12,8 @@ export interface RunOptions {
   results: string
   /** Counts from 1 under `--repeat`. */
   round?: number
+  /** Build the modules for gcov, and bring back each guest's counters. */
+  coverage?: boolean
 }
 
 export const RESULTS_DIRECTORY = 'kmodrig-results'

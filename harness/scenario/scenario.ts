@@ -10,7 +10,7 @@ import { takeOrders, tell, type Message } from './channel.js'
 import { checkSettings } from './check-settings.js'
 import { executeScenario, toFailure, type Scenario } from './execute.js'
 import { resolveSettings } from './merge-settings.js'
-import type { ScenarioResult } from './result.js'
+import type { ScenarioResult, Subtest } from './result.js'
 import { standaloneOptions } from './run-options.js'
 import type { Settings } from './settings.js'
 import { watchFailures } from './tap-failures.js'
@@ -48,6 +48,7 @@ export function scenario(title: string, ...rest: [ScenarioBody] | [Settings, Sce
     }
     const result = await executeScenario(declared, (vm) => runBody(outer, vm, body), options)
     send({ type: 'result', result })
+    await reportSubtests(outer, result.subtests ?? [])
     report(outer, result)
   })
 }
@@ -95,6 +96,20 @@ async function runBody(outer: Test, vm: Guest, body: ScenarioBody): Promise<Fail
   if (failures.length === 0 && !outer.passing())
     failures.push({ kind: 'assertion', message: 'tap failed the test' })
   return failures
+}
+
+async function reportSubtests(t: Test, subtests: Subtest[]): Promise<void> {
+  for (const { title, outcome, message, file, line, subtests: children } of subtests) {
+    const at = file ? { fileName: displayPath(file), lineNumber: line, columnNumber: 1 } : null
+    const failed = { at: at as never, stack: '', ...(message && { detail: message }) }
+    if (children?.length) {
+      await t.test(title, { timeout: 0, diagnostic: false }, async (inner) => {
+        await reportSubtests(inner, children)
+        if (outcome === 'fail' && inner.passing()) inner.fail(title, failed)
+      })
+    } else if (outcome === 'fail') t.fail(title, failed)
+    else t.pass(title, outcome === 'skip' ? { skip: message || true } : {})
+  }
 }
 
 /** Tells tap what it has not seen for itself. */
