@@ -38,7 +38,7 @@ const cases = {
   ],
   'an unknown option of scenario()': [
     2,
-    /a\.test\.ts:2: unknown option "module"/,
+    /a\.test\.ts:2: unknown option .*did you mean modules/,
     { 'a.test.ts': "import { scenario } from 'kmodrig'\nscenario('a', { module: 'x' }, () => {})" },
   ],
   'a test file with no test': [2, /has no test/, { 'a.test.ts': "import 'kmodrig'" }],
