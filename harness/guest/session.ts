@@ -1,4 +1,3 @@
-import type { Duplex } from 'node:stream'
 import { EnvironmentError, errorMessage, type KmodrigError } from '../host/errors.js'
 import { TIMED_OUT, waitUntil, within } from '../host/wait.js'
 import type { BuiltModule } from '../kbuild/types.js'
@@ -36,6 +35,7 @@ export class Session {
   readonly witnesses: Witnesses
   readonly symbols: Symbols
   readonly agent: FrameChannel
+  readonly calls: FrameChannel
   /** How many things the scenario has done to the guest. */
   actions = 0
   /** Answers the kernel's request for a module. */
@@ -51,13 +51,13 @@ export class Session {
 
   constructor(
     readonly machine: Machine,
-    channel: Duplex,
     readonly options: SessionOptions,
   ) {
     this.witnesses = new Witnesses(machine, options.ignore)
     this.symbols = { modules: options.modules, loads: [] }
-    this.agent = new FrameChannel(channel, (type, data, id) => this.#receive(type, data, id))
-    channel.on('close', () => {
+    this.agent = new FrameChannel(machine.session, (type, data, id) => this.#receive(type, data, id))
+    this.calls = new FrameChannel(machine.calls)
+    machine.session.on('close', () => {
       this.#disconnected = true
       this.#wake()
     })

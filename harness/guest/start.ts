@@ -3,7 +3,6 @@ import { MODE_LINK, type GuestFile } from '../image/guest-file.js'
 import { inTreeDependencies, ModulePayload } from '../image/payload.js'
 import { findInTree } from '../kernel/intree.js'
 import type { Machine } from '../vm/machine.js'
-import { openChannel } from '../vm/ssh.js'
 import { copyIn } from './copy.js'
 import { Guest } from './guest.js'
 import { Session, type SessionOptions } from './session.js'
@@ -18,7 +17,7 @@ export interface Furnishings {
 // A scenario's own timeout is for its commands, and may be too short for a starved host to set up in.
 const SET_UP_SECONDS = 120
 
-/** Attaches to a machine's agent and sends in all that the scenario needs. */
+/** Sends into a machine all that the scenario needs. */
 export async function startGuest(
   machine: Machine,
   options: SessionOptions,
@@ -32,9 +31,7 @@ export async function startGuest(
     ...wanted.files,
   ]
 
-  const attaching = openChannel(machine.ssh, 'kmodrig-session')
-  const channel = await machine.qemu.during('attaching to the agent', SET_UP_SECONDS, attaching)
-  const session = new Session(machine, channel, { ...options, timeout: SET_UP_SECONDS })
+  const session = new Session(machine, { ...options, timeout: SET_UP_SECONDS })
   // One request at a time, or an older index could arrive after a newer one.
   let providing = Promise.resolve()
   session.provide = (name) =>
@@ -44,7 +41,6 @@ export async function startGuest(
 
   try {
     put(session, files)
-    await session.sync()
     for (const { from, to } of wanted.copy) await copyIn(session, from, to)
     // Loaded now, so that plain insmod works and their own chatter stays out of the scenario.
     if (dependencies.length > 0)

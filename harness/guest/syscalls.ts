@@ -1,5 +1,3 @@
-import { FrameChannel } from '../vm/frames.js'
-import { openChannel } from '../vm/ssh.js'
 import { ScenarioError } from './failure.js'
 import type { Session } from './session.js'
 import { limits, overLimit } from './witnesses.js'
@@ -28,8 +26,6 @@ const internalErrors: Record<number, string> = {
   524: 'ENOTSUPP',
 }
 
-const channels = new WeakMap<Session, Promise<FrameChannel>>()
-
 /** Makes one system call in the guest. A failure throws an error whose `code` is the errno's name. */
 export async function syscall(
   session: Session,
@@ -39,15 +35,7 @@ export async function syscall(
 ): Promise<SyscallResult> {
   const call = encode(name, args)
   session.actions++
-  const answer = await session.guard(what, async () => {
-    if (!channels.has(session)) {
-      channels.set(
-        session,
-        openChannel(session.machine.ssh, 'kmodrig-calls').then((stream) => new FrameChannel(stream)),
-      )
-    }
-    return (await channels.get(session)!).request('C', call)
-  })
+  const answer = await session.guard(what, () => session.calls.request('C', call))
 
   const error = answer.readInt32LE(RESULT.error)
   if (error === KILLED) {

@@ -82,8 +82,7 @@ export function loadKernel({ dir, value }: CacheEntry<KernelRecord>, arch: Arch)
     modulesRoot: dir,
     // KASAN would stop after its first report, so that an expected one could hide another.
     cmdline: value.kasan ? ['kasan_multi_shot'] : [],
-    // KASAN takes an eighth of memory as shadow, and pads and quarantines every object.
-    memory: value.kasan ? 512 : 256,
+    memory: 512,
   }
 }
 

@@ -1,21 +1,22 @@
 import type { Duplex } from 'node:stream'
+import { recordLogin } from './login.js'
 import type { Qemu } from './qemu.js'
+import type { Link } from './ssh.js'
 
 // The debug kernel takes 20 s on an idle machine, and CI machines are not idle.
-const BOOT_SECONDS = 300
+const BOOT_SECONDS = 600
+const LOGIN_SECONDS = 120
 
-/** What a guest has said by the time it is ready. A snapshot keeps it, for its forks will not say it again. */
-export interface Booted {
-  /** The SSH server's version line and first packet. */
-  greeting: Buffer
-  console: string
-}
-
-export async function awaitBoot(qemu: Qemu): Promise<Booted> {
+/** Waits until a guest that boots cold is ready, and logs in. */
+export async function awaitBoot(
+  qemu: Qemu,
+): Promise<Omit<ReturnType<typeof recordLogin>, 'link'> & { link: Link }> {
   const greeting = await qemu.during('the boot', BOOT_SECONDS, readGreeting(qemu.port))
-  return { greeting, console: qemu.serial.read().toString('latin1') }
+  const recording = recordLogin(qemu.port, greeting)
+  return { ...recording, link: await qemu.during('the SSH login', LOGIN_SECONDS, recording.link) }
 }
 
+/** The SSH server's version line and first packet, by which the guest says that it is ready. */
 function readGreeting(port: Duplex): Promise<Buffer> {
   let data = Buffer.alloc(0)
   return new Promise((resolve) => {

@@ -20,7 +20,7 @@ export class FrameChannel {
     private readonly stream: Duplex,
     private readonly listener?: FrameListener,
   ) {
-    stream.on('data', (chunk: Buffer) => this.#receive(chunk))
+    stream.on('data', (chunk: Buffer) => this.#receive(chunk)).resume()
   }
 
   /** Frames sent in one turn share a write, since each SSH packet costs the guest a millisecond. */

@@ -1,13 +1,12 @@
-import type { Client } from 'ssh2'
 import { errorMessage } from '../host/errors.js'
 import { buildInitramfs } from '../image/initramfs.js'
 import type { Kernel } from '../kernel/kernel.js'
 import { chooseAccelerator } from './accelerator.js'
-import { awaitBoot, type Booted } from './boot.js'
+import { awaitBoot } from './boot.js'
 import { qemuArguments, type Shape } from './command-line.js'
 import { Qemu } from './qemu.js'
 import { discard, fork, SnapshotError, takeSnapshot, type Snapshot } from './snapshot.js'
-import { connect, loadSsh } from './ssh.js'
+import type { Link } from './ssh.js'
 
 export interface MachineOptions {
   cmdline?: string
@@ -23,18 +22,15 @@ export interface MachineOptions {
 }
 
 /** A running guest with an SSH connection. `qemu.stop()` ends it. */
-export interface Machine {
+export interface Machine extends Link {
   shape: Shape
   qemu: Qemu
-  ssh: Client
   forked: boolean
   /** The console's output during the boot. */
   bootConsole: string
   /** Where the output after the boot starts, in `qemu.serial`. */
   consoleStart: number
 }
-
-const HANDSHAKE_SECONDS = 60
 
 const cannotFork = new WeakSet<Kernel>()
 const bases = new WeakMap<Kernel, Promise<Pick<Shape, 'initramfs' | 'accelerator'>>>()
@@ -48,8 +44,22 @@ export async function startMachine(kernel: Kernel, options: MachineOptions = {})
   if (forked) return forked
 
   const qemu = new Qemu(kernel.arch, [...qemuArguments(shape), ...gdb, ...extra])
-  const booted = await awaitBoot(qemu).catch(stopping(qemu))
-  return logIn(shape, qemu, booted, false)
+  try {
+    const { link, stop } = await awaitBoot(qemu)
+    stop()
+    const printed = qemu.serial.read()
+    return {
+      ...link,
+      shape,
+      qemu,
+      forked: false,
+      bootConsole: printed.toString(),
+      consoleStart: printed.length,
+    }
+  } catch (error) {
+    await qemu.stop()
+    throw error
+  }
 }
 
 export async function shapeOf(kernel: Kernel, options: MachineOptions = {}): Promise<Shape> {
@@ -62,9 +72,8 @@ async function tryFork(shape: Shape, extra: string[], secondTry = false): Promis
   let snapshot: Snapshot | undefined
   try {
     snapshot = await takeSnapshot(shape)
-    const forking = fork(shape, snapshot, extra)
-    loadSsh()
-    return await logIn(shape, ...(await forking), true)
+    const { link, ...forked } = await fork(shape, snapshot, extra)
+    return { ...link, ...forked, shape, forked: true, consoleStart: 0 }
   } catch (error) {
     if (!snapshot && !(error instanceof SnapshotError)) throw error
     // It may be damaged in a way that its size did not show.
@@ -79,18 +88,4 @@ async function tryFork(shape: Shape, extra: string[], secondTry = false): Promis
 
 async function prepare(kernel: Kernel): Promise<Pick<Shape, 'initramfs' | 'accelerator'>> {
   return { accelerator: await chooseAccelerator(kernel), initramfs: await buildInitramfs(kernel) }
-}
-
-async function logIn(shape: Shape, qemu: Qemu, booted: Booted, forked: boolean): Promise<Machine> {
-  const handshake = connect(qemu.port, booted.greeting)
-  const ssh = await qemu.during('the SSH handshake', HANDSHAKE_SECONDS, handshake).catch(stopping(qemu))
-  const bootConsole = Buffer.from(booted.console, 'latin1').toString()
-  return { shape, qemu, ssh, forked, bootConsole, consoleStart: forked ? 0 : booted.console.length }
-}
-
-function stopping(qemu: Qemu): (error: unknown) => Promise<never> {
-  return async (error) => {
-    await qemu.stop()
-    throw error
-  }
 }

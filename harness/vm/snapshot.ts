@@ -8,9 +8,11 @@ import { fileStamp } from '../host/files.js'
 import { runTool, shellQuote, tryTool } from '../host/process.js'
 import { withProgress } from '../host/progress.js'
 import { requireTool } from '../host/tools.js'
-import { awaitBoot, type Booted } from './boot.js'
+import { awaitBoot } from './boot.js'
 import { FD, qemuArguments, type Shape } from './command-line.js'
+import { resumeLogin, type Login } from './login.js'
 import { Qemu } from './qemu.js'
+import { sshVersion, type Link } from './ssh.js'
 
 export interface Snapshot {
   dir: string
@@ -33,7 +35,7 @@ export async function takeSnapshot(shape: Shape): Promise<Snapshot> {
   // The guest calibrated its clock against this CPU, and a cache may travel between CI machines.
   cpuModel ??= os.cpus()[0]?.model
   const qemu = fileStamp(requireTool(kernel.arch.qemu))
-  const key = [kernel.id, initramfs.id, qemuArguments(shape), qemu, cpuModel]
+  const key = [kernel.id, initramfs.id, qemuArguments(shape), qemu, cpuModel, sshVersion()]
   const label = [kernel.release, shape.cmdline].filter(Boolean).join(' ')
   return cached({ kind: 'snapshots', key, label }, (dir) =>
     withProgress(`booting ${label} for a snapshot`, () => bootUntilOnTime(shape, dir)),
@@ -41,23 +43,26 @@ export async function takeSnapshot(shape: Shape): Promise<Snapshot> {
 }
 
 /** Starts a new QEMU from a snapshot. Its RAM is copy-on-write, so nothing that it does reaches another. */
-export async function fork(shape: Shape, { dir }: Snapshot, extra: string[]): Promise<[Qemu, Booted]> {
-  const booted = {
-    greeting: fs.readFileSync(path.join(dir, 'greeting')),
-    console: fs.readFileSync(path.join(dir, 'console'), 'latin1'),
-  }
+export async function fork(
+  shape: Shape,
+  { dir }: Snapshot,
+  extra: string[],
+): Promise<{ qemu: Qemu; link: Link; bootConsole: string }> {
+  const login = JSON.parse(fs.readFileSync(path.join(dir, 'login.json'), 'utf8')) as Login
+  const bootConsole = fs.readFileSync(path.join(dir, 'console'), 'utf8')
   const args = qemuArguments(shape, { file: path.join(dir, 'ram'), shared: false })
   const state = fs.openSync(path.join(dir, 'state'), 'r')
   const qemu = new Qemu(shape.kernel.arch, [...args, ...extra, '-incoming', 'defer'], state)
   fs.closeSync(state)
   try {
-    const steps = Promise.all([
+    const restored = Promise.all([
       once(qemu.qmp, 'RESUME'),
       qemu.qmp.execute('migrate-set-capabilities', { capabilities }),
       qemu.qmp.execute('migrate-incoming', { uri: `fd:${FD.state}` }),
     ])
-    await qemu.during('the restore', MIGRATION_SECONDS, steps)
-    return [qemu, booted]
+    const steps = Promise.all([resumeLogin(qemu.port, login), restored])
+    const [link] = await qemu.during('the restore', MIGRATION_SECONDS, steps)
+    return { qemu, link, bootConsole }
   } catch (error) {
     await qemu.stop()
     throw error
@@ -91,9 +96,9 @@ async function bootAndSave(shape: Shape, dir: string): Promise<void> {
   // Reserved first: a full disk would otherwise kill QEMU with SIGBUS.
   await runTool('fallocate', ['--posix', '--length', `${shape.memory}MiB`, ram])
   const qemu = new Qemu(shape.kernel.arch, qemuArguments(shape, { file: ram, shared: true }))
+  let login: Login
   try {
-    const { greeting } = await awaitBoot(qemu)
-    fs.writeFileSync(path.join(dir, 'greeting'), greeting)
+    ;({ login } = await awaitBoot(qemu))
     await qemu
       .during('the snapshot', MIGRATION_SECONDS, saveDevices(qemu, path.join(dir, 'state')))
       .catch((error) => {
@@ -104,6 +109,8 @@ async function bootAndSave(shape: Shape, dir: string): Promise<void> {
   } finally {
     await qemu.stop()
   }
+  // Only now is it whole: the guest may have sent more while it was being saved.
+  fs.writeFileSync(path.join(dir, 'login.json'), JSON.stringify(login), { mode: 0o600 })
   fs.writeFileSync(path.join(dir, 'console'), qemu.serial.read())
   // Most of the RAM is zeroes. Where the file system cannot make holes, the file just stays large.
   await tryTool('fallocate', ['--dig-holes', ram])

@@ -1,16 +1,34 @@
+import { once } from 'node:events'
 import { createRequire } from 'node:module'
 import type { Duplex } from 'node:stream'
 import type { Client, ClientChannel, ExecOptions } from 'ssh2'
 
-/** Shakes hands with the guest's dropbear, whose `greeting` was read from the port earlier. */
-export function connect(port: Duplex, greeting: Buffer): Promise<Client> {
-  const client = new (loadSsh().Client)()
-  port.pause().unshift(greeting)
-  return new Promise((resolve, reject) => {
+/** An SSH connection to a guest, with the agent's two channels open. */
+export interface Link {
+  ssh: Client
+  /** The scenario's shell and the kernel log. */
+  session: Duplex
+  /** Raw system calls. */
+  calls: Duplex
+}
+
+/** Loaded late, so that QEMU can be starting on another core meanwhile. */
+export function newClient(): Client {
+  return new (createRequire(import.meta.url)('ssh2') as typeof import('ssh2')).Client()
+}
+
+/** A recorded login fits only the version of the client that made it. */
+export function sshVersion(): string {
+  return (createRequire(import.meta.url)('ssh2/package.json') as { version: string }).version
+}
+
+/** Logs in to the guest's dropbear. It ends only once the guest has read all that the client wrote. */
+export async function openLink(ssh: Client, sock: Duplex): Promise<Link> {
+  await new Promise<void>((resolve, reject) => {
     // The listener stays: a dropped connection emits several errors.
-    client.on('ready', () => resolve(client)).on('error', reject)
-    client.connect({
-      sock: port,
+    ssh.on('ready', resolve).on('error', reject)
+    ssh.connect({
+      sock,
       username: 'root',
       // The port is a socket pair between this process and its own QEMU: there is nobody else to keep out.
       authHandler: ['none'],
@@ -18,12 +36,18 @@ export function connect(port: Duplex, greeting: Buffer): Promise<Client> {
       algorithms: {
         kex: ['curve25519-sha256'],
         serverHostKey: ['ssh-ed25519'],
-        cipher: [(process.env.CIPHER ?? 'chacha20-poly1305@openssh.com') as 'aes128-ctr'],
-        hmac: ['hmac-sha1'],
+        cipher: ['chacha20-poly1305@openssh.com'],
         compress: ['none'],
       },
     })
   })
+  const attach = async (command: string): Promise<Duplex> => {
+    const channel = await openChannel(ssh, command)
+    // The agent speaks first on each.
+    await once(channel, 'readable')
+    return channel
+  }
+  return { ssh, calls: await attach('kmodrig-calls'), session: await attach('kmodrig-session') }
 }
 
 export function openChannel(
@@ -34,9 +58,4 @@ export function openChannel(
   return new Promise((resolve, reject) => {
     client.exec(command, options, (error, channel) => (error ? reject(error) : resolve(channel)))
   })
-}
-
-/** Loaded late, so that QEMU can be starting on another core meanwhile. */
-export function loadSsh(): typeof import('ssh2') {
-  return createRequire(import.meta.url)('ssh2')
 }

@@ -116,6 +116,7 @@ static void *supervise(void *argument)
 int calls_serve(void)
 {
 	set_expendable(true);
+	send_frame(STDOUT_FILENO, FRAME_DONE, 0, NULL, 0);
 	for (;;) {
 		struct job *job = calloc(1, sizeof(*job));
 		pthread_t thread;

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: MIT
 /*
- * The session already runs when the snapshot is taken. Processes that start
- * later reach it through this socket: the SSH channel hands over its standard
- * input and output, and the kernel's modprobe helper names a missing module.
+ * Other processes reach the session through this socket: its SSH channel hands
+ * over its standard input and output, and the kernel's modprobe helper names a
+ * missing module.
  */
 #include <string.h>
 #include <sys/socket.h>

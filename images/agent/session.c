@@ -66,6 +66,8 @@ static void serve_visitor(int door)
 	if (fds[0] >= 0) {
 		from_host = fds[0];
 		to_host = fds[1];
+		/* Says hello, and tells the host the number that the log has reached. */
+		answer(0, 0);
 	} else if (to_host >= 0) {
 		send_frame(to_host, FRAME_WANTED, visitor, word, strlen(word));
 	} else {

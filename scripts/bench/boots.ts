@@ -34,7 +34,7 @@ export function coldBoot(dir: string, { kernel, memory }: Shape, image: string):
 export async function bareRestore(shape: Shape): Promise<number> {
   const snapshot = await takeSnapshot(shape)
   const began = performance.now()
-  const [qemu] = await fork(shape, snapshot, [])
+  const { qemu } = await fork(shape, snapshot, [])
   const ms = performance.now() - began
   await qemu.stop()
   return ms

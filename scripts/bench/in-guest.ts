@@ -69,7 +69,11 @@ async function playText(vm: Guest, text: string): Promise<void> {
   if (failure) throw new Error(`${failure.message}\n${failure.diff}`)
 }
 
-async function withGuest(kernel: Kernel, module: string, use: (vm: Guest) => Promise<number>): Promise<number> {
+async function withGuest(
+  kernel: Kernel,
+  module: string,
+  use: (vm: Guest) => Promise<number>,
+): Promise<number> {
   const vm = await launch(kernel, { modules: [module], timeout: 300 })
   try {
     await vm.insmod(vm.modules[0]!.name)
@@ -79,10 +83,15 @@ async function withGuest(kernel: Kernel, module: string, use: (vm: Guest) => Pro
   }
 }
 
-// The agent is never attached, so it takes no part.
-async function withPlainMachine(kernel: Kernel, module: string, use: (machine: Machine) => Promise<number>): Promise<number> {
+async function withPlainMachine(
+  kernel: Kernel,
+  module: string,
+  use: (machine: Machine) => Promise<number>,
+): Promise<number> {
   const { modules } = await buildModules([module], kernel)
   const machine = await startMachine(kernel)
+  // This detaches the agent, so that it takes no part.
+  machine.session.end()
   try {
     const stdin = fs.createReadStream(modules[0]!.path)
     const { status, stderr } = await sshExec(machine.ssh, 'cat > m.ko && insmod m.ko', Infinity, { stdin })

@@ -21,10 +21,15 @@ await bareKbuild(dir, kernel)
 writeBaselineImage(dir, shape)
 await runTest(dir, 1)
 
-console.log(`Linux ${kernel.release}, emulated, on ${os.availableParallelism()} cores of ${os.cpus()[0]?.model}\n`)
+console.log(
+  `Linux ${kernel.release}, emulated, on ${os.availableParallelism()} cores of ${os.cpus()[0]?.model}\n`,
+)
 console.log('| measure | median (least to most) | ratio | target |\n| --- | --- | --- | --- |')
 
-const baseline = row('baseline: cold boot of vmlinuz', await repeat(5, () => coldBoot(dir, shape, kernel.vmlinuz)))
+const baseline = row(
+  'baseline: cold boot of vmlinuz',
+  await repeat(5, () => coldBoot(dir, shape, kernel.vmlinuz)),
+)
 row('cold boot of the decompressed kernel', await repeat(5, () => coldBoot(dir, shape, kernel.image)))
 row('floor: a bare QEMU restore', await repeat(9, () => bareRestore(shape)))
 
@@ -46,13 +51,21 @@ const cat = row('100,000 records through `cat /dev/kmsg`', await repeat(3, () =>
 row('100,000 records streamed and matched', await repeat(3, () => flood(kernel)), cat, 1.5)
 
 const guest = await repeat(3, () => privateMemory(kernel, dir))
-console.log(`| private memory of a running guest | ${show(guest, 'MB')} | | ${judge('80 MB', guest.median <= 80)} |`)
+console.log(
+  `| private memory of a running guest | ${show(guest, 'MB')} | | ${judge('80 MB', guest.median <= 80)} |`,
+)
 
 if (!process.argv.includes('--quick')) {
   const thousand = await runTest(dir, 1000)
   const ms = row('100 scenarios', summarise(hundreds.map((run) => run.ms)))
   row('1,000 scenarios (one run)', summarise([thousand.ms]), ms, 11)
-  const mb = row('harness memory, 100 scenarios', summarise(hundreds.map((run) => run.mb)), undefined, undefined, 'MB')
+  const mb = row(
+    'harness memory, 100 scenarios',
+    summarise(hundreds.map((run) => run.mb)),
+    undefined,
+    undefined,
+    'MB',
+  )
   row('harness memory, 1,000 scenarios (one run)', summarise([thousand.mb]), mb, 1.5, 'MB')
 }
 
