@@ -21,6 +21,8 @@ const kmodErrors: [RegExp, string][] = [
   [/Module already in kernel$/, 'EEXIST'],
   [/is in use/, 'EBUSY'],
   [/is not currently loaded$/, 'ENOENT'],
+  // Not kmod's own, but every fork of a sweep meets it, and asking the guest costs a process.
+  [/: Cannot allocate memory$/, 'ENOMEM'],
 ]
 
 const RELEASE_MS = 2000
