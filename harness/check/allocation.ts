@@ -40,6 +40,8 @@ const INTERRUPTION = /^(asm_|el1h_64_|__do_softirq|handle_softirqs)/
 // The kernel fills these pools for everybody, in whichever call finds them low, and empties them when it likes.
 const POOLS =
   /debug_object|fill_pool|alloc_vmap_area|_preload|^mas_|stack_depot|kmemleak|mem_pool_alloc|^kasan_(populate|alloc)|obj_exts|memcg_|allocate_slab|pcpu_create_chunk|ptlock_alloc/
+// Only SLUB debugging makes these files, and 6.1 itself leaks their directory.
+const DEBUG_FILES = /^debugfs_slab_add/
 const PAGE_ALLOCATORS =
   /alloc_(frozen_)?pages|free_pages|zeroed_page|folio_alloc|kv?malloc|krealloc|kmemdup|dma_(direct_)?alloc/
 const ALLOCATORS =
@@ -57,8 +59,9 @@ export function findOrigin(
   const names = stack.slice(0, depth).map((address) => symbolAt(map, address) ?? `0x${address.toString(16)}`)
   const helpers = names.slice(names.findLastIndex((name, index) => index < 4 && TRACING.test(name)) + 1)
   const has = (pattern: RegExp): boolean => helpers.some((name) => pattern.test(name))
+  if ([INTERRUPTION, POOLS, DEBUG_FILES].some(has)) return undefined
   // Inode numbers in sysfs only go up, so their tree gains a node now and then.
-  if (has(INTERRUPTION) || has(POOLS) || (has(/^__kernfs_new_node/) && has(/^idr_alloc/))) return undefined
+  if (has(/^__kernfs_new_node/) && has(/^idr_alloc/)) return undefined
   // Pages that back slabs, vmalloc areas and page tables are accounted for by what they back.
   if (kind === 'pages' && !helpers.every((name) => PAGE_ALLOCATORS.test(name))) return undefined
   return {
@@ -82,7 +85,7 @@ export function signature(origin: Origin): string {
 /** The kernel function that the module called, as near to its name in the source as a symbol tells. */
 export function callee({ helpers }: Origin): string {
   const name = (helpers.at(-1) ?? 'kmalloc').replace(/[.+].*/, '').replace(/_noprof$/, '')
-  if (name.startsWith('0x')) return 'an in-tree module'
+  if (name.startsWith('0x')) return 'another module'
   return `${/^_*(kv?malloc|vmalloc)/.exec(name)?.[1] ?? name.replace(/^pcpu_alloc$/, 'alloc_percpu')}()`
 }
 

@@ -5,7 +5,7 @@ import { parseFrames } from '../log/frames.js'
 import { framesOf, signature, type Allocation } from './allocation.js'
 import { describeRemains } from './findings.js'
 import { Ledger } from './ledger.js'
-import { gainedModules, takeInventory } from './leftovers.js'
+import { findLeftovers, gainedModules, takeInventory } from './leftovers.js'
 import { unloadAll } from './loading.js'
 import { probe } from './probe.js'
 import { settledLeftovers, settledMemory } from './settle.js'
@@ -51,10 +51,6 @@ export async function runAttempt(
   await steps.tearDown?.(vm)
   await unloadAll(vm)
 
-  const now = await takeInventory(vm)
-  const leftovers = gainedModules(survey.inventory, now)
-    ? []
-    : await settledLeftovers(vm, survey.inventory, now)
   // The page allocator has no event for an injected failure.
   const hit = (): Allocation | undefined => (target.kind === 'pages' ? target : ledger.failed[0])
   const unusual = (live: Allocation[]): Allocation[] =>
@@ -65,7 +61,7 @@ export async function runAttempt(
   // The module never got what the failed call had allocated until then, so it could not have freed it.
   const leaked = live.filter(({ call }) => call !== ledger.failed[0]?.call)
   if (leaked.length < live.length) observed.excused = 'the kernel leaked within the failed call'
-  return describeRemains(vm, leftovers, leaked)
+  return describeRemains(vm, await findRegistered(vm, survey, leaked), leaked)
 }
 
 /** Whether a fault happened inside the very helper whose allocation failed, before the module had any say. */
@@ -74,11 +70,10 @@ export async function isKernelsOwn(failure: Failure, hit: Allocation, survey: Su
   const raw = parseFrames((failure.detail ?? '').split('\n').map((text) => ({ text })))
   const first = raw.findIndex((frame) => survey.modules.some(({ name }) => name === frame.module))
   const [[call], [faulted]] = [await framesOf(hit, survey.modules), failure.frames ?? []]
-  return (
-    raw[first - 1]?.symbol === hit.helpers.at(-1)!.split('+')[0] &&
-    call?.function === faulted?.function &&
-    call?.line === faulted?.line
-  )
+  const helper = hit.helpers.at(-1)!.split('+')[0]!
+  const inner = raw[first - 1]
+  const inHelper = helper.startsWith('0x') ? inner?.module !== undefined : inner?.symbol === helper
+  return inHelper && call?.function === faulted?.function && call?.line === faulted?.line
 }
 
 export function isOnTarget({ hit }: Observed, target: Allocation): boolean {
@@ -89,4 +84,12 @@ export function isOnTarget({ hit }: Observed, target: Allocation): boolean {
 export function asFailure(error: unknown): KmodrigError {
   if (error instanceof KmodrigError) return error
   return new ScenarioError({ kind: 'assertion', message: errorMessage(error) })
+}
+
+// Whatever is registered holds memory, except a thread. So most forks are spared the whole inventory.
+async function findRegistered(vm: Guest, { inventory }: Survey, leaked: Allocation[]): Promise<string[]> {
+  if (leaked.length === 0 && findLeftovers(inventory, await takeInventory(vm, 'tasks')).length === 0)
+    return []
+  const now = await takeInventory(vm)
+  return gainedModules(inventory, now) ? [] : settledLeftovers(vm, inventory, now)
 }

@@ -24,13 +24,15 @@ export async function runCycles(
     if (ledger && cycle === 1) requests = await ledger.read()
     await unloadAll(vm)
 
-    // Another load would trip over what is left, and bury the cause under a crash.
-    const now = await takeInventory(vm)
-    if (gainedModules(before, now)) before = now
-    const leftovers = await settledLeftovers(vm, before, now)
-    if (leftovers.length > 0) {
-      const live = ledger ? await settledMemory(vm, ledger, (all) => all) : []
-      return { failures: await describeRemains(vm, leftovers, live) }
+    // Another load would trip over what the first has left, and bury the cause under a crash.
+    if (cycle === 1 || cycle === cycles) {
+      const now = await takeInventory(vm)
+      if (cycle === 1 && gainedModules(before, now)) before = now
+      const leftovers = await settledLeftovers(vm, before, now)
+      if (leftovers.length > 0) {
+        if (ledger) await settledMemory(vm, ledger, (live) => live.filter(({ direct }) => direct))
+        return { failures: await describeRemains(vm, leftovers, ledger?.live ?? []) }
+      }
     }
     if (cycle < cycles) await ledger?.read()
   }

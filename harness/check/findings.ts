@@ -44,7 +44,7 @@ export function atItsLine(failure: Failure): Failure {
 async function describeLeftovers(vm: Guest, names: string[], held: Allocation[]): Promise<Failure> {
   const calls = groupBy(held, callKey).map(async ([first]): Promise<Frame[]> => {
     const frames = await framesOf(first, vm.modules)
-    return frames.map((frame) => ({ ...frame, stack: `Memory from ${callee(first)} is still held` }))
+    return frames.map((frame) => ({ ...frame, stack: `Not undone, perhaps: ${callee(first)}` }))
   })
   return atItsLine({
     kind: 'leak',

@@ -1,12 +1,12 @@
 import { ScenarioError } from '../guest/failure.js'
 import type { Guest } from '../guest/guest.js'
-import { commandFailed, execCommand } from '../guest/shell.js'
 import type { Load } from '../guest/symbols.js'
 import { callKey, findOrigin, signature, slotOf, type Allocation, type Origin } from './allocation.js'
 import { kernelMap, type KernelMap } from './kernel-map.js'
-import { probe, PROBE_SECONDS } from './probe.js'
+import { probe } from './probe.js'
 import { Tenants } from './tenants.js'
 import { ALLOCATING, parseTrace, type TraceEvent } from './trace-buffer.js'
+import { openTraceReader } from './trace-reader.js'
 
 /** An allocation that fault injection could have failed, by anybody. */
 export interface Request {
@@ -34,13 +34,14 @@ export class Ledger {
   #callCount = 0
 
   private constructor(
-    private readonly vm: Guest,
+    private readonly dump: () => Promise<Buffer>,
     readonly map: KernelMap,
     private readonly tenants: Tenants,
   ) {}
 
   static async open(vm: Guest, expected: Load[] = []): Promise<Ledger> {
-    const ledger = new Ledger(vm, await kernelMap(vm), await Tenants.of(vm.session.symbols, expected))
+    const dump = await openTraceReader(vm.session)
+    const ledger = new Ledger(dump, await kernelMap(vm), await Tenants.of(vm.session.symbols, expected))
     await probe(vm, 'trace', ...ALLOCATING)
     return ledger
   }
@@ -56,10 +57,7 @@ export class Ledger {
 
   /** Takes in the events since the last call, and gives the requests among them. */
   async read(): Promise<Request[]> {
-    const command = 'kmodrig-trace'
-    const { stdout, stderr, status } = await execCommand(this.vm.session, command, { timeout: PROBE_SECONDS })
-    if (status !== 0) throw commandFailed(command, { output: stderr.toString(), status })
-    const { events, lost } = parseTrace(stdout, this.map.formats)
+    const { events, lost } = parseTrace(await this.dump(), this.map.formats)
     if (lost) {
       throw new ScenarioError({
         kind: 'limit',

@@ -5,12 +5,13 @@ import { probe } from './probe.js'
 export type Inventory = Set<string>
 
 const MODULES = '/sys/module/'
-// A pattern that matched nothing, and what belongs to processes.
-const PASSING = /\*|^\/dev\/(fd|pts|shm)\//
 const KTHREADD = '2'
 
-export async function takeInventory(vm: Guest): Promise<Inventory> {
-  const lines = (await probe(vm, 'inventory')).split('\n')
+export async function takeInventory(
+  vm: Guest,
+  part: 'inventory' | 'tasks' = 'inventory',
+): Promise<Inventory> {
+  const lines = (await probe(vm, part)).split('\n')
   return new Set(lines.flatMap((line) => entry(line) ?? []))
 }
 
@@ -34,6 +35,7 @@ function entry(line: string): string | undefined {
   if (major) return `major number ${major} (${driver})`
   const [, irq, handler] = /^\/proc\/irq\/(\d+)\/([^*]+)\/$/.exec(line) ?? []
   if (irq) return `handler of interrupt ${irq} (${handler})`
-  if (!line.startsWith('/') || PASSING.test(line)) return undefined
+  // The shell passes on a pattern that matched nothing.
+  if (!line.startsWith('/') || line.includes('*')) return undefined
   return line.replace(/^\/sys\/kernel\/slab\//, 'slab cache ')
 }

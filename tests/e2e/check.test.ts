@@ -1,0 +1,43 @@
+import path from 'node:path'
+import t from 'tap'
+import { assertSloppyLeaks, check, fixture, lineOf } from '../support/check.js'
+import { kmodrig, project, root } from '../support/cli.js'
+
+const sloppy = fixture('sloppy.c')
+
+t.test('correct modules pass, loaded in the order of their dependencies', async (t) => {
+  const pair = path.join(root, 'tests/fixtures/shapes/recursing')
+  const { exitCode, stdout, cycles, sweep } = await check(t, fixture('tidy.c'), pair, '--cycles', '2')
+  t.equal(exitCode, 0, stdout)
+  t.match(stdout, /^TAP version 14\n/)
+  t.match(cycles, { outcome: 'pass' })
+  t.match(sweep, { outcome: 'skip', skipReason: /CONFIG_FAILSLAB.*6\.12-debug/ })
+})
+
+t.test('each kind of leak is reported at its line, with the warnings of the build', async (t) => {
+  const { exitCode, stdout, cycles } = await check(t, sloppy, '--param', 'sin=memory', '--cycles', '2')
+  t.equal(exitCode, 1)
+  assertSloppyLeaks(t, cycles, 2)
+  t.match(stdout, new RegExp(`sloppy.c:${lineOf(sloppy, 'int unused')}:\\d+: warning: unused variable`))
+})
+
+t.test('a load that fails shows its errno and its log', async (t) => {
+  const { exitCode, cycles } = await check(t, sloppy, '--param', 'sloppy.sin=refuse')
+  t.equal(exitCode, 1)
+  t.match(cycles.failures, [{ message: /failed with ENODEV$/, detail: /sloppy: no hardware here/ }])
+})
+
+t.test('bad usage is status 2', async (t) => {
+  const dir = project(t)
+  for (const [args, message] of [
+    [[], /name a module/],
+    [['nowhere'], /nowhere/],
+    [[sloppy, '--cycles', '1'], /Expected 2 or more/],
+    [[sloppy, '--param', 'sin'], /Expected name=value/],
+    [[sloppy, '--param', 'virtue=1'], /no module has a parameter "virtue"; there are: sloppy.sin/],
+  ]) {
+    const { exitCode, all } = await kmodrig(dir, ['check', ...args])
+    t.equal(exitCode, 2, args.join(' '))
+    t.match(all, message)
+  }
+})

@@ -1,0 +1,109 @@
+// `kmodrig check` and `sweep()` on the debug kernel.
+import path from 'node:path'
+import t from 'tap'
+import { buildModules } from '../../harness/kbuild/build.js'
+import { resolveKernel } from '../../harness/kernel/resolve.js'
+import { sweep } from '../../harness/index.js'
+import { check, fixture, lineOf } from '../support/check.js'
+import { project, sample } from '../support/cli.js'
+
+const kernel = '6.12-debug'
+const unwind = path.join(sample('unwind'), 'unwind.c')
+const requests = fixture('requests.c')
+const checkUnwind = (t, mistake) =>
+  check(t, sample('unwind'), '-k', kernel, '--cycles', '2', '--param', `mistake=${mistake}`)
+const outcomes = ({ subtests }) => subtests.map(({ title }) => title.replace(/^.*\//, ''))
+const [recorder, label, samples] = ['kzalloc(', 'kasprintf(', 'kcalloc('].map((call) => lineOf(unwind, call))
+
+// Failed attempts keep their logs under the working directory.
+const home = process.cwd()
+process.chdir(project(t))
+t.teardown(() => process.chdir(home))
+
+t.test('pcd survives the failure of each call, in each turn of its loop', async (t) => {
+  const { exitCode, stdout, sweep } = await check(t, sample('pcd'), '-k', kernel)
+  t.equal(exitCode, 0, stdout)
+  t.match(outcomes(sweep), [
+    /__register_chrdev\(\), allocation 1 of \d+: clean \(ENOMEM\)/,
+    /class_create\(\), allocation 1 of \d+: clean \(ENOMEM\)/,
+    ...[1, 2, 3, 4].map(
+      (turn) => new RegExp(`device_create\\(\\), call ${turn} of 4, .*: clean \\(ENOMEM\\)`),
+    ),
+    /^\d+ of \d+ allocations$/,
+  ])
+})
+
+t.test('correct unwinding passes', async (t) => {
+  const { exitCode, stdout, sweep } = await checkUnwind(t, 'none')
+  t.equal(exitCode, 0, stdout)
+  t.same(outcomes(sweep), [
+    `unwind.c:${recorder}: kmalloc(): clean (ENOMEM)`,
+    `unwind.c:${label}: kasprintf(): clean (ENOMEM)`,
+    `unwind.c:${samples}: kmalloc(): clean (ENOMEM)`,
+  ])
+})
+
+t.test('a leak', async (t) => {
+  const { exitCode, cycles, sweep } = await checkUnwind(t, 'leak')
+  t.equal(exitCode, 1)
+  t.match(cycles.failures, [{ kind: 'leak', file: /unwind\.c$/, line: samples, message: /512 bytes/ }])
+  t.equal(sweep.outcome, 'skip')
+})
+
+t.test('an unchecked allocation', async (t) => {
+  const { exitCode, cycles, sweep } = await checkUnwind(t, 'unchecked')
+  t.equal(exitCode, 1)
+  t.equal(cycles.outcome, 'pass')
+  t.match(outcomes(sweep), [/crashed$/, /clean/, /clean/])
+  const message = new RegExp(`after a failure at .*unwind.c:${recorder}:`)
+  t.match(sweep.failures, [{ kind: 'fault', fault: /kasan|oops/, file: /unwind\.c$/, line: label, message }])
+})
+
+t.test('a leak on an error path only', async (t) => {
+  const { exitCode, cycles, sweep } = await checkUnwind(t, 'shortcut')
+  t.equal(exitCode, 1)
+  t.equal(cycles.outcome, 'pass')
+  t.match(outcomes(sweep), [/clean/, /clean/, /leaked$/])
+  const message = new RegExp(`after a failure at .*unwind.c:${samples}:`)
+  t.match(sweep.failures, [{ kind: 'leak', file: /unwind\.c$/, line: label, message }])
+})
+
+t.test('sweep() fails the allocations of any operation, pages too', async (t) => {
+  const error = await sweep(
+    { kernel, modules: [requests] },
+    { setUp: (vm) => vm.insmod('requests'), operation: (vm) => vm.writeParam('requests', 'copy', 'text') },
+  ).catch((error) => error)
+  const [copy, page] = [lineOf(requests, '/* copy */'), lineOf(requests, '/* page */')]
+  t.match(error.report.attempts, [
+    { outcome: 'clean', error: 'ENOMEM', frames: [{ line: copy }] },
+    { outcome: 'leaked', error: 'ENOMEM', frames: [{ line: page }] },
+  ])
+  t.match(error.failure, { kind: 'leak', file: requests, line: copy })
+})
+
+t.test("a leak or a crash within a helper is not the module's", async (t) => {
+  const { modules } = await buildModules([fixture('library.c')], await resolveKernel({ kernel }))
+  const { attempts } = await sweep(
+    {
+      kernel,
+      modules: [requests],
+      copy: [{ from: modules[0].path, to: '/tmp/library.ko' }],
+      exhaustive: true,
+    },
+    {
+      setUp: (vm) => vm.sh('insmod /tmp/library.ko && insmod requests.ko'),
+      operation: (vm) => vm.sh('echo 1 >/sys/module/requests/parameters/library'),
+    },
+  )
+  t.match(attempts, [
+    { outcome: 'clean' },
+    { outcome: 'excused', remark: /leaked/ },
+    { outcome: 'excused', remark: /fault/ },
+  ])
+})
+
+t.test('a sweep that injects nothing, or cannot, says so', async (t) => {
+  const steps = { operation: (vm) => vm.insmod('requests') }
+  await t.rejects(sweep({ kernel, modules: [requests] }, steps), { message: /injected nothing/ })
+  await t.rejects(sweep({ kernel: '6.1', modules: [requests] }, steps), { status: 2, message: /6\.12-debug/ })
+})

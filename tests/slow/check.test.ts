@@ -1,0 +1,56 @@
+// `kmodrig check` on the distribution's kernels.
+import t from 'tap'
+import { assertSloppyLeaks, check, fixture, lineOf } from '../support/check.js'
+
+const sloppy = fixture('sloppy.c')
+
+t.test('what is left registered is named, and never touched', async (t) => {
+  const { exitCode, cycles } = await check(t, sloppy, '--param', 'sin=registered')
+  t.equal(exitCode, 1)
+  t.equal(cycles.failures.length, 1)
+  const [{ kind, message, frames }] = cycles.failures
+  t.equal(kind, 'leak')
+  t.same(message.split(': ')[1].split(', ').sort(), [
+    '/dev/sloppy-misc',
+    '/proc/sloppy-proc',
+    '/sys/class/misc/sloppy-misc',
+    '/sys/kernel/debug/sloppy-debugfs',
+    '/sys/kernel/sloppy-sysfs',
+    'handler of interrupt 5 (sloppy-irq)',
+    'major number 240 (sloppy-major)',
+    'slab cache sloppy-cache',
+    'thread sloppy-thread',
+  ])
+  t.match(frames[0], { line: lineOf(sloppy, '/* proc */'), stack: /proc_mkdir/ })
+})
+
+t.test('a module that will not unload is told why', async (t) => {
+  const { exitCode, cycles } = await check(t, sloppy, '--param', 'sin=pinned')
+  t.equal(exitCode, 1)
+  t.match(cycles.failures, [{ message: 'sloppy will not unload: its reference count is 1' }])
+})
+
+t.test('a fault in exit code is reported at its line', async (t) => {
+  const { exitCode, cycles } = await check(t, sloppy, '--param', 'sin=warn')
+  t.equal(exitCode, 1)
+  t.match(cycles.failures, [{ fault: 'warning', file: /sloppy\.c$/, line: lineOf(sloppy, '/* warning */') }])
+})
+
+t.test('a correct module passes on several kernels', async (t) => {
+  const { exitCode, stdout, results } = await check(
+    t,
+    fixture('tidy.c'),
+    '-k',
+    '6.1',
+    '-k',
+    '6.12',
+    '--no-sweep',
+  )
+  t.equal(exitCode, 0, stdout)
+  t.same(results.map(({ kernel, outcome }) => `${kernel} ${outcome}`).sort(), ['6.1 pass', '6.12 pass'])
+})
+
+t.test('leaks are found on 6.12', async (t) => {
+  const { cycles } = await check(t, sloppy, '-k', '6.12', '--param', 'sin=memory')
+  assertSloppyLeaks(t, cycles, 3)
+})
