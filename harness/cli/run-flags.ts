@@ -39,7 +39,7 @@ export function regex(text: string): string {
 }
 
 /** How the user would start this program again. */
-function ownName(): string {
+export function ownName(): string {
   const script = process.argv[1]!
   if (process.env.npm_command) return 'npx kmodrig'
   if (process.env.PATH?.split(':').includes(path.dirname(script))) return path.basename(script)
