@@ -3,6 +3,17 @@
 set -eu
 cd "$(dirname "$0")/.."
 
+# Installs programs that only the tests use. Each has a package of the same name.
+need() {
+	missing=
+	for tool; do command -v "$tool" >/dev/null || missing="$missing $tool"; done
+	[ -n "$missing" ] || return 0
+	[ "$(id -u)" = 0 ] && sudo= || sudo=sudo
+	echo "kmodrig: the tests need more: ${sudo:+sudo }apt-get install$missing" >&2
+	$sudo apt-get -q update >&2 || true
+	$sudo env DEBIAN_FRONTEND=noninteractive apt-get -q install --yes --no-install-recommends $missing >&2
+}
+
 quick() {
 	sh scripts/setup.sh
 	node dist/cli.js test tests/scenarios
@@ -11,6 +22,7 @@ quick() {
 
 rest() {
 	sh scripts/setup.sh --all
+	need tmux git
 	node dist/cli.js test tests/scenarios --kernel 6.12
 	node_modules/.bin/tap $(find tests/slow -name '*.test.ts' | sort)
 }

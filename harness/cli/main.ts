@@ -8,12 +8,14 @@ import * as check from './check.js'
 import * as doctor from './doctor.js'
 import * as kernel from './kernel.js'
 import * as kselftest from './kselftest.js'
+import * as create from './new.js'
 import * as report from './report.js'
 import * as run from './run.js'
+import * as shell from './shell.js'
 import * as test from './test.js'
 
 // Each command loads its implementation when it runs, so none pays for another.
-const commands = [test, check, run, kselftest, report, kernel, cache, doctor]
+const commands = [test, check, run, shell, create, kselftest, report, kernel, cache, doctor]
 
 const { version } = JSON.parse(fs.readFileSync(packageFile('package.json'), 'utf8')) as { version: string }
 const program = new Command('kmodrig')

@@ -6,6 +6,7 @@ import { UsageError } from '../host/errors.js'
 import type { KernelRequest } from '../kernel/kernel.js'
 import type { ReportOptions } from '../report/reporter.js'
 import type { Selection } from '../runner/plan.js'
+import type { Setup } from '../runner/watch.js'
 import { addKernelOptions, chooseGuest, wholeNumber, type GuestFlags } from './options.js'
 import { addReportOptions, regex, rerunPrefix } from './run-flags.js'
 
@@ -16,6 +17,9 @@ interface Flags extends GuestFlags, Selection, ReportOptions {
   results: string
   coverage?: boolean
   coverageFile?: string
+  watch?: boolean
+  shellOnFailure?: boolean
+  gdb?: boolean
 }
 
 const COVERAGE_FILE = 'coverage/lcov.info'
@@ -35,34 +39,54 @@ export function register(program: Command): void {
       '--coverage-file <file>',
       `where the lcov file goes (default: ${COVERAGE_FILE}); implies --coverage`,
     )
+    .option('-w, --watch', 'stay, and rerun what each edit affects')
+    .option('--shell-on-failure', 'open a terminal in the guest of each scenario that fails')
+    .option('--gdb', "print a gdb command that has the modules' symbols; each scenario waits for it")
   addReportOptions(addKernelOptions(command))
     .addHelpText('after', '\nExample:\n  kmodrig test tests/ --kernel 6.1 --kernel 6.12 --junit report.xml')
     .action(test)
 }
 
 async function test(paths: string[], flags: Flags): Promise<void> {
-  const { config, requests: chosen, settings } = chooseGuest(flags)
+  checkFlags(flags)
+  const gdb = flags.gdb ? (await import('./with-guest.js')).gdbOptions(true) : undefined
   const coverageFile = flags.coverageFile ?? (flags.coverage ? COVERAGE_FILE : undefined)
-  const named = flags.kernel || process.env.KMODRIG_KERNEL
-  const requests = coverageFile === undefined || named ? chosen : debugKernels(chosen)
-  if (flags.update && flags.repeat)
-    throw new UsageError('--update records one run, so it cannot go with --repeat')
-  if (flags.update && requests.length > 1)
-    throw new UsageError('--update records one kernel; choose it with --kernel')
+  const readSetup = (): Setup => {
+    const { config, requests: chosen, settings } = chooseGuest(flags)
+    const named = flags.kernel || process.env.KMODRIG_KERNEL
+    const requests = coverageFile === undefined || named ? chosen : debugKernels(chosen)
+    if (flags.update && requests.length > 1)
+      throw new UsageError('--update records one kernel; choose it with --kernel')
+    const jobs = gdb || flags.shellOnFailure ? 1 : (flags.jobs ?? config.jobs ?? os.availableParallelism())
+    const results = path.resolve(flags.results)
+    const rerun = rerunPrefix('test', flags)
+    return {
+      paths: paths.length > 0 ? paths : (config.tests ?? ['.']),
+      run: { ...flags, requests, defaults: settings, results, jobs, gdb, coverageFile, rerun },
+    }
+  }
+  if (flags.watch) return (await import('../runner/watch.js')).watchTests(readSetup)
+
+  const setup = readSetup()
   const [{ discover }, { runTests }] = await Promise.all([
     import('../runner/discover.js'),
     import('../runner/run.js'),
   ])
-  process.exitCode = await runTests({
-    ...flags,
-    files: discover(paths.length > 0 ? paths : (config.tests ?? ['.'])),
-    requests,
-    coverageFile,
-    defaults: settings,
-    results: path.resolve(flags.results),
-    jobs: flags.jobs ?? config.jobs ?? os.availableParallelism(),
-    rerun: rerunPrefix('test', flags),
-  })
+  process.exitCode = await runTests({ ...setup.run, files: discover(setup.paths) })
+}
+
+function checkFlags({ update, repeat, watch, shard, gdb, shellOnFailure, jobs = 1 }: Flags): void {
+  if (update && repeat) throw new UsageError('--update records one run, so it cannot go with --repeat')
+  if (update && gdb) throw new UsageError('--update records an undisturbed run, so it cannot go with --gdb')
+  if (watch && shard) throw new UsageError('--watch chooses what to run, so it cannot go with --shard')
+  if (jobs > 1 && (gdb || shellOnFailure))
+    throw new UsageError(`${gdb ? '--gdb' : '--shell-on-failure'} runs one guest at a time; leave out --jobs`)
+  if (shellOnFailure && !(process.stdin.isTTY && process.stdout.isTTY)) {
+    throw new UsageError(
+      '--shell-on-failure needs a terminal for input and output. ' +
+        "Without it, a failed scenario's log and console are still kept in the results directory.",
+    )
+  }
 }
 
 /** The debug kernels among those of the config file, or else ours. */

@@ -1,8 +1,10 @@
+import type { GdbOptions } from '../guest/debugger.js'
 import { ScenarioError } from '../guest/failure.js'
 import type { Guest } from '../guest/guest.js'
 import type { KernelRequest } from '../kernel/kernel.js'
 import { resolveKernel } from '../kernel/resolve.js'
 import { formatFailure, wantsColour } from '../report/reporter.js'
+import { makeGdbDirectory } from '../runner/gdb-directory.js'
 import { launch, type LaunchOptions } from '../scenario/boot.js'
 import type { Settings } from '../scenario/settings.js'
 
@@ -16,7 +18,7 @@ export async function withGuest(
   const vm = await launch(await resolveKernel(request), settings, options)
   try {
     const status = await use(vm)
-    await vm.finish()
+    await vm.close()
     return status
   } catch (error) {
     if (!(error instanceof ScenarioError)) throw error
@@ -27,4 +29,8 @@ export async function withGuest(
   } finally {
     await vm.session.stop()
   }
+}
+
+export function gdbOptions(wait: boolean): GdbOptions {
+  return { directory: makeGdbDirectory(), wait }
 }

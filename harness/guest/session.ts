@@ -40,6 +40,8 @@ export class Session {
   actions = 0
   /** Answers the kernel's request for a module. */
   provide: (name: string) => Promise<void> = async () => {}
+  /** Is told of each module that has been loaded. */
+  onLoad: (name: string) => void = () => {}
   #fatal: Promise<KmodrigError> | undefined
   #gone: Promise<void> | undefined
   #disconnected = false
@@ -157,7 +159,11 @@ export class Session {
   #receive(type: FrameType, data: Buffer, id: number): void {
     if (type === 'K') this.witnesses.addKmsg(data)
     if (type === 'O') this.witnesses.addOutput(data)
-    if (type === 'L') this.symbols.loads.push(parseLoad(data.toString()))
+    if (type === 'L') {
+      const load = parseLoad(data.toString())
+      this.symbols.loads.push(load)
+      this.onLoad(load.module)
+    }
     if (type === 'E') this.fail(new ScenarioError({ kind: 'error', message: data.toString() }))
     if (type === 'W') {
       this.provide(data.toString()).then(

@@ -22,6 +22,8 @@ export interface Arch {
   cmdline: string[]
   /** Finds the program counter in the output of QEMU's `info registers`. */
   programCounter: RegExp
+  /** Where a function's first arguments are, as gdb names them. */
+  argumentRegisters: string[]
   /** Whether QEMU can interrupt a CPU that has interrupts off. */
   nmi: boolean
 }
@@ -43,6 +45,7 @@ export const architectures: readonly Arch[] = [
     // A starved emulator fails the kernel's timer and clock checks; the keyboard would announce itself late.
     cmdline: ['no_timer_check', 'tsc=reliable', 'i8042.nokbd', 'i8042.noaux'],
     programCounter: /\b[RE]IP=([0-9a-f]+)/,
+    argumentRegisters: ['rdi', 'rsi'],
     nmi: true,
   },
   {
@@ -61,6 +64,7 @@ export const architectures: readonly Arch[] = [
     console: 'ttyAMA0',
     cmdline: [],
     programCounter: /\bPC=([0-9a-f]+)/,
+    argumentRegisters: ['x0', 'x1'],
     nmi: false,
   },
 ]

@@ -23,6 +23,11 @@ export function onProgress(next: ProgressListener): ProgressListener {
   return previous
 }
 
+/** Passes on an event from another process. */
+export function relayProgress(event: ProgressEvent): void {
+  listener(event)
+}
+
 export async function withProgress<T>(
   label: string,
   work: (update: (detail: string) => void) => Promise<T>,

@@ -2,8 +2,10 @@ import { displayPath } from '../host/paths.js'
 import { shellQuote } from '../host/process.js'
 import type { KernelRequest } from '../kernel/kernel.js'
 import type { Reporter } from '../report/reporter.js'
+import type { ScenarioResult } from '../scenario/result.js'
 import type { RunOptions } from '../scenario/run-options.js'
 import type { CoverageRun } from './coverage.js'
+import { shellAfterFailure } from './failure-shell.js'
 import { runMatrix, type Column, type MatrixRun, type Status } from './matrix.js'
 import { makePlan, nothingMatches, type Plan, type Selection } from './plan.js'
 import { runTestFile, type FileListener } from './test-file.js'
@@ -15,10 +17,15 @@ export interface TestRun extends Selection, MatrixRun, Omit<RunOptions, 'request
   update?: boolean
   /** Measure coverage, and write it here. */
   coverageFile?: string
+  /** Needs the terminal, and so one job at a time. */
+  shellOnFailure?: boolean
   /** The start of a command that reruns a scenario: the program, and the flags that still apply. */
   rerun: string
   /** Is told the user's files that a test file's scenarios were built from. */
   onInputs?: (testFile: string, files: string[]) => void
+  onResult?: (testFile: string, result: ScenarioResult) => void
+  /** Is told of each transcript that `update` writes. */
+  onRewrite?: (testFile: string) => void
 }
 
 /** Runs the scenarios of some files on each kernel, reports them, and gives the exit status. */
@@ -53,8 +60,15 @@ function jobsFor(
   const listen = (file: string): FileListener => ({
     started: (title) => reporter.started({ title, file, kernel }),
     inputs: (files) => run.onInputs?.(file, files),
+    // On standard error, for standard output may be TAP; and clear of the live display.
+    note: (text) => void reporter.suspend(async () => process.stderr.write(`${text}\n`)),
+    rewrote: () => run.onRewrite?.(file),
+    failed: run.shellOnFailure
+      ? (result, pty) => reporter.suspend(() => shellAfterFailure(result, pty))
+      : undefined,
     result({ counters, ...result }) {
       if (counters) coverage?.add(counters)
+      run.onResult?.(file, result)
       statuses.add(result.status)
       reporter.result({ ...result, kernel, rerun: rerunCommand(run, request, file, result.title) })
     },
@@ -68,13 +82,18 @@ function jobsFor(
       defaults: run.defaults,
       results: run.results,
       coverage: Boolean(coverage),
+      gdb: run.gdb,
     }
     // A test file is one long job, so those go first and the short ones fill the gaps.
     return [
       ...plan.testFiles.map(
         ({ file, titles }) =>
           () =>
-            runTestFile(file, { ...options, grep: run.grep, titles }, listen(file)),
+            runTestFile(
+              file,
+              { ...options, grep: run.grep, titles, imports: run.onInputs !== undefined },
+              listen(file),
+            ),
       ),
       ...plan.transcripts.flatMap(({ transcript, scenarios }) =>
         transcriptJobs(

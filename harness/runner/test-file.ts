@@ -1,20 +1,27 @@
 import { spawn } from 'node:child_process'
 import { once } from 'node:events'
 import readline from 'node:readline'
-import type { Readable } from 'node:stream'
+import type { Readable, Writable } from 'node:stream'
 import { pathToFileURL } from 'node:url'
 import type { Failure } from '../guest/failure.js'
+import type { Pty } from '../guest/pty.js'
 import { UsageError } from '../host/errors.js'
 import { displayPath, packageFile } from '../host/paths.js'
 import { tethered } from '../host/process.js'
-import { MESSAGES_FD, ORDERS_VARIABLE, type Message, type Orders } from '../scenario/channel.js'
-import { blankResult } from '../scenario/execute.js'
+import { relayProgress } from '../host/progress.js'
+import { KEYBOARD_FD, MESSAGES_FD, ORDERS_VARIABLE, type Message, type Orders } from '../scenario/channel.js'
+import { blankResult, type ExecuteOptions } from '../scenario/execute.js'
 import type { ScenarioResult } from '../scenario/result.js'
 import { watchFailures } from '../scenario/tap-failures.js'
+import { ChildPty } from './child-pty.js'
 
 export interface FileListener {
   started(title: string): void
   inputs(files: string[]): void
+  note(text: string): void
+  /** `--update` has just written the file. */
+  rewrote(): void
+  failed?: ExecuteOptions['onFailure']
   result(result: ScenarioResult): void
 }
 
@@ -45,13 +52,17 @@ export async function listTestFile(file: string, orders: Orders): Promise<string
 /** Runs a `.test.ts` file. Each selected scenario gets a result, even where the process dies first. */
 export async function runTestFile(file: string, orders: Orders, listener: FileListener): Promise<void> {
   const outcomes = new Map<string, ScenarioResult['outcome']>()
-  const exit = await startFile(file, orders, (message) => {
+  let shells: Promise<void> | undefined
+  const exit = await startFile(file, { ...orders, shell: listener.failed !== undefined }, (message, pty) => {
     if (message.type === 'started') listener.started(message.title)
     if (message.type === 'inputs') listener.inputs(message.files)
+    if (message.type === 'note') listener.note(message.text)
+    if (message.type === 'failed') shells = listener.failed?.(message.result, message.alive ? pty : undefined)
     if (message.type !== 'result') return
     outcomes.set(message.result.title, message.result.outcome)
     listener.result(message.result)
   })
+  await shells
 
   const blank = (title: string, line: number): ScenarioResult => blankResult({ title, file, line }, orders)
   const fail = (result: ScenarioResult, failures: Failure[], status: 1 | 2 = 1): void =>
@@ -83,7 +94,11 @@ export async function runTestFile(file: string, orders: Orders, listener: FileLi
     listener.result(whole)
 }
 
-async function startFile(file: string, orders: Orders, hear: (message: Message) => void): Promise<Exit> {
+async function startFile(
+  file: string,
+  orders: Orders,
+  hear: (message: Message, pty: Pty) => void,
+): Promise<Exit> {
   const preload = pathToFileURL(packageFile('dist/register.js')).href
   // Our own tap settings must not reach it, nor those of a tap that runs us: TAP_GREP would skip scenarios.
   const env = Object.fromEntries(
@@ -91,11 +106,12 @@ async function startFile(file: string, orders: Orders, hear: (message: Message) 
   )
   const child = spawn(...tethered(process.execPath, ['--import', preload, file], 'KILL'), {
     env: { ...env, [ORDERS_VARIABLE]: JSON.stringify(orders) },
-    stdio: ['ignore', 'pipe', 'pipe', 'pipe'],
+    stdio: ['ignore', 'pipe', 'pipe', 'pipe', 'pipe'],
     detached: true,
   })
   const exit: Exit = { status: null, stderr: '', failures: [], points: 0, declared: [] }
   const closed = once(child, 'close')
+  const pty = new ChildPty(child.stdio[KEYBOARD_FD] as Writable)
   child.stderr!.on('data', (chunk) => (exit.stderr = `${exit.stderr}${chunk}`.slice(-65536)))
   readline.createInterface({ input: child.stdio[MESSAGES_FD] as Readable }).on('line', (line) => {
     // A process that was killed can leave half a line.
@@ -103,7 +119,9 @@ async function startFile(file: string, orders: Orders, hear: (message: Message) 
     const message = JSON.parse(line) as Message
     if (message.type === 'declared') exit.declared.push(message)
     if (message.type === 'refused') exit.refusal = message.message
-    hear(message)
+    if (message.type === 'progress') relayProgress(message.event)
+    if (message.type === 'pty') pty.receive(message.output)
+    hear(message, pty.connect)
   })
 
   const parser = new (await import('tap-parser')).Parser()
@@ -111,10 +129,14 @@ async function startFile(file: string, orders: Orders, hear: (message: Message) 
   watchFailures(parser, (failure) => exit.failures.push(failure), isScenario)
   parser.on('assert', () => exit.points++)
   // What the test itself prints.
-  parser.on('extra', (text: string) => text.trim() && !orders.list && process.stderr.write(text))
+  const show = (text: string): void => {
+    if (text.trim()) hear({ type: 'note', text: text.trimEnd() }, pty.connect)
+  }
+  parser.on('extra', show)
   child.stdout!.pipe(parser)
   ;[exit.status] = (await closed) as [number | null]
-  if (exit.status === 0 && !orders.list) process.stderr.write(exit.stderr)
+  pty.end()
+  if (exit.status === 0) show(exit.stderr)
   return exit
 }
 

@@ -25,10 +25,12 @@ export function transcriptJobs(
     const result = await executeScenario({ ...scenario, file }, (vm) => play(vm, file, scenario, recording), {
       ...options,
       onInputs: listener.inputs,
+      onNote: listener.note,
+      onFailure: listener.failed,
     })
     if (!recording) return listener.result(result)
     if (held.set(scenario, result).size < scenarios.length) return
-    await rewrite(transcript, recording, held)
+    await rewrite(transcript, recording, held, listener)
     for (const done of held.values()) listener.result(done)
   })
 }
@@ -37,6 +39,7 @@ async function rewrite(
   transcript: Transcript,
   recording: Map<Step, Observed>,
   results: Map<TranscriptScenario, ScenarioResult>,
+  listener: FileListener,
 ): Promise<void> {
   const { saveTranscript, updateTranscript } = await import('../scenario/update.js')
   const differs = ({ steps }: TranscriptScenario): boolean => {
@@ -65,7 +68,9 @@ async function rewrite(
     )
   }
   try {
-    saveTranscript(transcript, updateTranscript(transcript, recording))
+    const text = updateTranscript(transcript, recording)
+    saveTranscript(transcript, text)
+    if (text !== transcript.text) listener.rewrote()
     for (const [, result] of changed) result.updated = true
   } catch (error) {
     refuse(toFailure(error), explain(error).status)

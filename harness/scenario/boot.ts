@@ -1,3 +1,4 @@
+import { gdbSocket, offerDebugger, type GdbOptions } from '../guest/debugger.js'
 import type { Guest } from '../guest/guest.js'
 import { startGuest } from '../guest/start.js'
 import { programFiles } from '../image/payload.js'
@@ -16,13 +17,16 @@ import type { Settings } from './settings.js'
 
 export type BootOptions = Settings & KernelRequest
 
-export interface LaunchOptions extends Pick<MachineOptions, 'cold' | 'gdbSocket'> {
+export interface LaunchOptions extends Pick<MachineOptions, 'cold'> {
+  gdb?: GdbOptions
+  /** Shows the user a remark, such as how to attach gdb. */
+  onNote?: (text: string) => void
   /** Shares builds, failed ones too, among the scenarios of one run. */
   builds?: Map<string, Promise<Build>>
   /** Instrument the modules for gcov. */
   coverage?: boolean
   onBuild?: (build: Build) => void
-  /** Is told the user's files that went into the guest. */
+  /** Is told the user's files and directories that go into the guest, as they become known. */
   onInputs?: (files: string[]) => void
 }
 
@@ -45,10 +49,12 @@ export async function launch(
   options: LaunchOptions = {},
 ): Promise<Guest> {
   const { cmdline, cpus, memory, qemu } = settings
-  const { cold, gdbSocket } = options
+  const { cold, gdb, onNote = console.error } = options
+  // Told first, for a build that fails names no inputs.
+  options.onInputs?.(namedPaths(settings))
   const shape = { cmdline, cpus, qemu, memory: memory === undefined ? undefined : parseMemory(memory) }
   const [starting, building] = [
-    startMachine(kernel, { ...shape, cold, gdbSocket }),
+    startMachine(kernel, { ...shape, cold, gdbSocket: gdb && gdbSocket(gdb) }),
     build(kernel, settings, options),
   ]
   await Promise.allSettled([starting, building])
@@ -59,20 +65,22 @@ export async function launch(
       (settings.programs ?? []).map((program) => programFiles(program, kernel, machine.shape.initramfs)),
     )
     const { intree = [], copy = [], ignore = [], faults = [], timeout = DEFAULT_TIMEOUT } = settings
-    options.onInputs?.([
-      ...inputs,
-      ...programs.flatMap((program) => program.inputs),
-      ...copy.map(({ from }) => from),
-    ])
-    return await startGuest(
+    options.onInputs?.([...inputs, ...programs.flatMap((program) => program.inputs)])
+    const vm = await startGuest(
       machine,
       { modules, timeout, faults, ignore: ignore.map((pattern) => new RegExp(pattern)) },
       { intree, copy, files: programs.flatMap((program) => program.files) },
     )
+    if (gdb) await offerDebugger(vm.session, gdb, onNote)
+    return vm
   } catch (error) {
     await machine.qemu.stop()
     throw error
   }
+}
+
+function namedPaths({ modules = [], programs = [], copy = [] }: Settings): string[] {
+  return [...modules, ...programs.filter((name) => name.includes('/')), ...copy.map(({ from }) => from)]
 }
 
 async function build(

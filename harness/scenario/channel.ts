@@ -1,4 +1,6 @@
 import fs from 'node:fs'
+import type { PtyOutput } from '../guest/pty.js'
+import type { ProgressEvent } from '../host/progress.js'
 import type { ScenarioResult } from './result.js'
 import type { RunOptions } from './run-options.js'
 
@@ -10,6 +12,10 @@ export interface Orders extends RunOptions {
   grep?: string
   /** Run only scenarios with these titles. */
   titles?: string[]
+  /** Offer a shell in the guest of each scenario that fails. */
+  shell?: boolean
+  /** Name the user's files that the test imports, as inputs. */
+  imports?: boolean
 }
 
 /** What that process says back, one JSON line each. */
@@ -18,10 +24,16 @@ export type Message =
   | { type: 'started'; title: string }
   | { type: 'inputs'; files: string[] }
   | { type: 'result'; result: ScenarioResult }
+  | { type: 'progress'; event: ProgressEvent }
+  | { type: 'note'; text: string }
+  | { type: 'failed'; result: ScenarioResult; alive: boolean }
+  | { type: 'pty'; output: PtyOutput }
   | { type: 'refused'; message: string }
 
 export const ORDERS_VARIABLE = 'KMODRIG_ORDERS'
 export const MESSAGES_FD = 3
+/** The other way: a JSON line for each `PtyInput`. */
+export const KEYBOARD_FD = 4
 
 /** The orders, if `kmodrig test` started this process. They are taken, so that its own children get none. */
 export function takeOrders(): Orders | undefined {

@@ -1,5 +1,6 @@
 import { ScenarioError, type Failure } from '../guest/failure.js'
 import type { Guest } from '../guest/guest.js'
+import { guestPty, type Pty } from '../guest/pty.js'
 import { findArch } from '../host/arch.js'
 import { BuildError, errorMessage, explain } from '../host/errors.js'
 import type { Build } from '../kbuild/types.js'
@@ -22,11 +23,16 @@ export interface Scenario {
 /** Drives the guest, and gives what went wrong. It may throw instead. */
 export type Body = (vm: Guest) => Promise<Failure[]>
 
+export interface ExecuteOptions extends RunOptions, LaunchOptions {
+  /** A failed scenario's guest lives on until this settles. There is no `pty` where it has stopped already. */
+  onFailure?: (result: ScenarioResult, pty: Pty | undefined) => Promise<void>
+}
+
 /** Runs one scenario on a pristine guest. Transcripts and TypeScript both end up here. It never throws. */
 export async function executeScenario(
   scenario: Scenario,
   body: Body,
-  options: RunOptions & LaunchOptions,
+  options: ExecuteOptions,
 ): Promise<ScenarioResult> {
   const began = performance.now()
   const result = blankResult(scenario, options)
@@ -49,12 +55,15 @@ export async function executeScenario(
   if (vm) {
     if (options.coverage && build)
       await addCounters(result, vm, build).catch((error) => addError(result, error))
-    await vm.session.stop()
-    result.log = vm.session.witnesses.log.lines
+    if (!options.onFailure) await vm.session.stop()
+    result.log = [...vm.session.witnesses.log.lines]
     await addKunit(result, vm).catch((error) => addError(result, error))
   }
   if (result.failures.length > 0) conclude(result, vm, options)
-  return { ...result, durationMs: Math.round(performance.now() - began) }
+  result.durationMs = Math.round(performance.now() - began)
+  if (result.outcome === 'fail') await options.onFailure?.(result, vm && ptyIfAlive(vm))
+  await vm?.session.stop()
+  return result
 }
 
 export function blankResult(
@@ -75,6 +84,10 @@ export function toFailure(error: unknown): Failure {
     message,
     detail: rest.join('\n') || undefined,
   }
+}
+
+function ptyIfAlive({ session }: Guest): Pty | undefined {
+  return session.machine.qemu.running && !session.gone ? guestPty(session) : undefined
 }
 
 function addError(result: ScenarioResult, error: unknown): void {

@@ -1,4 +1,5 @@
 import path from 'node:path'
+import type { GdbOptions } from '../guest/debugger.js'
 import type { KernelRequest } from '../kernel/kernel.js'
 import { loadConfig, type Config } from './config.js'
 import type { Settings } from './settings.js'
@@ -14,6 +15,7 @@ export interface RunOptions {
   round?: number
   /** Build the modules for gcov, and bring back each guest's counters. */
   coverage?: boolean
+  gdb?: GdbOptions
 }
 
 export const RESULTS_DIRECTORY = 'kmodrig-results'

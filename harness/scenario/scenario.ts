@@ -5,11 +5,13 @@ import type { Failure } from '../guest/failure.js'
 import type { Guest } from '../guest/guest.js'
 import { errorMessage, KmodrigError, UsageError } from '../host/errors.js'
 import { displayPath } from '../host/paths.js'
+import { onProgress } from '../host/progress.js'
 import { userFrame } from '../host/call-site.js'
 import { takeOrders, tell, type Message } from './channel.js'
 import { checkSettings } from './check-settings.js'
 import { executeScenario, toFailure, type Scenario } from './execute.js'
 import { resolveSettings } from './merge-settings.js'
+import { offerPty } from './remote-pty.js'
 import type { ScenarioResult, Subtest } from './result.js'
 import { standaloneOptions } from './run-options.js'
 import type { Settings } from './settings.js'
@@ -19,6 +21,7 @@ export type ScenarioBody = (t: Test, vm: Guest) => Promise<unknown> | unknown
 
 const orders = takeOrders()
 const send: (message: Message) => void = orders ? tell : () => {}
+if (orders) onProgress((event) => tell({ type: 'progress', event }))
 const titles = new Set<string>()
 // Under `kmodrig test` a file is one run, so it builds each module once.
 const builds = orders && new Map()
@@ -45,6 +48,8 @@ export function scenario(title: string, ...rest: [ScenarioBody] | [Settings, Sce
       ...(orders ?? standaloneOptions()),
       builds,
       onInputs: (files: string[]) => send({ type: 'inputs', files }),
+      onNote: (text: string) => send({ type: 'note', text }),
+      onFailure: orders?.shell ? offerPty : undefined,
     }
     const result = await executeScenario(declared, (vm) => runBody(outer, vm, body), options)
     send({ type: 'result', result })
