@@ -1,3 +1,4 @@
+/// <reference types="node" preserve="true" />
 export type { SweepSteps } from './check/attempt.js'
 export type { SweepAttempt, SweepReport } from './check/error-paths.js'
 export { sweep, SweepError, type SweepOptions } from './check/sweep.js'

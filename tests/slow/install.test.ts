@@ -1,0 +1,104 @@
+import fs from 'node:fs'
+import path from 'node:path'
+import { execa } from 'execa'
+import t from 'tap'
+import { cleanEnv, root } from '../support/cli.js'
+import { ordinaryUser } from '../support/ordinary-user.js'
+
+const user = await ordinaryUser(t)
+const inHome = (...parts) => path.join(user.home, ...parts)
+
+async function succeeds(t, dir, command) {
+  const { exitCode, all } = await user.run(dir, command)
+  t.equal(exitCode, 0, command.join(' '), { output: all })
+  return all
+}
+
+async function emptyDirectory(name) {
+  fs.mkdirSync(inHome(name))
+  await user.adopt()
+  return inHome(name)
+}
+
+async function runsBothForms(t, dir, kmodrig) {
+  await succeeds(t, dir, [kmodrig, 'new', 'greeter'])
+  fs.cpSync(path.join(root, 'tests/fixtures/installed'), dir, { recursive: true })
+  const output = await succeeds(t, dir, [kmodrig, 'test'])
+  t.match(output, /^ok \d+ - .*greets whoever it is told to/m)
+  t.match(output, /^ok \d+ - .*greets from TypeScript/m)
+}
+
+// The checkout's compiler, which takes types from the project alone.
+async function hasTypes(t, dir) {
+  const flags = '--noEmit --strict --target es2022 --module preserve'.split(' ')
+  const files = ['greets.test.ts', 'wrong-calls.ts']
+  const { stdout } = await execa(path.join(root, 'node_modules/.bin/tsc'), [...flags, ...files], {
+    cwd: dir,
+    env: cleanEnv(),
+    extendEnv: false,
+    reject: false,
+  })
+  const errors = stdout.split('\n').filter((line) => line.includes('error TS'))
+  t.same(
+    errors.map((line) => line.split(',')[0]),
+    ['wrong-calls.ts(3', 'wrong-calls.ts(5', 'wrong-calls.ts(6'],
+    'the wrong calls are flagged, and nothing else is',
+    { stdout },
+  )
+}
+
+t.test('the user is not root, and starts with no cache', async (t) => {
+  await user.adopt()
+  t.match((await user.run(user.home, ['id', '-u'])).stdout, /^[1-9]/)
+  t.notOk(fs.existsSync(inHome('.cache')))
+})
+
+t.test('from a tarball, installed globally, in a directory with no package.json', async (t) => {
+  await execa('npm', ['pack', '--pack-destination', user.home], {
+    cwd: root,
+    env: cleanEnv(),
+    extendEnv: false,
+  })
+  const tarball = fs.readdirSync(user.home).find((name) => name.endsWith('.tgz'))
+  const dir = await emptyDirectory('plain')
+  await succeeds(t, dir, ['npm', 'install', '--global', '--prefix', inHome('global'), inHome(tarball)])
+  await runsBothForms(t, dir, inHome('global/bin/kmodrig'))
+  t.notOk(fs.existsSync(path.join(dir, 'node_modules')))
+  t.ok(fs.existsSync(inHome('.cache/kmodrig')), 'the kernel went into a cache of the user')
+  t.ok(fs.existsSync(inHome('global/lib/node_modules/kmodrig/dist/types/index.d.ts')))
+})
+
+t.test('from a git URL, into an empty directory', async (t) => {
+  // The work tree as it stands, committed or not.
+  const listing = await execa('git', ['ls-files', '-z', '-co', '--exclude-standard'], { cwd: root })
+  for (const file of listing.stdout.split('\0').filter(Boolean)) {
+    if (!fs.lstatSync(path.join(root, file), { throwIfNoEntry: false })) continue
+    fs.cpSync(path.join(root, file), inHome('repository', file), { verbatimSymlinks: true })
+  }
+  const dir = await emptyDirectory('project')
+  const commit =
+    'git init -q && git add . && git -c user.name=test -c user.email=test@localhost commit -qm test'
+  await succeeds(t, inHome('repository'), ['sh', '-c', commit])
+  await succeeds(t, dir, ['npm', 'install', '--prefix', '.', `git+file://${inHome('repository')}`])
+
+  await runsBothForms(t, dir, 'node_modules/.bin/kmodrig')
+  await hasTypes(t, dir)
+
+  t.test('other runners', async (t) => {
+    const passed = /^ *ok 1 - greets from TypeScript/m
+    const tap = ['node_modules/.bin/tap', '--disable-coverage', '--allow-empty-coverage', '--timeout=600']
+    t.match(await succeeds(t, dir, [...tap, 'greets.test.ts']), passed)
+    t.match(await succeeds(t, dir, ['node', '--import', 'tsx', 'greets.test.ts']), passed)
+    t.match(
+      await succeeds(t, dir, ['node', '--test', '--test-reporter=tap', 'other-runner.mjs']),
+      /^# pass 1$/m,
+    )
+  })
+
+  for (const type of ['commonjs', 'module']) {
+    t.test(`with "type": "${type}"`, async (t) => {
+      await succeeds(t, dir, ['npm', 'pkg', 'set', `type=${type}`])
+      await succeeds(t, dir, ['node_modules/.bin/kmodrig', 'test', 'greets.test.ts'])
+    })
+  }
+})
