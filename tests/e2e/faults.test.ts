@@ -1,11 +1,20 @@
 import fs from 'node:fs'
 import path from 'node:path'
 import t from 'tap'
-import { changes, kmodrigTest, project } from '../support/cli.js'
-import { checkHang, checkReports, crashes, faults, hanging, marked, stockOnly } from '../support/faults.js'
+import { changes, project } from '../support/cli.js'
+import {
+  checkHang,
+  checkReports,
+  crashes,
+  faults,
+  hanging,
+  marked,
+  runProject,
+  stockOnly,
+} from '../support/faults.js'
 
 t.test('a fault fails a transcript that ignores everything, and is reported with its line', async (t) => {
-  const { results, stdout } = await checkReports(t, [...crashes, ...stockOnly])
+  const { dir, results, stdout } = await checkReports(t, [...crashes, ...stockOnly])
   const { line, text } = marked('crash.c', 'oops')
   t.match(stdout, new RegExp(`crash\\.c"?\\n +line: ${line}\\n`), 'TAP has the line')
   t.match(stdout, text.trim(), 'and its text')
@@ -15,7 +24,7 @@ t.test('a fault fails a transcript that ignores everything, and is reported with
     'callers follow, each once',
   )
 
-  const kept = (name) => fs.readFileSync(path.join(results.panic.resultsDir, name), 'utf8')
+  const kept = (name) => fs.readFileSync(path.resolve(dir, results.panic.resultsDir, name), 'utf8')
   t.match(kept('log.txt'), /crash: panic\n.*Kernel panic - not syncing/)
   t.match(kept('console.txt'), /Linux version[^]*Kernel panic - not syncing/)
   t.match(kept('qemu.txt'), /qemu-system-/)
@@ -49,7 +58,7 @@ crash: all is well
 ...
 `,
   })
-  const { results } = await kmodrigTest(dir)
+  const { results } = await runProject(dir)
   t.match(results.absent.failures, [{ kind: 'fault', message: 'the expected fault (oops) did not happen' }])
   t.has(results['another kind'].failures, [{ fault: 'warning', line: 8 }])
   t.has(results['once too often'].failures, [{ fault: 'warning', line: 12 }])
@@ -81,7 +90,7 @@ t.test('TypeScript cannot catch a fault or a hang away, and the next scenario is
       t.has(await vm.log.faults(), [{ fault: 'warning', frames: [{ function: 'crash_warning' }] }])
     })`,
   })
-  const { exitCode, results } = await kmodrigTest(dir)
+  const { exitCode, results } = await runProject(dir)
   t.equal(exitCode, 1)
   const warning = { kind: 'fault', fault: 'warning', frames: [marked('crash.c', 'warning')] }
   t.has(results.caught, { outcome: 'fail', failures: [warning] })

@@ -1,6 +1,6 @@
 import t from 'tap'
 import { boot } from 'kmodrig'
-import { kmodrigTest, project } from '../support/cli.js'
+import { project } from '../support/cli.js'
 import {
   checkHang,
   checkReports,
@@ -8,6 +8,7 @@ import {
   faults,
   hanging,
   marked,
+  runProject,
   stockOnly,
   triggered,
 } from '../support/faults.js'
@@ -55,6 +56,6 @@ t.test('a CPU that spins is found, also where it is the second of two', async (t
   ]
   const scenarios = hangs.map((hang) => hanging(...hang)).join('')
   const dir = project(t, { 'hangs.test.ts': `import { scenario } from 'kmodrig'\n${scenarios}` })
-  const { results } = await kmodrigTest(dir)
+  const { results } = await runProject(dir)
   for (const hang of hangs) checkHang(t, results, ...hang)
 })

@@ -3,8 +3,8 @@ import path from 'node:path'
 import { execa } from 'execa'
 import t from 'tap'
 import { boot } from 'kmodrig'
-import { changes, cleanEnv, kmodrigTest, project, root } from '../support/cli.js'
-import { marked } from '../support/faults.js'
+import { changes, cleanEnv, project, root } from '../support/cli.js'
+import { marked, runProject } from '../support/faults.js'
 
 const kernel = '6.12-debug'
 const source = path.join(root, 'tests/fixtures/kunit/broken_test.c')
@@ -25,7 +25,7 @@ t.test('a case that fails, crashes or never ends fails the scenario at its line'
       await vm.run('wait', { timeout: 3 })
     })`,
   })
-  const { exitCode, results, stdout } = await kmodrigTest(dir, ['--kernel', kernel])
+  const { exitCode, results, stdout } = await runProject(dir, ['--kernel', kernel])
   t.equal(exitCode, 1)
   t.same(results.well.failures, [])
   t.same(outcomes(results.well), ['broken: pass', 'later: pass'])

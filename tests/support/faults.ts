@@ -14,6 +14,15 @@ export function marked(source, name) {
   return { file, line: index + 1, text: texts[index] }
 }
 
+/** Runs `kmodrig test`, and gives the results with the paths in their failures made absolute again. */
+export async function runProject(dir, args = []) {
+  const run = await kmodrigTest(dir, args)
+  const failures = run.list.flatMap((result) => result.failures)
+  for (const place of failures.flatMap((failure) => [failure, ...(failure.frames ?? [])]))
+    place.file &&= path.resolve(dir, place.file)
+  return run
+}
+
 /** A fault that writing its name to the module's file in /proc raises. */
 export const triggered = (module, name, kind, func, words) => ({
   name,
@@ -61,7 +70,7 @@ export const stockOnly = [
 export async function checkReports(t, cases, args = []) {
   const scenarios = cases.map(({ name, command }) => `=== ${name}\n% ${command}\n> ...\n...\n`)
   const dir = project(t, { 'faults.klog': `@module ${faults}\n@ignore .*\n${scenarios.join('')}` })
-  const { exitCode, results, stdout } = await kmodrigTest(dir, args)
+  const { exitCode, results, stdout } = await runProject(dir, args)
   t.equal(exitCode, 1)
   for (const { name, kind, frame, words } of cases) {
     const { outcome, failures } = results[name]
@@ -69,7 +78,7 @@ export async function checkReports(t, cases, args = []) {
     t.has(failures[0].frames?.[0], frame, `in ${frame.function}, at line ${frame.line}`)
     t.match(failures[0].detail, words, "with the kernel's report")
   }
-  return { results, stdout }
+  return { dir, results, stdout }
 }
 
 /** A scenario that hangs in stall.ko. Only the command that hangs gets a short deadline. */
