@@ -21,7 +21,7 @@ t.test("the kernel's livepatch selftests all pass on 6.12", async (t) => {
   const dir = await kernelSelftests('6.12', 'livepatch')
   const before = content(path.dirname(dir))
   const { exitCode, all, results } = await kselftest(t, dir, '--kernel', '6.12')
-  t.equal(exitCode, 0, all)
+  t.equal(exitCode, 0, 'exit status', { output: all })
   const scripts = fs.readdirSync(dir).filter((name) => /^test-.*\.sh$/.test(name))
   t.ok(scripts.length >= 7)
   t.same(Object.keys(results).sort(), scripts.sort())
