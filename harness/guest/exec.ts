@@ -58,13 +58,11 @@ export async function sshExec(
     if (streams.stdin) streams.stdin.on('error', reject).pipe(channel)
     else channel.end()
 
-    // `exit` can come before the last data, and a channel that closes with no status did not succeed.
-    let status: number | undefined
-    channel.on('exit', (code: number | null, signal?: string) => (status = exitStatus(code, signal)))
+    // Not `exit`, which can come before the last data, and even before this listens.
     const stderrEnded = new Promise((done) => channel.stderr.on('end', done))
-    channel.on('close', () => {
-      if (status === undefined) reject(new Error('the channel closed with no exit status'))
-      else void stderrEnded.then(() => finish(status!))
+    channel.on('close', (code?: number | null, signal?: string) => {
+      if (code === undefined) reject(new Error('the channel closed with no exit status'))
+      else void stderrEnded.then(() => finish(exitStatus(code, signal)))
     })
   })
 }

@@ -21,6 +21,13 @@ scenario('commands give their output and status', async (t, vm) => {
   )
 })
 
+scenario('exec has the status of a command that ends before the host has seen it start', async (t, vm) => {
+  // While the host stands still, the start, the status and the close pile up into one read.
+  await vm.exec(':')
+  const stall = setInterval(() => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 500), 0)
+  t.equal((await vm.exec('exit 3').finally(() => clearInterval(stall))).status, 3)
+})
+
 scenario('a load that fails gives its errno', chatter, async (t, vm) => {
   await vm.insmodFails('chatter', 'EINVAL', { fail: 22 })
   await vm.insmodFails('chatter', 'EREMOTEIO', { fail: 121 })
