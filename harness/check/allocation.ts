@@ -34,7 +34,8 @@ export interface Allocation extends Origin {
   cycle: number
 }
 
-const TRACING = /^(_*trace_|event_triggers|stacktrace_|ftrace_)/
+// The frames of the trace event itself.
+const TRACING = /^(trace_event_raw_event_|__traceiter_|trace_(kmalloc|kmem_cache|mm_page|percpu))/
 // What runs inside these was not asked for by the code that they interrupted.
 const INTERRUPTION = /^(asm_|el1h_64_|__do_softirq|handle_softirqs)/
 // The kernel fills these pools for everybody, in whichever call finds them low, and empties them when it likes.
@@ -57,7 +58,7 @@ export function findOrigin(
   const depth = stack.findIndex(placeOf)
   if (depth < 0) return undefined
   const names = stack.slice(0, depth).map((address) => symbolAt(map, address) ?? `0x${address.toString(16)}`)
-  const helpers = names.slice(names.findLastIndex((name, index) => index < 4 && TRACING.test(name)) + 1)
+  const helpers = names.slice(names.findLastIndex((name) => TRACING.test(name)) + 1)
   const has = (pattern: RegExp): boolean => helpers.some((name) => pattern.test(name))
   if ([INTERRUPTION, POOLS, DEBUG_FILES].some(has)) return undefined
   // Inode numbers in sysfs only go up, so their tree gains a node now and then.

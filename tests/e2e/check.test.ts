@@ -1,13 +1,12 @@
-import path from 'node:path'
 import t from 'tap'
 import { assertSloppyLeaks, check, fixture, lineOf } from '../support/check.js'
-import { kmodrig, project, root } from '../support/cli.js'
+import { kmodrig, project } from '../support/cli.js'
 
 const sloppy = fixture('sloppy.c')
 
 t.test('correct modules pass, loaded in the order of their dependencies', async (t) => {
-  const pair = path.join(root, 'tests/fixtures/shapes/recursing')
-  const { exitCode, stdout, cycles, sweep } = await check(t, fixture('tidy.c'), pair, '--cycles', '2')
+  const modules = ['tidy.c', 'dependent.c', 'library.c'].map(fixture)
+  const { exitCode, stdout, cycles, sweep } = await check(t, ...modules, '--cycles', '2')
   t.equal(exitCode, 0, stdout)
   t.match(stdout, /^TAP version 14\n/)
   t.match(cycles, { outcome: 'pass' })
@@ -34,7 +33,7 @@ t.test('bad usage is status 2', async (t) => {
     [['nowhere'], /nowhere/],
     [[sloppy, '--cycles', '1'], /Expected 2 or more/],
     [[sloppy, '--param', 'sin'], /Expected name=value/],
-    [[sloppy, '--param', 'virtue=1'], /no module has a parameter "virtue"; there are: sloppy.sin/],
+    [[sloppy, '--param', 'virtue=1'], /no module has a parameter \\?"virtue\\?"; there are: sloppy.sin/],
   ]) {
     const { exitCode, all } = await kmodrig(dir, ['check', ...args])
     t.equal(exitCode, 2, args.join(' '))
