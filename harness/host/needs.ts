@@ -26,7 +26,7 @@ export function surveyHost(): Feature[] {
       library('libc.a', 'libc6-dev'),
     ]),
     feature('building modules', false, [
-      ...tools('make', 'gcc', 'objcopy', 'addr2line', 'xz', 'zstd', 'lz4'),
+      ...tools('make', 'bash', 'gcc', 'objcopy', 'addr2line', 'xz', 'zstd', 'lz4'),
       library('libelf.so.1', 'libelf1'),
     ]),
     feature('building the debug kernel', true, [
