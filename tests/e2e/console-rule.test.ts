@@ -16,9 +16,7 @@ t.test('booted with ignore_loglevel, the console rule fails with the lines that 
   const cases = {
     'the console shows the levels below a loglevel set through /proc/sys/kernel/printk': extra('| ', 1),
     'a message at the console loglevel itself stays off the console': extra('| ', 4),
-    'with the console off KERN_EMERG still shows, and only loglevel 0 hides it': [
-      '+| <6> log_levels: loaded',
-    ],
+    'with the console off KERN_EMERG still shows, and only loglevel 0 hides it': ['+| log_levels: loaded'],
   }
   const files = [bundled('console-rule.test.ts'), bundled('console.klog')]
   const { exitCode, results, all } = await kmodrigTest(dir, [

@@ -26,10 +26,12 @@ scenario(
     await vm.echo('<0>bare', '/dev/kmsg')
     await vm.printk.setTimestamps(true)
     await vm.echo('<0>stamped', '/dev/kmsg')
-    t.match(await vm.console.lines(), [
-      { text: 'bare', time: undefined },
-      { text: 'stamped', time: Number },
-    ])
+    const stamped = (await vm.console.lines()).filter(({ time }) => time !== undefined)
+    t.strictSame(
+      stamped.map(({ text }) => text),
+      ['stamped'],
+    )
+    t.strictSame(await vm.console.take(), ['bare', 'stamped'])
   },
 )
 
@@ -62,14 +64,21 @@ scenario('ignore_loglevel overrules any loglevel', { modules, cmdline: 'ignore_l
 // Both ways the serial port ends up with the first line; the question is when it was written. A console line
 // gets its <N> from console_msg_format=syslog, which the kernel reads only after it has set up the architecture.
 scenario('without earlyprintk= the first messages wait for the console to be registered', async (t, vm) => {
-  t.match(banner(vm), { length: 1, 0: { level: 5 } })
+  t.strictSame(
+    banner(vm).map(({ level }) => level),
+    [5],
+  )
 })
 
 scenario(
   'earlyprintk= shows messages before the console is registered',
   { cmdline: 'earlyprintk=ttyS0', requires: ['x86_64', 'CONFIG_EARLY_PRINTK'] },
   async (t, vm) => {
-    t.match(banner(vm), { length: 1, 0: { level: undefined } }, 'it came at once, and is not repeated')
+    t.strictSame(
+      banner(vm).map(({ level }) => level),
+      [undefined],
+      'it came at once, and is not repeated',
+    )
     const changes = vm.console.boot.flatMap(({ text }) => /\w*console \[\w+\] \w+abled$/.exec(text) ?? [])
     // While there are two consoles, each of them prints every line.
     t.strictSame(
