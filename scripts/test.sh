@@ -17,13 +17,14 @@ need() {
 quick() {
 	sh scripts/setup.sh
 	node dist/cli.js test tests/scenarios
-	node_modules/.bin/tap $(find tests -name '*.test.ts' | grep -vE '^tests/(scenarios|slow|fixtures)/' | sort)
+	node_modules/.bin/tap $(find tests -name '*.test.ts' | grep -vE '^tests/(scenarios|debug|slow|fixtures)/' | sort)
 }
 
 rest() {
 	sh scripts/setup.sh --all
 	need tmux git
 	node dist/cli.js test tests/scenarios --kernel 6.12
+	node dist/cli.js test tests/debug --kernel 6.12-debug
 	node_modules/.bin/tap $(find tests/slow -name '*.test.ts' | sort)
 }
 
