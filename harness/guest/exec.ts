@@ -30,7 +30,7 @@ const signals: Record<string, number> = {
   TERM: 15,
 }
 
-/** Runs a command on an SSH channel of its own. */
+/** @internal Runs a command on an SSH channel of its own. */
 export async function sshExec(
   ssh: Client,
   command: string,

@@ -38,7 +38,7 @@ export class Guest {
   #turn: Promise<unknown> = Promise.resolve()
 
   /** @internal */
-  constructor(readonly session: Session) {
+  constructor(/** @internal */ readonly session: Session) {
     this.log = new KernelLog(session)
     this.console = new SerialConsole(session)
     this.kunit = new Kunit(session)

@@ -5,6 +5,7 @@ import type { Client, ClientChannel, ExecOptions } from 'ssh2'
 
 /** An SSH connection to a guest, with the agent's two channels open. */
 export interface Link {
+  /** @internal Like all here that names a type of ssh2, since those are not installed with kmodrig. */
   ssh: Client
   /** The scenario's shell and the kernel log. */
   session: Duplex
@@ -12,7 +13,7 @@ export interface Link {
   calls: Duplex
 }
 
-/** Loaded late, so that QEMU can be starting on another core meanwhile. */
+/** @internal Loaded late, so that QEMU can be starting on another core meanwhile. */
 export function newClient(): Client {
   return new (createRequire(import.meta.url)('ssh2') as typeof import('ssh2')).Client()
 }
@@ -22,7 +23,7 @@ export function sshVersion(): string {
   return (createRequire(import.meta.url)('ssh2/package.json') as { version: string }).version
 }
 
-/** Logs in to the guest's dropbear. It ends only once the guest has read all that the client wrote. */
+/** @internal Logs in to the guest's dropbear. It ends only once the guest has read all that the client wrote. */
 export async function openLink(ssh: Client, sock: Duplex): Promise<Link> {
   await new Promise<void>((resolve, reject) => {
     // The listener stays: a dropped connection emits several errors.
@@ -50,6 +51,7 @@ export async function openLink(ssh: Client, sock: Duplex): Promise<Link> {
   return { ssh, calls: await attach('kmodrig-calls'), session: await attach('kmodrig-session') }
 }
 
+/** @internal */
 export function openChannel(
   client: Client,
   command: string,

@@ -38,7 +38,8 @@ async function hasTypes(t, dir) {
     extendEnv: false,
     reject: false,
   })
-  const errors = stdout.split('\n').filter((line) => line.includes('error TS'))
+  // tap's own declarations have errors, which an editor does not show.
+  const errors = stdout.match(/^(?!node_modules\/(?!kmodrig\/)).*error TS.*/gm) ?? []
   t.same(
     errors.map((line) => line.split(',')[0]),
     ['wrong-calls.ts(3', 'wrong-calls.ts(5', 'wrong-calls.ts(6'],
@@ -84,21 +85,18 @@ t.test('from a git URL, into an empty directory', async (t) => {
   await runsBothForms(t, dir, 'node_modules/.bin/kmodrig')
   await hasTypes(t, dir)
 
-  t.test('other runners', async (t) => {
-    const passed = /^ *ok 1 - greets from TypeScript/m
-    const tap = ['node_modules/.bin/tap', '--disable-coverage', '--allow-empty-coverage', '--timeout=600']
-    t.match(await succeeds(t, dir, [...tap, 'greets.test.ts']), passed)
-    t.match(await succeeds(t, dir, ['node', '--import', 'tsx', 'greets.test.ts']), passed)
-    t.match(
-      await succeeds(t, dir, ['node', '--test', '--test-reporter=tap', 'other-runner.mjs']),
-      /^# pass 1$/m,
-    )
-  })
+  const passed = /^ *ok 1 - greets from TypeScript/m
+  t.match(await succeeds(t, dir, ['node', '--import', 'tsx', 'greets.test.ts']), passed)
+  t.match(
+    await succeeds(t, dir, ['node', '--test', '--test-reporter=tap', 'other-runner.mjs']),
+    /^# pass 1$/m,
+  )
 
   for (const type of ['commonjs', 'module']) {
-    t.test(`with "type": "${type}"`, async (t) => {
-      await succeeds(t, dir, ['npm', 'pkg', 'set', `type=${type}`])
-      await succeeds(t, dir, ['node_modules/.bin/kmodrig', 'test', 'greets.test.ts'])
-    })
+    await succeeds(t, dir, ['npm', 'pkg', 'set', `type=${type}`])
+    await succeeds(t, dir, ['node_modules/.bin/kmodrig', 'test', 'greets.test.ts'])
   }
+  // Only in an ES module package does tap's own loader find visitor.ts as visitor.js.
+  const tap = ['node_modules/.bin/tap', '--disable-coverage', '--allow-empty-coverage', '--timeout=600']
+  t.match(await succeeds(t, dir, [...tap, 'greets.test.ts']), passed)
 })
