@@ -35,8 +35,9 @@ t.test('@fault allows what it names and no more', async (t) => {
     'expected.klog': `@module ${faults}
 === absent
 @fault oops
-@timeout 3
-% true
+@fault panic
+% insmod crash.ko; echo panic > /proc/crash
+crash: panic
 === another kind
 @fault oops
 % insmod crash.ko; echo warning > /proc/crash
@@ -60,8 +61,8 @@ crash: all is well
   })
   const { results } = await runProject(dir)
   t.match(results.absent.failures, [{ kind: 'fault', message: 'the expected fault (oops) did not happen' }])
-  t.has(results['another kind'].failures, [{ fault: 'warning', line: 8 }])
-  t.has(results['once too often'].failures, [{ fault: 'warning', line: 12 }])
+  t.has(results['another kind'].failures, [{ fault: 'warning', line: 9 }])
+  t.has(results['once too often'].failures, [{ fault: 'warning', line: 13 }])
   t.same(changes(results['a wrong line before a panic'].failures[0].diff), [
     '-crash: all is well',
     '+crash: panic',

@@ -59,3 +59,9 @@ t.test('a CPU that spins is found, also where it is the second of two', async (t
   const { results } = await runProject(dir)
   for (const hang of hangs) checkHang(t, results, ...hang)
 })
+
+t.test('an expected fault is waited for, and fails the scenario if it never comes', async (t) => {
+  const { exitCode, list } = await runProject(project(t, { 'absent.klog': '@fault oops\n% true\n' }))
+  t.equal(exitCode, 1)
+  t.has(list[0].failures, [{ kind: 'fault', message: 'the expected fault (oops) did not happen' }])
+})
