@@ -36,7 +36,7 @@ export class Ftrace {
     })
   }
 
-  /** Traces only a module's functions. Set before the load, it covers the module's init too. */
+  /** Traces only a module's functions. The module need not be loaded yet. */
   async filterModule(name: string): Promise<void> {
     const module = kernelName(name)
     // The kernel takes any name, in case such a module comes later, and the trace would just stay empty.

@@ -42,11 +42,6 @@ export class Livepatch {
     return this.vm.echo(0, `${ROOT}/${kernelName(name)}/enabled`)
   }
 
-  /** Reverses a transition to unpatched. Once that has finished, only a new load enables the patch. */
-  enable(name: string): Promise<void> {
-    return this.vm.echo(1, `${ROOT}/${kernelName(name)}/enabled`)
-  }
-
   /** Ends a transition whatever blocks it. The module can then never be unloaded. */
   force(name: string): Promise<void> {
     return this.vm.echo(1, `${ROOT}/${kernelName(name)}/force`)

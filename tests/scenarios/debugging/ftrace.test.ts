@@ -2,7 +2,7 @@
 import { scenario } from 'kmodrig'
 
 const squares = { modules: ['../../../modules/squares'], requires: ['CONFIG_FUNCTION_GRAPH_TRACER'] }
-const thermostat = { modules: ['../../../modules/thermostat'], requires: ['CONFIG_TRACING'] }
+const thermostat = { modules: ['../../../modules/thermostat'], requires: ['CONFIG_DYNAMIC_FTRACE'] }
 const outline = (calls) => calls.map((call) => [call.function, ...outline(call.calls)])
 
 scenario("the function tracer lists a module's calls, and their stacks", squares, async (t, vm) => {
@@ -38,8 +38,8 @@ scenario("the function tracer lists a module's calls, and their stacks", squares
 })
 
 scenario("the function-graph tracer nests a module's calls, and times them", squares, async (t, vm) => {
-  await vm.insmod('squares')
   await vm.ftrace.filterModule('squares')
+  await vm.insmod('squares')
   await vm.ftrace.setTracer('function_graph')
   await vm.writeParam('squares', 'count', 2)
   const calls = await vm.ftrace.graph()
@@ -68,6 +68,7 @@ scenario('trace keeps its entries, and trace_pipe consumes them', thermostat, as
 scenario('a mistyped name or a damaged trace is an error, not an empty trace', thermostat, async (t, vm) => {
   await vm.insmod('thermostat')
   await t.rejects(vm.ftrace.setTracer('fnuction'), /no tracer "fnuction"; it has .*nop/)
+  await t.rejects(vm.ftrace.setFilter('degrees_ste'), { code: 'EINVAL', message: /fits no function/ })
   await t.rejects(vm.ftrace.setOption('stacks'), /no trace option "stacks"/)
   await t.rejects(vm.ftrace.filterModule('thermos'), /"thermos" is neither loaded nor/)
   await t.rejects(vm.ftrace.enableEvent('thermostat:read'), /no trace event "thermostat:read"/)
