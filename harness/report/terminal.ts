@@ -25,9 +25,10 @@ export function terminalView(tally: Tally, output: Output): View {
   const running: Started[] = []
   const steps: ProgressEvent[] = []
 
+  const fit = (text: string): string => cut(printable(text), output.stdout.columns || Infinity)
   const status = (): string[] => [
-    ...running.map((scenario) => colours.dim(printable(`· ${resultTitle(scenario, info)}`))),
-    ...steps.map(({ label, detail }) => colours.cyan(printable(`· ${label}${detail ? `: ${detail}` : ''}`))),
+    ...running.map((scenario) => colours.dim(fit(`· ${resultTitle(scenario, info)}`))),
+    ...steps.map(({ label, detail }) => colours.cyan(fit(`· ${label}${detail ? `: ${detail}` : ''}`))),
     [
       colours.bold(`[${tally.done}${info.total === undefined ? '' : `/${info.total}`}]`),
       countsText(tally.counts, colours),
@@ -91,6 +92,12 @@ function subtestLines(subtests: Subtest[], colours: Colours): string[] {
     return outcome === 'fail' ? [line, ...subtestLines(children, colours)] : [line]
   })
   return indent(lines)
+}
+
+// With wrapping off, a terminal would show the line's last character in its last column.
+function cut(text: string, width: number): string {
+  const characters = [...text]
+  return characters.length > width ? `${characters.slice(0, width - 1).join('')}…` : text
 }
 
 function replace<T>(list: T[], matches: (item: T) => boolean, replacement: T[]): void {

@@ -16,7 +16,7 @@ export function onInterrupt(cleanUp: () => Promise<void> | void): () => void {
 
 function interrupted(signal: NodeJS.Signals): void {
   stopListening()
-  void Promise.allSettled([...cleanUps].map(async (cleanUp) => cleanUp())).then(() => {
+  void Promise.allSettled([...cleanUps].reverse().map(async (cleanUp) => cleanUp())).then(() => {
     // execa listens for signals too, while it has a child.
     process.removeAllListeners(signal)
     process.kill(process.pid, signal)

@@ -169,3 +169,13 @@ t.test('no log is kept without a file report', async (t) => {
     await reporter.end()
   }
 })
+
+t.test('a title under way is cut to the width of the terminal', async (t) => {
+  let shown = ''
+  const stdout = { isTTY: true, columns: 12, write: (text) => (shown += text) }
+  const output = { stdout, stderr: stdout, env: { NO_COLOR: '1' } }
+  const reporter = await createReporter(oneKernel, {}, { output })
+  reporter.started(passed({ title: 'goes on and on' }))
+  await reporter.end()
+  t.match(shown, '· goes on a…\n')
+})
