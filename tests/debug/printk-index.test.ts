@@ -3,7 +3,8 @@ import fs from 'node:fs'
 import path from 'node:path'
 import { scenario } from 'kmodrig'
 
-const settings = { modules: ['../../modules/log-prefixes'], requires: ['CONFIG_PRINTK_INDEX'] }
+// Under emulation, KASAN and lockdep make loading a module many times slower.
+const settings = { modules: ['../../modules/log-prefixes'], requires: ['CONFIG_PRINTK_INDEX'], timeout: 120 }
 const file = path.join(import.meta.dirname, '../../modules/log-prefixes/log-prefixes.c')
 const source = fs.readFileSync(file, 'utf8').split('\n')
 
