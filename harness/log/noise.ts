@@ -42,6 +42,9 @@ const NOISE = startsWithAny(
   /sched: (?:RT throttling activated|DL replenish lagged too much)$/,
   /NOHZ tick-stop error: (?:Non-RCU )?local softirq work is pending, handler #[0-9a-f]+!!!$/,
 
+  // The first module that was built for coverage.
+  /(?:gcov: )?version magic: 0x[0-9a-f]{8}$/,
+
   // A record low for any process, under CONFIG_DEBUG_STACK_USAGE.
   /.{1,64} \(\d+\) used greatest stack depth: \d+ bytes left$/,
 )

@@ -40,7 +40,10 @@ static void __exit lifetime_exit(void)
 	if (!strcmp(fault, "exit"))
 		*READ_ONCE(nowhere) = 1; /* fault: exit */
 
-	if (!strstr(fault, "timer"))
+	/* Late enough for all of the module to have been freed, and not only its code. */
+	if (!strcmp(fault, "static-timer"))
+		mod_timer(&ticker, jiffies + 3 * HZ);
+	else if (strcmp(fault, "heap-timer"))
 		timer_delete_sync(&ticker);
 }
 

@@ -15,6 +15,7 @@ const logs = {
   '6.1-heap-timer': [['oops', 'panic'], undefined],
   '6.1-rcu': [['rcu-stall'], 'stall_rcu'],
   '6.1-spin': [['lockup'], 'stall_spin'],
+  '6.12-debug-misuse': [['lockdep', 'kasan', 'kasan', 'ubsan', 'atomic-sleep'], 'lock_inversion'],
   '6.12-guarded': [['kfence'], 'guarded_use_after_free'],
   '6.12-red-zone': [['slab'], 'red_zone'],
   '6.12-sleep': [['hung-task', 'hung-task'], 'stall_sleep'],
