@@ -60,7 +60,7 @@ async function sourceLines(module: BuiltModule, elf: Elf, place: Place): Promise
 
 /** Not every file in the kernel's tree is one: the user's own sources may lie there too. */
 export function isKernelHeader(file: string, kernelDirs: string[]): boolean {
-  const headerDirs = kernelDirs.flatMap((dir) => [`${dir}/include`, `${dir}/arch`])
+  const headerDirs = kernelDirs.flatMap((dir) => [path.resolve(dir, 'include'), path.resolve(dir, 'arch')])
   return HEADERS.test(file) || headerDirs.some((dir) => isWithin(dir, file))
 }
 

@@ -7,6 +7,7 @@ import { readCounters } from '../../harness/coverage/gcov.js'
 import { formatLcov } from '../../harness/coverage/lcov.js'
 import { formatTable } from '../../harness/coverage/table.js'
 import { addFile } from '../../harness/coverage/totals.js'
+import { isKernelHeader } from '../../harness/kbuild/locate.js'
 import { project } from '../support/cli.js'
 
 const source = `int main(int argc, char **argv)
@@ -47,6 +48,12 @@ t.test("runs add up, under the user's path", async (t) => {
     DA:1,3 DA:3,3 DA:4,2 DA:5,1 DA:6,0 DA:8,0 DA:10,1 LF:7 LH:5 end_of_record `
   t.equal(formatLcov(totals), lcov.replace(/\s+/g, '\n'))
   t.match(formatTable(totals), /a\.c +71\.4% \(5\/7\) +75\.0% \(3\/4\) +6-8$/)
+})
+
+t.test('a kernel that was built in a subdirectory of its source has its headers in `..`', async (t) => {
+  const kernelDirs = ['/linux/out', '/linux/out/..']
+  t.ok(isKernelHeader('/linux/include/linux/slab.h', kernelDirs))
+  t.notOk(isKernelHeader('/linux/drivers/mine/mine.h', kernelDirs))
 })
 
 t.test('an object with no counters has not run', async (t) => {
