@@ -7,6 +7,7 @@ import { cached, type CacheEntry, cacheRoot } from '../host/cache.js'
 import { EnvironmentError } from '../host/errors.js'
 import { withProgress } from '../host/progress.js'
 import { findTool } from '../host/tools.js'
+import { newestFirst } from './catalog.js'
 import { parseConfig } from './config.js'
 import type { Kernel } from './kernel.js'
 import { indexModules } from './module-index.js'
@@ -80,8 +81,7 @@ export function loadKernel({ dir, value }: CacheEntry<KernelRecord>, arch: Arch)
     buildDir: path.resolve(dir, value.buildDir),
     makeVariables: makeVariables(arch, value.compiler),
     modulesRoot: dir,
-    // KASAN would stop after its first report, so that an expected one could hide another.
-    cmdline: value.kasan ? ['kasan_multi_shot'] : [],
+    cmdline: value.kasan ? kasanArguments(arch) : [],
     memory: 512,
   }
 }
@@ -104,9 +104,11 @@ async function examine(dir: string, parts: KernelParts, arch: Arch): Promise<Ker
   const config = parseConfig(configText)
   const kasan = config.has('CONFIG_KASAN')
   const vmlinuz = path.resolve(dir, parts.vmlinuz)
+  const version = upstreamVersion(config, configText, parts.release)
+  // PVH is known to start a kernel with KASAN only from 6.12 on.
+  const pvh = config.has('CONFIG_PVH') && (!kasan || newestFirst(version.join('.'), '6.12') <= 0)
   const [direct] = await Promise.all([
-    // The PVH entry code is instrumented too, and runs before KASAN has any shadow memory.
-    config.has('CONFIG_PVH') && !kasan && extractVmlinux(vmlinuz, path.join(dir, 'vmlinux-pvh')),
+    pvh && extractVmlinux(vmlinuz, path.join(dir, 'vmlinux-pvh')),
     indexModules(dir, parts.release),
   ])
   const clang = config.has('CONFIG_CC_IS_CLANG')
@@ -114,7 +116,7 @@ async function examine(dir: string, parts: KernelParts, arch: Arch): Promise<Ker
   return {
     ...parts,
     arch: arch.name,
-    version: upstreamVersion(config, configText, parts.release),
+    version,
     image: direct ? 'vmlinux-pvh' : parts.vmlinuz,
     compiler: {
       name: clang ? 'clang' : 'gcc',
@@ -132,6 +134,14 @@ function upstreamVersion(config: Map<string, string>, configText: string, releas
   const heading = /^# Linux\/\S+ (\S+)/m.exec(configText)?.[1]
   const found = /(\d+)\.(\d+)\.(\d+)/.exec([signature, heading, release].join(' '))
   return found?.slice(1).map(Number) ?? []
+}
+
+function kasanArguments(arch: Arch): string[] {
+  // Instrumented and emulated, ACPI's interpreter takes half the boot and times out routing interrupts.
+  // acpi=off would also lose the HPET, without which a busy host leaves the guest no precise clock.
+  const acpi = arch.kbuild === 'x86' ? ['acpi=noirq', 'initcall_blacklist=acpi_init'] : []
+  // KASAN would stop after its first report, so that an expected one could hide another.
+  return ['kasan_multi_shot', ...acpi]
 }
 
 function makeVariables(arch: Arch, compiler: KernelRecord['compiler']): Record<string, string> {
