@@ -106,7 +106,7 @@ async function runBody(outer: Test, vm: Guest, body: ScenarioBody): Promise<Fail
 async function reportSubtests(t: Test, subtests: Subtest[]): Promise<void> {
   for (const { title, outcome, message, file, line, subtests: children } of subtests) {
     const at = file ? { fileName: displayPath(file), lineNumber: line, columnNumber: 1 } : null
-    const failed = { at: at as never, stack: '', ...(message && { detail: message }) }
+    const failed = { at: at as never, stack: '', diagnostic: true, ...(message && { detail: message }) }
     if (children?.length) {
       await t.test(title, { timeout: 0, diagnostic: false }, async (inner) => {
         await reportSubtests(inner, children)

@@ -4,7 +4,7 @@ import path from 'node:path'
 import t from 'tap'
 import { waitUntil } from '../../harness/host/wait.js'
 import { kmodrig, project, root, sample } from '../support/cli.js'
-import { faults } from '../support/faults.js'
+import { faults, PATIENT } from '../support/faults.js'
 
 const pcd = path.join(sample('pcd'), 'pcd.c')
 
@@ -19,7 +19,13 @@ const calls = (record, name) => Number(new RegExp(`^FNDA:(\\d+),${name}$`, 'm').
 t.test("the scenarios cover pcd, and less of it without lseek's", async (t) => {
   const dir = project(t)
   const measure = async (...args) => {
-    const run = await kmodrig(dir, ['test', path.join(root, 'tests/scenarios/pcd'), '--coverage', ...args])
+    const run = await kmodrig(dir, [
+      'test',
+      path.join(root, 'tests/scenarios/pcd'),
+      '--coverage',
+      ...PATIENT,
+      ...args,
+    ])
     t.equal(run.exitCode, 0, 'the scenarios pass', { output: run.all })
     const records = readLcov(path.join(dir, 'coverage/lcov.info'))
     t.same(Object.keys(records), [pcd], "only the user's file, by its own path")
@@ -66,7 +72,9 @@ t.test('every load in either form counts, and a guest that died is owned up to',
     })`,
   })
   const env = { TMPDIR: path.join(dir, 'tmp') }
-  const { exitCode, stdout } = await kmodrig(dir, ['test', '--coverage-file', 'out/my.info'], { env })
+  const { exitCode, stdout } = await kmodrig(dir, ['test', '--coverage-file', 'out/my.info', ...PATIENT], {
+    env,
+  })
   t.equal(exitCode, 1)
   const records = readLcov(path.join(dir, 'out/my.info'))
   const hello = records[path.join(dir, 'my driver/hello.c')]

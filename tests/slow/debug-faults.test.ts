@@ -1,5 +1,5 @@
 import t from 'tap'
-import { checkReports, crashes, inLifetime, marked, triggered } from '../support/faults.js'
+import { checkReports, crashes, inLifetime, marked, PATIENT, triggered } from '../support/faults.js'
 
 const planted = [
   triggered('misuse', 'use-after-free', 'kasan', 'use_after_free', /KASAN: slab-use-after-free[^]*\n=+$/),
@@ -19,7 +19,7 @@ const planted = [
 t.test("the debug kernel's checkers report each planted bug with its line", async (t) => {
   // KASAN speaks before the oops does.
   const others = crashes.filter(({ kind }) => kind !== 'oops')
-  const { results } = await checkReports(t, [...planted, ...others], ['--kernel', '6.12-debug'])
+  const { results } = await checkReports(t, [...planted, ...others], ['--kernel', '6.12-debug', ...PATIENT])
   const firstUnder = (name, heading) =>
     results[name].failures[0].frames.find(({ stack }) => stack?.startsWith(heading))
 

@@ -4,7 +4,7 @@ import { execa } from 'execa'
 import t from 'tap'
 import { boot } from 'kmodrig'
 import { changes, cleanEnv, project, root } from '../support/cli.js'
-import { marked, runProject } from '../support/faults.js'
+import { marked, PATIENT, runProject } from '../support/faults.js'
 
 const kernel = '6.12-debug'
 const source = path.join(root, 'tests/fixtures/kunit/broken_test.c')
@@ -25,7 +25,7 @@ t.test('a case that fails, crashes or never ends fails the scenario at its line'
       await vm.run('wait', { timeout: 3 })
     })`,
   })
-  const { exitCode, results, stdout } = await runProject(dir, ['--kernel', kernel])
+  const { exitCode, results, stdout } = await runProject(dir, ['--kernel', kernel, ...PATIENT])
   t.equal(exitCode, 1)
   t.same(results.well.failures, [])
   t.same(outcomes(results.well), ['broken: pass', 'later: pass'])
@@ -49,7 +49,7 @@ t.test('a case that fails, crashes or never ends fails the scenario at its line'
 t.test('under plain tap the cases are subtests', async (t) => {
   const dir = project(t, {
     'plain.test.mjs': `import { scenario } from 'kmodrig'
-    scenario('loads', { modules: ['${source}'] }, (t, vm) => vm.insmod('broken_test', { how: 'fail' }))`,
+    scenario('loads', { modules: ['${source}'], timeout: 200 }, (t, vm) => vm.insmod('broken_test', { how: 'fail' }))`,
   })
   fs.mkdirSync(path.join(dir, 'node_modules'))
   fs.symlinkSync(root, path.join(dir, 'node_modules/kmodrig'))
@@ -63,7 +63,7 @@ t.test('under plain tap the cases are subtests', async (t) => {
 })
 
 t.test('a guest from boot() does not close quietly on a failed case', async (t) => {
-  const vm = await boot({ kernel, modules: [source] })
+  const vm = await boot({ kernel, modules: [source], timeout: 200 })
   t.teardown(() => vm.close())
   await vm.insmod('broken_test', { how: 'fail' })
   await t.rejects(vm.close(), { failure: at('fail') })

@@ -5,6 +5,9 @@ import { kmodrigTest, project, sample } from './cli.js'
 
 export const faults = sample('faults')
 
+/** The debug kernel is several times slower than the others, and a busy host multiplies that. */
+export const PATIENT = ['--timeout', '200']
+
 /** The line of a source file that ends in the comment "fault: NAME", as a frame gives it. */
 export function marked(source, name) {
   const file = path.resolve(faults, source)
