@@ -25,6 +25,8 @@ export interface Origin {
 
 export interface Allocation extends Origin {
   kind: 'slab' | 'pages' | 'percpu'
+  /** The object's; for pages, the number of the first. */
+  address: bigint
   bytes: number
   /** Narrows down a slab object's cache: whether it is one of kmalloc's, and its size with metadata. */
   slot?: string

@@ -46,7 +46,7 @@ export class Ledger {
     return ledger
   }
 
-  /** Oldest first. Bulk frees, as by kfree_rcu(), have no event: only SLUB can confirm that an object is live. */
+  /** Oldest first. Bulk frees, as by kfree_rcu(), have no event, so a slab object here is only a suspect. */
   get live(): Allocation[] {
     return [...this.#live.values()]
   }
@@ -89,6 +89,7 @@ export class Ledger {
     const own: Allocation | undefined = origin && {
       ...origin,
       kind,
+      address,
       bytes,
       slot: kind === 'slab' ? slotOf(name === 'kmalloc', number('bytes_alloc')) : undefined,
       call: this.#callOf(origin, pid),

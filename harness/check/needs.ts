@@ -3,6 +3,7 @@ import type { Kernel } from '../kernel/kernel.js'
 import { mergeSettings } from '../scenario/merge-settings.js'
 import { unmetRequirement } from '../scenario/requirements.js'
 import type { Settings } from '../scenario/settings.js'
+import { hasShadow } from './shadow.js'
 import { EVENTS } from './trace-buffer.js'
 
 const FOR_LEAKS = [
@@ -39,5 +40,7 @@ export function watchingMemory(settings: Settings, kernel: Kernel): Settings {
   const acpi = kernel.arch.name === 'x86_64' ? ['acpi=noirq'] : []
   const size = /(^|\s)trace_buf_size=/.test(settings.cmdline ?? '') ? [] : ['trace_buf_size=16M']
   const events = `trace_event=${EVENTS.map((event) => event.replace('/', ':')).join(',')}`
-  return mergeSettings(settings, { cmdline: [slub, ...acpi, ...size, events].join(' ') })
+  return mergeSettings(settings, {
+    cmdline: [...(hasShadow(kernel) ? [] : [slub]), ...acpi, ...size, events].join(' '),
+  })
 }

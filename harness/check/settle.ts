@@ -3,7 +3,8 @@ import type { Allocation } from './allocation.js'
 import type { Ledger } from './ledger.js'
 import { findLeftovers, takeInventory, type Inventory } from './leftovers.js'
 import { probe } from './probe.js'
-import { confirmWithSlub } from './slub.js'
+import { freedByShadow, hasShadow } from './shadow.js'
+import { freedBySlub } from './slub.js'
 
 // Seconds. The last outlasts kfree_rcu(), which may sit on an object for five.
 const PAUSES = [0, 0.2, 6]
@@ -16,7 +17,10 @@ export function settledMemory(
 ): Promise<Allocation[]> {
   return untilNone(vm, async (pause) => {
     await ledger.read()
-    if (pause > 0) await confirmWithSlub(vm, ledger, pick(ledger.live))
+    const objects = pick(ledger.live).filter(({ kind }) => kind === 'slab')
+    if (hasShadow(vm.kernel)) ledger.forget(new Set(await freedByShadow(vm, objects)))
+    // SLUB's lists take seconds, so the kernel first gets a moment to free what it will.
+    else if (pause > 0 && objects.length > 0) ledger.forget(new Set(await freedBySlub(vm, objects)))
     return pick(ledger.live)
   })
 }

@@ -1,6 +1,5 @@
 import type { Guest } from '../guest/guest.js'
 import { groupBy, slotOf, type Allocation } from './allocation.js'
-import type { Ledger } from './ledger.js'
 import { probe, PROBE_SECONDS } from './probe.js'
 
 // SLUB keeps 16 frames, of which the first few are its own.
@@ -8,10 +7,8 @@ const FRAMES_KEPT = 11
 // With the buckets that some callers have to themselves, such as memdup_user-64.
 const KMALLOC_CACHE = /kmalloc-|^(memdup_user|msg_msg)-/
 
-/** Asks SLUB debugging which of these objects are live, and makes the ledger forget the others. */
-export async function confirmWithSlub(vm: Guest, ledger: Ledger, suspects: Allocation[]): Promise<void> {
-  const objects = suspects.filter(({ kind }) => kind === 'slab')
-  if (objects.length === 0) return
+/** Those of the slab objects that SLUB debugging no longer lists. */
+export async function freedBySlub(vm: Guest, objects: Allocation[]): Promise<Allocation[]> {
   const slots = new Set(objects.map(({ slot }) => slot))
   const slabinfo = await vm.sh('cat /proc/slabinfo', { timeout: PROBE_SECONDS })
   // Listing a cache is slow, so only those that can hold a suspect are asked.
@@ -20,14 +17,13 @@ export async function confirmWithSlub(vm: Guest, ledger: Ledger, suspects: Alloc
     .map(([, name]) => name!)
   const traces = parseAllocTraces(await probe(vm, 'live', ...new Set(caches)))
 
-  const freed = groupBy(objects, (object) => framesToFind(object).join()).flatMap((group) => {
+  return groupBy(objects, (object) => framesToFind(object).join()).flatMap((group) => {
     const wanted = framesToFind(group[0])
     const live = traces
       .filter(({ frames }) => wanted.every((frame) => frames.has(frame)))
       .reduce((sum, { count }) => sum + count, 0)
     return group.slice(0, Math.max(0, group.length - live))
   })
-  ledger.forget(new Set(freed))
 }
 
 function parseAllocTraces(text: string): { count: number; frames: Set<string> }[] {
