@@ -3,6 +3,7 @@ import fs from 'node:fs'
 import { Command, CommanderError } from 'commander'
 import { errorCode, explain } from '../host/errors.js'
 import { packageFile } from '../host/paths.js'
+import { printableLines } from '../report/text.js'
 import * as cache from './cache.js'
 import * as check from './check.js'
 import * as doctor from './doctor.js'
@@ -48,6 +49,6 @@ function fail(error: unknown): never {
   finished = true
   if (error instanceof CommanderError) process.exit(error.exitCode === 0 ? 0 : 2)
   const { message, status } = explain(error)
-  fs.writeSync(process.stderr.fd, `kmodrig: ${message}\n`)
+  fs.writeSync(process.stderr.fd, `kmodrig: ${printableLines(message).join('\n')}\n`)
   process.exit(status)
 }

@@ -4,7 +4,7 @@ import { UsageError } from '../host/errors.js'
 import { writeAtomically } from '../host/files.js'
 import { shellQuote } from '../host/process.js'
 import type { Guest } from './guest.js'
-import type { RunOptions } from './shell.js'
+import type { CommandOptions } from './shell.js'
 
 const ROOT = '/sys/class/devcoredump'
 
@@ -35,7 +35,7 @@ export class Coredumps {
   }
 
   /** The oldest dump, once there is one. */
-  wait(options?: RunOptions): Promise<Coredump> {
+  wait(options?: CommandOptions): Promise<Coredump> {
     return this.vm.waitUntil('a device has dumped core', async () => (await this.list())[0], options)
   }
 

@@ -16,7 +16,7 @@ import { KernelLog, SerialConsole } from './log.js'
 import { insmod, insmodFails, modprobe, parameterFile, rmmod, type Parameters } from './modules.js'
 import { Printk } from './printk.js'
 import type { Session } from './session.js'
-import { commandFailed, execCommand, runCommand, type RunOptions, type RunResult } from './shell.js'
+import { commandFailed, execCommand, runCommand, type CommandOptions, type RunResult } from './shell.js'
 
 export interface ExecResult {
   stdout: string
@@ -54,19 +54,19 @@ export class Guest {
   }
 
   /** Runs a command in the scenario's one shell, and logs it as `% command`. Any exit status is returned. */
-  run(command: string, options?: RunOptions): Promise<RunResult> {
+  run(command: string, options?: CommandOptions): Promise<RunResult> {
     return this.#inShell(() => runCommand(this.session, command, options))
   }
 
   /** Like `run`, but throws unless the command succeeds. Gives its output, without the last newline. */
-  async sh(command: string, options?: RunOptions): Promise<string> {
+  async sh(command: string, options?: CommandOptions): Promise<string> {
     const result = await this.run(command, options)
     if (result.status !== 0) throw commandFailed(command, result)
     return result.output.replace(/\n$/, '')
   }
 
   /** Runs a command in a new process, with no `%` line. Several can run at once. */
-  async exec(command: string, options?: RunOptions): Promise<ExecResult> {
+  async exec(command: string, options?: CommandOptions): Promise<ExecResult> {
     const { stdout, stderr, status } = await execCommand(this.session, command, options)
     return { stdout: stdout.toString(), stderr: stderr.toString(), status }
   }
@@ -147,7 +147,7 @@ export class Guest {
   async waitUntil<T>(
     what: string,
     ask: () => T | Promise<T>,
-    options: RunOptions = {},
+    options: CommandOptions = {},
   ): Promise<NonNullable<T>> {
     const { timeout = this.session.options.timeout } = options
     const answer = await waitUntil(() => this.session.verify().then(ask), timeout * 1000)

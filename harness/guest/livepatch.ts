@@ -3,7 +3,7 @@ import { waitUntil } from '../host/wait.js'
 import { ScenarioError, type Frame } from './failure.js'
 import type { Guest } from './guest.js'
 import { kernelName, type Parameters } from './modules.js'
-import type { RunOptions } from './shell.js'
+import type { CommandOptions } from './shell.js'
 import { moduleFrames } from './symbols.js'
 
 const ROOT = '/sys/kernel/livepatch'
@@ -48,7 +48,7 @@ export class Livepatch {
   }
 
   /** Waits until every task has crossed over. At the deadline, the error names those that have not. */
-  async waitForTransition(name: string, options: RunOptions = {}): Promise<void> {
+  async waitForTransition(name: string, options: CommandOptions = {}): Promise<void> {
     const { timeout = this.vm.session.options.timeout } = options
     // A finished patch and a mistyped name look alike under /sys/kernel/livepatch.
     if (!(await this.#read(`/sys/module/${kernelName(name)}/taint`))?.includes('K'))

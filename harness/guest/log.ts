@@ -9,6 +9,7 @@ import { ScenarioError, type Failure } from './failure.js'
 import { describeFault } from './faults.js'
 import type { Journal } from './journal.js'
 import type { Session } from './session.js'
+import type { CommandOptions } from './shell.js'
 
 /** Reads one witness from a position that `expect`, `take` and `skip` move on. */
 class Reader {
@@ -57,7 +58,8 @@ class Reader {
   }
 
   /** Waits for a line that holds this text or matches this pattern, and gives it. Does not move on. */
-  async waitFor(pattern: string | RegExp, seconds = this.session.options.timeout): Promise<Line> {
+  async waitFor(pattern: string | RegExp, options: CommandOptions = {}): Promise<Line> {
+    const { timeout: seconds = this.session.options.timeout } = options
     if (pattern === '') throw new UsageError('waitFor needs some text to wait for')
     const fits = ({ text, action }: Line): boolean =>
       !action && (typeof pattern === 'string' ? text.includes(pattern) : text.search(pattern) >= 0)

@@ -1,6 +1,7 @@
 import { errorCode, UsageError } from '../host/errors.js'
 import { shellQuote } from '../host/process.js'
 import { waitUntil } from '../host/wait.js'
+import { HOME } from '../image/guest-file.js'
 import { ScenarioError } from './failure.js'
 import { readBytes } from './files.js'
 import type { Session } from './session.js'
@@ -37,7 +38,7 @@ export async function insmod(session: Session, name: string, parameters: Paramet
       `"${name}" is not among this scenario's modules (${known}); in-tree ones load with modprobe`,
     )
   }
-  await runKmod(session, ['insmod', module?.file ?? name, ...parameterWords(parameters)])
+  await runKmod(session, ['insmod', module?.file ?? name, ...parameterWords(parameters)], module && HOME)
 }
 
 export function modprobe(session: Session, name: string, parameters: Parameters = {}): Promise<void> {
@@ -107,9 +108,9 @@ function parameterWords(parameters: Parameters): string[] {
   })
 }
 
-async function runKmod(session: Session, words: string[]): Promise<void> {
+async function runKmod(session: Session, words: string[], directory?: string): Promise<void> {
   const command = words.map(shellQuote).join(' ')
-  const result = await runCommand(session, command)
+  const result = await runCommand(session, command, { directory })
   if (result.status !== 0) throw await kmodFailed(session, command, result)
 }
 

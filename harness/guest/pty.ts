@@ -55,12 +55,10 @@ export function guestPty(session: Session): Pty {
 }
 
 async function relay(channel: ClientChannel, hear: (output: PtyOutput) => void): Promise<number> {
-  let status: number | undefined
   channel.on('data', (data: Buffer) => hear({ type: 'screen', base64: data.toString('base64') }))
-  channel.on('exit', (code: number | null, signal?: string) => (status = exitStatus(code, signal)))
-  await once(channel, 'close')
-  if (status === undefined) throw new Error('it closed with no exit status')
-  return status
+  const [code, signal] = (await once(channel, 'close')) as [(number | null)?, string?]
+  if (code === undefined) throw new Error('it closed with no exit status')
+  return exitStatus(code, signal)
 }
 
 /** Reports what goes wrong in the guest until the shell has ended, but not what went wrong before it. */

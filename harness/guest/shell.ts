@@ -5,7 +5,7 @@ import { ScenarioError } from './failure.js'
 import { PanickedError, type Session } from './session.js'
 import { limits, overLimit } from './witnesses.js'
 
-export interface RunOptions {
+export interface CommandOptions {
   /** Seconds; the scenario's timeout where absent. */
   timeout?: number
 }
@@ -19,18 +19,19 @@ export interface RunResult {
 
 const PANICKED = 255
 
-/** Runs a command in the scenario's one shell, and notes it in the log. */
+/** Runs a command in the scenario's one shell, and notes it in the log. `directory` holds for it alone. */
 export async function runCommand(
   session: Session,
   command: string,
-  options: RunOptions = {},
+  options: CommandOptions & { directory?: string } = {},
 ): Promise<RunResult> {
   if (command.includes('\0')) throw new UsageError('a command cannot hold a NUL byte')
   const wasAlive = !session.gone
   await session.announce(command)
   session.witnesses.startCommand()
+  const script = options.directory ? `(cd ${shellQuote(options.directory)} && exec ${command})` : command
   // The function comes from images/root/lib/kmodrig/prelude.
-  const line = Buffer.from(`kmodrig_command=${shellQuote(command)}; kmodrig_run\n`)
+  const line = Buffer.from(`kmodrig_command=${shellQuote(script)}; kmodrig_run\n`)
   const status = await session.fenced(`\`${command}\``, 'R', line, options.timeout).catch((error) => {
     if (wasAlive && error instanceof PanickedError) return PANICKED
     throw error
@@ -42,7 +43,7 @@ export async function runCommand(
 export async function execCommand(
   session: Session,
   command: string,
-  options: RunOptions & ExecStreams = {},
+  options: CommandOptions & ExecStreams = {},
 ): Promise<RawResult> {
   session.actions++
   const work = (): Promise<RawResult> => sshExec(session.machine.ssh, command, limits.outputBytes, options)
@@ -55,7 +56,7 @@ export async function execCommand(
 export async function execOrThrow(
   session: Session,
   command: string,
-  options?: RunOptions & ExecStreams,
+  options?: CommandOptions & ExecStreams,
 ): Promise<string> {
   const { stdout, stderr, status } = await execCommand(session, command, options)
   if (status !== 0) throw commandFailed(command, { output: stderr.toString(), status })

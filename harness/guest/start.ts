@@ -16,6 +16,7 @@ export interface Furnishings {
 
 // A scenario's own timeout is for its commands, and may be too short for a starved host to set up in.
 const SET_UP_SECONDS = 120
+const SMALL_PAYLOAD = 256 * 1024
 
 /** Sends into a machine all that the scenario needs. */
 export async function startGuest(
@@ -45,7 +46,9 @@ export async function startGuest(
     // Loaded now, so that plain insmod works and their own chatter stays out of the scenario.
     if (dependencies.length > 0)
       await execOrThrow(session, `modprobe -a ${dependencies.map(shellQuote).join(' ')}`)
-    if (session.actions > 0) await session.sync()
+    // A small payload arrives in no time, and the first command's round trip can carry it.
+    const bytes = files.reduce((sum, file) => sum + ('data' in file ? file.data.length : 0), 0)
+    if (session.actions > 0 || bytes > SMALL_PAYLOAD) await session.sync()
   } catch (error) {
     await session.stop()
     throw error

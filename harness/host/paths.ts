@@ -3,7 +3,7 @@ import path from 'node:path'
 
 const root = path.dirname(createRequire(import.meta.url).resolve('kmodrig/package.json'))
 
-/** A file that ships with kmodrig, such as `images/init`. */
+/** A file that ships with kmodrig, such as `images/root/init`. */
 export function packageFile(...parts: string[]): string {
   return path.join(root, ...parts)
 }

@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises'
+import { UsageError } from './errors.js'
 
 // Deadlines go by a clock that can be stopped.
 let heldSince: number | undefined
@@ -10,7 +11,7 @@ let holds = 0
  * The last question is put after the deadline, so a stall of the host cannot pass for one of the guest.
  */
 export async function waitUntil<T>(ask: () => T | Promise<T>, ms: number): Promise<T | undefined> {
-  const deadline = now() + ms
+  const deadline = after(ms)
   for (let pause = 2; ; pause = Math.min(pause * 2, 100)) {
     const asked = now()
     const answer = await ask()
@@ -24,7 +25,7 @@ export const TIMED_OUT = Symbol('timed out')
 
 /** Gives what `work` gives, or TIMED_OUT. */
 export async function within<T>(ms: number, work: Promise<T>): Promise<T | typeof TIMED_OUT> {
-  const deadline = now() + ms
+  const deadline = after(ms)
   let timer: NodeJS.Timeout | undefined
   const late = new Promise<typeof TIMED_OUT>((resolve) => {
     const check = (): void => {
@@ -50,6 +51,12 @@ export function holdDeadlines(): () => void {
     heldMs += performance.now() - heldSince!
     heldSince = undefined
   }
+}
+
+// Test files are not type-checked, and a deadline that is not a number would never come.
+function after(ms: number): number {
+  if (Number.isNaN(ms)) throw new UsageError('a timeout must be a number of seconds')
+  return now() + ms
 }
 
 function now(): number {

@@ -1,8 +1,11 @@
 import { spawn } from 'node:child_process'
 import { once } from 'node:events'
-import { EnvironmentError } from '../host/errors.js'
+import { BuildError, EnvironmentError } from '../host/errors.js'
 import { tethered } from '../host/process.js'
 import { requireTool } from '../host/tools.js'
+import { TIMED_OUT, within } from '../host/wait.js'
+
+const MOST_MINUTES = 60
 
 export interface Outcome {
   ok: boolean
@@ -24,8 +27,14 @@ export async function run(name: string, args: string[], cwd = '/', env: object =
   })
   const chunks: Buffer[] = []
   child.stdout.on('data', (chunk: Buffer) => chunks.push(chunk))
-  const [status, signal] = await once(child, 'close')
+  const ended = await within(MOST_MINUTES * 60_000, once(child, 'close'))
   const output = Buffer.concat(chunks).toString()
+  if (ended === TIMED_OUT) {
+    child.kill()
+    child.stdout.destroy()
+    throw new BuildError(`the build did not finish within ${MOST_MINUTES} minutes\n${output.slice(-2000)}`)
+  }
+  const [status, signal] = ended
   if (signal) throw new EnvironmentError(`${name} was ended by ${signal}`)
   if (status !== 0 && /No space left on device|Disk quota exceeded/.test(output)) {
     throw Object.assign(new Error(`${name} could not write its files`), { code: 'ENOSPC' })

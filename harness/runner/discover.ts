@@ -25,11 +25,16 @@ export function discover(paths: string[]): string[] {
   return [...new Set(files)].sort()
 }
 
-function search(directory: string): string[] {
+// Links are followed, since a test that is passed over would read as a pass.
+function search(directory: string, above: string[] = []): string[] {
+  const real = fs.realpathSync(directory)
+  if (above.includes(real)) return []
   return fs.readdirSync(directory, { withFileTypes: true }).flatMap((entry) => {
     const { name } = entry
     if (name.startsWith('.') || name === 'node_modules' || name === RESULTS_DIRECTORY) return []
-    if (entry.isDirectory()) return search(path.join(directory, name))
-    return TEST_FILE.test(name) ? [path.join(directory, name)] : []
+    const file = path.join(directory, name)
+    const target = entry.isSymbolicLink() ? fs.statSync(file, { throwIfNoEntry: false }) : entry
+    if (target?.isDirectory()) return search(file, [...above, real])
+    return TEST_FILE.test(name) ? [file] : []
   })
 }

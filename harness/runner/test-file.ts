@@ -111,12 +111,21 @@ async function startFile(
   })
   const exit: Exit = { status: null, stderr: '', failures: [], points: 0, declared: [] }
   const closed = once(child, 'close')
+  // A timer that a test left running would keep its process, and the run, alive for ever.
+  let inScenario = false
+  const idle = setTimeout(() => {
+    if (inScenario) return void idle.refresh()
+    exit.stderr +=
+      '\nIt was silent for 30 minutes outside any scenario, and was ended. Is a timer still running?'
+    child.kill('SIGKILL')
+  }, 30 * 60_000)
   const pty = new ChildPty(child.stdio[KEYBOARD_FD] as Writable)
   child.stderr!.on('data', (chunk) => (exit.stderr = `${exit.stderr}${chunk}`.slice(-65536)))
   readline.createInterface({ input: child.stdio[MESSAGES_FD] as Readable }).on('line', (line) => {
     // A process that was killed can leave half a line.
     if (!line.endsWith('}')) return
     const message = JSON.parse(line) as Message
+    if (message.type === 'started' || message.type === 'result') inScenario = message.type === 'started'
     if (message.type === 'declared') exit.declared.push(message)
     if (message.type === 'refused') exit.refusal = message.message
     if (message.type === 'progress') relayProgress(message.event)
@@ -133,8 +142,9 @@ async function startFile(
     if (text.trim()) hear({ type: 'note', text: text.trimEnd() }, pty.connect)
   }
   parser.on('extra', show)
-  child.stdout!.pipe(parser)
+  child.stdout!.on('data', () => idle.refresh()).pipe(parser)
   ;[exit.status] = (await closed) as [number | null]
+  clearTimeout(idle)
   pty.end()
   if (exit.status === 0) show(exit.stderr)
   return exit

@@ -41,6 +41,7 @@ export function checkSettings(settings: unknown, where: string): Settings {
       if (!Object.hasOwn(CHECKS, key)) {
         throw new UsageError(`unknown option "${key}"; ${suggest(key, Object.keys(CHECKS))}`)
       }
+      if (key === 'console') throw new UsageError('"console" is for transcripts; call vm.console.expect()')
       if (value !== undefined) locate(key, () => checkSetting(key as keyof Settings, value))
     }
     return settings as Settings

@@ -19,6 +19,9 @@ import { watchFailures } from './tap-failures.js'
 
 export type ScenarioBody = (t: Test, vm: Guest) => Promise<unknown> | unknown
 
+// Each call of the guest has its own deadline. This one is for a promise of the test's that never settles.
+const BODY_MS = 30 * 60_000
+
 const orders = takeOrders()
 const send: (message: Message) => void = orders ? tell : () => {}
 if (orders) onProgress((event) => tell({ type: 'progress', event }))
@@ -39,7 +42,7 @@ export function scenario(title: string, ...rest: [ScenarioBody] | [Settings, Sce
 
   // Loaded here, so that `boot()` comes without tap.
   const tap = (createRequire(import.meta.url)('tap') as typeof import('tap')).t
-  // A first run may build a kernel. Every step has a deadline of its own.
+  // A first run may build a kernel, so only the body has a deadline.
   tap.setTimeout(0)
   Error.stackTraceLimit = Math.max(Error.stackTraceLimit, 30)
   void tap.test(title, { timeout: 0 }, async (outer) => {
@@ -84,7 +87,7 @@ function declare(title: string, settings: Settings, body: ScenarioBody): Scenari
 async function runBody(outer: Test, vm: Guest, body: ScenarioBody): Promise<Failure[]> {
   const failures: Failure[] = []
   let thrown: KmodrigError | undefined
-  await outer.test(`on ${vm.kernel.release}`, { timeout: 0 }, async (t) => {
+  await outer.test(`on ${vm.kernel.release}`, { timeout: orders?.gdb ? 0 : BODY_MS }, async (t) => {
     watchFailures(t.parser, (failure) => failures.push(failure))
     try {
       await body(t, vm)

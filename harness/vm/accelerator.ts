@@ -29,7 +29,11 @@ export async function chooseAccelerator(kernel: Kernel): Promise<Accelerator> {
 }
 
 /** Whether the kernel prints its banner under an accelerator before the deadline. */
-export async function starts({ arch, image }: Kernel, accelerator: Accelerator): Promise<boolean> {
+export async function starts(
+  { arch, image }: Kernel,
+  accelerator: Accelerator,
+  ms = PROBE_MS,
+): Promise<boolean> {
   const args = [
     ['-nodefaults', '-display', 'none', '-machine', arch.machine, '-m', '512M', '-accel', accelerator],
     ['-cpu', accelerator === 'kvm' ? 'host' : arch.emulatedCpu, '-serial', `file:/proc/self/fd/${FD.serial}`],
@@ -38,7 +42,7 @@ export async function starts({ arch, image }: Kernel, accelerator: Accelerator):
   const qemu = new Qemu(arch, args.flat())
   qemu.port.resume()
   const spoke = (): boolean => qemu.serial.read().includes('Linux version')
-  await waitUntil(() => spoke() || !qemu.running, PROBE_MS)
+  await waitUntil(() => spoke() || !qemu.running, ms)
   await qemu.stop()
   return spoke()
 }

@@ -38,7 +38,7 @@ export function qemuArguments(shape: Shape, ram?: { file: string; shared: boolea
   ].flat()
 }
 
-export function bootArguments({ kernel, cmdline }: Pick<Shape, 'kernel' | 'cmdline'>): string {
+function bootArguments({ kernel, cmdline }: Pick<Shape, 'kernel' | 'cmdline'>): string {
   return [
     `console=${kernel.arch.console}`,
     // Console lines carry their level, for after a panic the console is the only log.

@@ -1,8 +1,8 @@
-import { errorMessage } from '../host/errors.js'
+import { errorMessage, UsageError } from '../host/errors.js'
 import { buildInitramfs } from '../image/initramfs.js'
 import type { Kernel } from '../kernel/kernel.js'
 import { chooseAccelerator } from './accelerator.js'
-import { awaitBoot } from './boot.js'
+import { bootCold } from './boot.js'
 import { qemuArguments, type Shape } from './command-line.js'
 import { Qemu } from './qemu.js'
 import { discard, fork, SnapshotError, takeSnapshot, type Snapshot } from './snapshot.js'
@@ -43,22 +43,24 @@ export async function startMachine(kernel: Kernel, options: MachineOptions = {})
   const forked = cold || extra.length > 0 || cannotFork.has(kernel) ? undefined : await tryFork(shape, gdb)
   if (forked) return forked
 
-  const qemu = new Qemu(kernel.arch, [...qemuArguments(shape), ...gdb, ...extra])
-  try {
-    const { link, stop } = await awaitBoot(qemu)
-    stop()
-    const printed = qemu.serial.read()
-    return {
-      ...link,
-      shape,
-      qemu,
-      forked: false,
-      bootConsole: printed.toString(),
-      consoleStart: printed.length,
-    }
-  } catch (error) {
-    await qemu.stop()
-    throw error
+  const start = (asBooted: Shape): Qemu =>
+    new Qemu(kernel.arch, [...qemuArguments(asBooted), ...gdb, ...extra])
+  const { qemu, link, stopRecording } = await bootCold(shape, start).catch((error) => {
+    // QEMU starts a complaint about an argument with the argument.
+    const refused = extra.some((word, index) =>
+      errorMessage(error).includes(`: ${[word, extra[index + 1]].join(' ').trim()}: `),
+    )
+    throw refused ? new UsageError(errorMessage(error)) : error
+  })
+  stopRecording()
+  const printed = qemu.serial.read()
+  return {
+    ...link,
+    shape,
+    qemu,
+    forked: false,
+    bootConsole: printed.toString(),
+    consoleStart: printed.length,
   }
 }
 

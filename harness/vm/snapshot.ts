@@ -8,7 +8,7 @@ import { fileStamp } from '../host/files.js'
 import { runTool, shellQuote, tryTool } from '../host/process.js'
 import { withProgress } from '../host/progress.js'
 import { requireTool } from '../host/tools.js'
-import { awaitBoot } from './boot.js'
+import { bootCold } from './boot.js'
 import { FD, qemuArguments, type Shape } from './command-line.js'
 import { resumeLogin, type Login } from './login.js'
 import { Qemu } from './qemu.js'
@@ -22,7 +22,6 @@ export interface Snapshot {
 export class SnapshotError extends EnvironmentError {}
 
 const MIGRATION_SECONDS = 60
-const MOST_BOOTS = 3
 
 // RAM stays in its file, so only the devices' state is migrated.
 const capabilities = ['x-ignore-shared', 'events'].map((capability) => ({ capability, state: true }))
@@ -38,7 +37,7 @@ export async function takeSnapshot(shape: Shape): Promise<Snapshot> {
   const key = [kernel.id, initramfs.id, qemuArguments(shape), qemu, cpuModel, sshVersion()]
   const label = [kernel.release, shape.cmdline].filter(Boolean).join(' ')
   return cached({ kind: 'snapshots', key, label }, (dir) =>
-    withProgress(`booting ${label} for a snapshot`, () => bootUntilOnTime(shape, dir)),
+    withProgress(`booting ${label} for a snapshot`, () => bootAndSave(shape, dir)),
   )
 }
 
@@ -74,31 +73,15 @@ export function discard({ dir }: Snapshot): void {
   fs.rmSync(path.join(dir, MANIFEST), { force: true })
 }
 
-/**
- * Whether a busy host held the guest up while it measured its CPU. The kernel says so but keeps the figure,
- * and its clock can then run ten times too fast, which sets off watchdogs in every fork.
- */
-export function clockIsWrong(console: string): boolean {
-  return /tsc: PIT calibration deviates from (?:HPET|PMTIMER)/.test(console)
-}
-
-async function bootUntilOnTime(shape: Shape, dir: string): Promise<null> {
-  for (let boots = 0; boots < MOST_BOOTS; boots++) {
-    await bootAndSave(shape, dir)
-    if (!clockIsWrong(fs.readFileSync(path.join(dir, 'console'), 'latin1'))) break
-  }
-  return null
-}
-
-async function bootAndSave(shape: Shape, dir: string): Promise<void> {
+async function bootAndSave(shape: Shape, dir: string): Promise<null> {
   const ram = path.join(dir, 'ram')
-  fs.rmSync(ram, { force: true })
-  // Reserved first: a full disk would otherwise kill QEMU with SIGBUS.
-  await runTool('fallocate', ['--posix', '--length', `${shape.memory}MiB`, ram])
-  const qemu = new Qemu(shape.kernel.arch, qemuArguments(shape, { file: ram, shared: true }))
-  let login: Login
+  const { qemu, login } = await bootCold(shape, async (asBooted) => {
+    fs.rmSync(ram, { force: true })
+    // Reserved first: a full disk would otherwise kill QEMU with SIGBUS.
+    await runTool('fallocate', ['--posix', '--length', `${shape.memory}MiB`, ram])
+    return new Qemu(shape.kernel.arch, qemuArguments(asBooted, { file: ram, shared: true }))
+  })
   try {
-    ;({ login } = await awaitBoot(qemu))
     await qemu
       .during('the snapshot', MIGRATION_SECONDS, saveDevices(qemu, path.join(dir, 'state')))
       .catch((error) => {
@@ -114,6 +97,7 @@ async function bootAndSave(shape: Shape, dir: string): Promise<void> {
   fs.writeFileSync(path.join(dir, 'console'), qemu.serial.read())
   // Most of the RAM is zeroes. Where the file system cannot make holes, the file just stays large.
   await tryTool('fallocate', ['--dig-holes', ram])
+  return null
 }
 
 async function saveDevices(qemu: Qemu, file: string): Promise<void> {

@@ -41,6 +41,12 @@ const cases = {
     /a\.test\.ts:2: unknown option .*did you mean modules/,
     { 'a.test.ts': "import { scenario } from 'kmodrig'\nscenario('a', { module: 'x' }, () => {})" },
   ],
+  'an argument that QEMU refuses': [2, /-device nonsuch: /, { 'a.klog': '@qemu -device nonsuch\n% true' }],
+  'a bad test behind a link': [
+    2,
+    /linked\/a\.klog:1/,
+    { '.real/a.klog': '=== empty', linked: { link: '.real' }, loop: { link: '.' } },
+  ],
   'a test file with no test': [2, /has no test/, { 'a.test.ts': "import 'kmodrig'" }],
   'a compile error': [
     1,

@@ -10,14 +10,22 @@ import { cleanEnv, cli, kmodrig, project, root } from '../support/cli.js'
 const pages = ['README.md', ...fs.readdirSync(`${root}/docs`).map((name) => `docs/${name}`)]
 const read = (page) => fs.readFileSync(path.join(root, page), 'utf8')
 const blocksOf = (page) =>
-  [...read(page).matchAll(/^```(\w*) ?(.*)\n([^]*?)^```$/gm)].map(([, language, mark, text]) => ({ language, mark, text }))
+  [...read(page).matchAll(/^```(\w*) ?(.*)\n([^]*?)^```$/gm)].map(([, language, mark, text]) => ({
+    language,
+    mark,
+    text,
+  }))
 const proseOf = (page) => read(page).replace(/^```[^]*?^```$/gm, '')
 
 for (const page of pages.filter((page) => blocksOf(page).some(({ mark }) => mark))) {
   t.test(`the examples of ${page}`, async (t) => {
-    const dir = project(t, { 'node_modules/kmodrig': { link: root }, 'node_modules/.bin/kmodrig': { link: cli } })
+    const dir = project(t, {
+      'node_modules/kmodrig': { link: root },
+      'node_modules/.bin/kmodrig': { link: cli },
+    })
     // Linked, so that the modules are built once for all tests.
-    for (const name of fs.readdirSync(`${root}/modules`)) writeFiles(dir, { [`modules/${name}`]: { link: `${root}/modules/${name}` } })
+    for (const name of fs.readdirSync(`${root}/modules`))
+      writeFiles(dir, { [`modules/${name}`]: { link: `${root}/modules/${name}` } })
     const env = cleanEnv({ PATH: `${dir}/node_modules/.bin:${process.env.PATH}` })
     let untested = false
     for (const { mark, text } of blocksOf(page)) {
@@ -26,7 +34,13 @@ for (const page of pages.filter((page) => blocksOf(page).some(({ mark }) => mark
       if (verb === 'file') untested ||= /\.(klog|test\.ts)$/.test(name)
       if (verb === 'shows') t.equal(fs.readFileSync(path.join(dir, name), 'utf8'), text, name)
       if (verb !== 'run') continue
-      const { exitCode, all } = await execa('sh', ['-ec', text], { cwd: dir, env, extendEnv: false, reject: false, all: true })
+      const { exitCode, all } = await execa('sh', ['-ec', text], {
+        cwd: dir,
+        env,
+        extendEnv: false,
+        reject: false,
+        all: true,
+      })
       t.equal(exitCode, 0, text.trim(), { all })
       untested &&= !/^kmodrig test (?!--update)|^kmodrig test$/m.test(text)
     }
@@ -40,7 +54,11 @@ for (const page of pages.filter((page) => blocksOf(page).some(({ mark }) => mark
 t.test('every example of a scenario is run', async (t) => {
   for (const page of pages) {
     const unmarked = blocksOf(page).filter(({ mark }) => !mark)
-    t.same(unmarked.filter(({ language }) => ['ts', 'js'].includes(language)), [], page)
+    t.same(
+      unmarked.filter(({ language }) => ['ts', 'js'].includes(language)),
+      [],
+      page,
+    )
     // The rest are fragments, which must at least be well formed.
     for (const { text } of unmarked.filter(({ language }) => language === 'klog')) parseTranscript(text, page)
   }
@@ -49,9 +67,12 @@ t.test('every example of a scenario is run', async (t) => {
 t.test('every flag that the manual gives to a command is one of its own', async (t) => {
   const help = new Map()
   for (const page of pages) {
-    for (const [, command, rest] of read(page).matchAll(/(?:^|`|npx )kmodrig ((?:kernel |cache )?[a-z]+) ([^`\n#]*)/gm)) {
+    for (const [, command, rest] of read(page).matchAll(
+      /(?:^|`|npx )kmodrig ((?:kernel |cache )?[a-z]+) ([^`\n#]*)/gm,
+    )) {
       for (const [flag] of rest.split(' -- ')[0].matchAll(/(?<=^| )--[a-z-]+/g)) {
-        if (!help.has(command)) help.set(command, (await kmodrig(root, [...command.split(' '), '--help'])).stdout)
+        if (!help.has(command))
+          help.set(command, (await kmodrig(root, [...command.split(' '), '--help'])).stdout)
         t.match(help.get(command), new RegExp(`${flag}\\b`), `${page}: ${command} ${flag}`)
       }
     }
@@ -60,7 +81,11 @@ t.test('every flag that the manual gives to a command is one of its own', async 
 })
 
 t.test('every link leads somewhere', async (t) => {
-  const anchor = (heading) => heading.toLowerCase().replace(/[^\w -]/g, '').replaceAll(' ', '-')
+  const anchor = (heading) =>
+    heading
+      .toLowerCase()
+      .replace(/[^\w -]/g, '')
+      .replaceAll(' ', '-')
   for (const page of pages) {
     const broken = [...proseOf(page).matchAll(/\]\(([^)\s]+)\)|^\[.*\]: (\S+)$/gm)]
       .map((match) => match[1] ?? match[2])
@@ -69,7 +94,10 @@ t.test('every link leads somewhere', async (t) => {
         const target = file ? path.join(path.dirname(page), file) : page
         if (/^https?:/.test(link)) return false
         if (!fs.existsSync(path.join(root, target))) return true
-        return fragment && ![...proseOf(target).matchAll(/^#+ (.*)/gm)].some(([, heading]) => anchor(heading) === fragment)
+        return (
+          fragment &&
+          ![...proseOf(target).matchAll(/^#+ (.*)/gm)].some(([, heading]) => anchor(heading) === fragment)
+        )
       })
     t.same(broken, [], page)
   }

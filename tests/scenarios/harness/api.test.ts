@@ -29,6 +29,7 @@ scenario('exec has the status of a command that ends before the host has seen it
 })
 
 scenario('a load that fails gives its errno', chatter, async (t, vm) => {
+  await vm.sh('cd /tmp')
   await vm.insmodFails('chatter', 'EINVAL', { fail: 22 })
   await vm.insmodFails('chatter', 'EREMOTEIO', { fail: 121 })
   await vm.insmodFails('chatter', 'EPROBE_DEFER', { fail: 517 })
@@ -122,6 +123,7 @@ scenario('the log comes as typed records', chatter, async (t, vm) => {
     { level: 6, facility: 0, text: 'chatter: two\nlines', seq: Number, time: Number },
     { level: 4, facility: 1, text: 'from user space' },
   ])
+  await t.rejects(vm.log.waitFor('never', { timeout: 'soon' }), /must be a number/)
   await vm.writeParam('chatter', 'late', 200)
   t.equal((await vm.log.waitFor(/late$/)).text, 'chatter: late')
 })
