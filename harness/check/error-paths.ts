@@ -22,7 +22,7 @@ export interface SweepAttempt {
   outcome: 'clean' | 'crashed' | 'leaked' | 'failed' | 'excused' | 'missed'
   /** How the operation failed, such as `ENOMEM`; absent where it went through. */
   error?: string
-  /** Why it was excused. */
+  /** Why it was excused, or why its failures may have another cause. */
   remark?: string
   failures: Failure[]
   /** Where the log of an attempt with failures was kept. */
@@ -96,7 +96,8 @@ async function tryTarget(run: SweepRun, target: Allocation, position: string): P
     if (hit && (await isKernelsOwn(first, hit, survey)))
       return { ...base, outcome: 'excused', remark: `the kernel's own fault: ${first.message}` }
     const outcome = first.kind === 'fault' ? 'crashed' : first.kind === 'leak' ? 'leaked' : 'failed'
-    if (!hit || isOnTarget(observed, target)) return { ...base, outcome, failures, resultsDir }
+    if (!hit) return { ...base, outcome, failures, resultsDir, remark: 'it was not seen to fail' }
+    if (isOnTarget(observed, target)) return { ...base, outcome, failures, resultsDir }
     const actual = await framesOf(hit, survey.modules)
     return { title: `${where(actual)}: ${callee(hit)}`, frames: actual, error, outcome, failures, resultsDir }
   }

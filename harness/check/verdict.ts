@@ -5,8 +5,10 @@ import { atItsLine } from './findings.js'
 
 /** Each attempt's failures, with the allocation that led to them. */
 export function sweepFailures({ attempts }: SweepReport): Failure[] {
-  return attempts.flatMap(({ title, frames, failures }) =>
+  return attempts.flatMap(({ title, frames, failures, remark }) =>
     failures.map((failure) => {
+      if (remark)
+        return atItsLine({ ...failure, message: `${failure.message}, aiming at ${title}; ${remark}` })
       const cause = frames.map((frame) => ({ ...frame, stack: 'The allocation that was made to fail' }))
       const message = `${failure.message}, after a failure at ${title}`
       return atItsLine({ ...failure, message, frames: [...(failure.frames ?? []), ...cause] })
