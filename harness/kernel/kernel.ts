@@ -28,6 +28,8 @@ export interface Kernel {
   cmdline: string[]
   /** Default guest memory, in MiB. */
   memory: number
+  /** The default deadline for a command, in seconds. */
+  timeout: number
   /** What was asked for, so that damaged files can be fetched again. */
   request: KernelRequest
 }

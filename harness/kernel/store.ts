@@ -83,6 +83,8 @@ export function loadKernel({ dir, value }: CacheEntry<KernelRecord>, arch: Arch)
     modulesRoot: dir,
     cmdline: value.kasan ? kasanArguments(arch) : [],
     memory: 512,
+    // Instrumented and emulated, a kernel is about ten times slower.
+    timeout: value.kasan ? 120 : 20,
   }
 }
 
@@ -141,7 +143,8 @@ function kasanArguments(arch: Arch): string[] {
   // acpi=off would also lose the HPET, without which a busy host leaves the guest no precise clock.
   const acpi = arch.kbuild === 'x86' ? ['acpi=noirq', 'initcall_blacklist=acpi_init'] : []
   // KASAN would stop after its first report, so that an expected one could hide another.
-  return ['kasan_multi_shot', ...acpi]
+  // The watchdogs get the same allowance as a command's deadline.
+  return ['kasan_multi_shot', 'rcupdate.rcu_cpu_stall_timeout=120', 'watchdog_thresh=60', ...acpi]
 }
 
 function makeVariables(arch: Arch, compiler: KernelRecord['compiler']): Record<string, string> {

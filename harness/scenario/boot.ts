@@ -30,8 +30,6 @@ export interface LaunchOptions extends Pick<MachineOptions, 'cold'> {
   onInputs?: (files: string[]) => void
 }
 
-export const DEFAULT_TIMEOUT = 20
-
 /** A pristine guest with the modules built and sent in, for any test runner. `close()` it when done. */
 export async function boot(options: BootOptions = {}): Promise<Guest> {
   const { kernel, arch, kernelConfig, kernelSource, ...own } = options
@@ -64,7 +62,7 @@ export async function launch(
     const programs = await Promise.all(
       (settings.programs ?? []).map((program) => programFiles(program, kernel, machine.shape.initramfs)),
     )
-    const { intree = [], copy = [], ignore = [], faults = [], timeout = DEFAULT_TIMEOUT } = settings
+    const { intree = [], copy = [], ignore = [], faults = [], timeout = kernel.timeout } = settings
     options.onInputs?.([...inputs, ...programs.flatMap((program) => program.inputs)])
     const vm = await startGuest(
       machine,

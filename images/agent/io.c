@@ -4,7 +4,6 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/resource.h>
 #include <sys/uio.h>
 #include <unistd.h>
 
@@ -96,7 +95,7 @@ char *receive_frame(int fd, struct frame *frame)
 	return data;
 }
 
-/* The link to the host must outlast a scenario that hogs the CPU or the memory. */
+/* The link to the host must outlast a scenario that runs the guest out of memory. */
 void set_expendable(bool expendable)
 {
 	int fd = open("/proc/self/oom_score_adj", O_WRONLY | O_CLOEXEC);
@@ -104,5 +103,4 @@ void set_expendable(bool expendable)
 
 	write_all(fd, score, strlen(score));
 	close(fd);
-	setpriority(PRIO_PROCESS, 0, expendable ? 0 : -20);
 }

@@ -4,7 +4,7 @@ import path from 'node:path'
 import { scenario } from 'kmodrig'
 
 // Under emulation, KASAN and lockdep make loading a module many times slower.
-const settings = { modules: ['../../modules/log-prefixes'], requires: ['CONFIG_PRINTK_INDEX'], timeout: 120 }
+const settings = { modules: ['../../modules/log-prefixes'], requires: ['CONFIG_PRINTK_INDEX'] }
 const file = path.join(import.meta.dirname, '../../modules/log-prefixes/log-prefixes.c')
 const source = fs.readFileSync(file, 'utf8').split('\n')
 
