@@ -3,7 +3,6 @@ import fs from 'node:fs'
 import path from 'node:path'
 import { scenario } from 'kmodrig'
 
-// Under emulation, KASAN and lockdep make loading a module many times slower.
 const settings = { modules: ['../../modules/log-prefixes'], requires: ['CONFIG_PRINTK_INDEX'] }
 const file = path.join(import.meta.dirname, '../../modules/log-prefixes/log-prefixes.c')
 const source = fs.readFileSync(file, 'utf8').split('\n')
