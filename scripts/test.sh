@@ -17,7 +17,7 @@ need() {
 quick() {
 	sh scripts/setup.sh
 	node dist/cli.js test tests/scenarios
-	node_modules/.bin/tap $(find tests -name '*.test.ts' | grep -vE '^tests/(scenarios|debug|slow|fixtures)/' | sort)
+	node scripts/tap-files.js $(find tests -name '*.test.ts' | grep -vE '^tests/(scenarios|debug|slow|fixtures)/' | sort)
 }
 
 rest() {
@@ -25,7 +25,7 @@ rest() {
 	need tmux git
 	node dist/cli.js test tests/scenarios --kernel 6.12
 	node dist/cli.js test tests/debug --kernel 6.12-debug
-	node_modules/.bin/tap $(find tests/slow -name '*.test.ts' | sort)
+	node scripts/tap-files.js $(find tests/slow -name '*.test.ts' | sort)
 }
 
 case ${1:-quick} in

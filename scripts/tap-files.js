@@ -1,0 +1,21 @@
+// Runs tap test files side by side, and shows the TAP of those that fail. The `tap` command would add
+// 3 s to each file, for its TypeScript compiler and its process tracking.
+import os from 'node:os'
+import { execa } from 'execa'
+import t from 'tap'
+import { Parser } from 'tap-parser'
+
+t.setTimeout(0)
+t.jobs = os.availableParallelism()
+
+for (const file of process.argv.slice(2)) {
+  t.test(file, { timeout: 0 }, async (t) => {
+    // A first run downloads, builds and boots kernels.
+    const options = { env: { TAP_TIMEOUT: '3600' }, reject: false, stripFinalNewline: false }
+    const { exitCode, stdout, stderr } = await execa(process.execPath, ['--import', 'tsx', file], options)
+    const { ok, pass, fail } = await new Promise((resolve) => new Parser(resolve).end(stdout))
+    const passed = ok && pass > 0 && exitCode === 0
+    if (!passed) process.stderr.write(`${stdout}${stderr}`)
+    t.ok(passed, `${pass} passed, ${fail} failed, exit status ${exitCode}`, { diagnostic: false })
+  })
+}
