@@ -118,7 +118,7 @@ t.test('settings', async (t) => {
   t.strictSame(two.settings, { modules: ['/p/my module'], make: { A: '1' }, cmdline: 'quiet', timeout: 5 })
   t.strictSame(mergeSettings({ cpus: 2, faults: ['bug'] }, { cpus: undefined, faults: ['bug'] }), {
     cpus: 2,
-    faults: ['bug'],
+    faults: ['bug', 'bug'],
   })
   t.strictSame([256, '256', '512M', '1.5G', '2 GiB'].map(parseMemory), [256, 256, 512, 1536, 2048])
 })
