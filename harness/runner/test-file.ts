@@ -105,7 +105,8 @@ async function startFile(
     Object.entries(process.env).filter(([name]) => !/^_?TAP(JS)?(_|$)/.test(name)),
   )
   const child = spawn(...tethered(process.execPath, ['--import', preload, file], 'KILL'), {
-    env: { ...env, [ORDERS_VARIABLE]: JSON.stringify(orders) },
+    // tsx would keep a cache among the temporary files.
+    env: { ...env, TSX_DISABLE_CACHE: '1', [ORDERS_VARIABLE]: JSON.stringify(orders) },
     stdio: ['ignore', 'pipe', 'pipe', 'pipe', 'pipe'],
     detached: true,
   })
