@@ -26,6 +26,20 @@ export type Whence = keyof typeof whences | number
 const AT_FDCWD = -100
 const CHUNK = 256 * 1024
 
+/** A request for ioctl(2), as C's _IO, _IOR, _IOW and _IOWR make it. */
+export function ioctlNumber(
+  direction: '' | 'r' | 'w' | 'rw',
+  type: string | number,
+  number: number,
+  size = 0,
+): number {
+  const bits = lookUp('direction', { '': 0, w: 1, r: 2, rw: 3 }, direction)
+  return (
+    ((bits << 30) | (size << 16) | ((typeof type === 'string' ? type.charCodeAt(0) : type) << 8) | number) >>>
+    0
+  )
+}
+
 /** An open file in the guest. Each method is exactly one system call. */
 export class FileHandle {
   constructor(

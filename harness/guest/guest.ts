@@ -6,6 +6,7 @@ import { copyIn, copyOut } from './copy.js'
 import { DynamicDebug } from './dyndbg.js'
 import { Coredumps } from './coredumps.js'
 import { Debugfs } from './debugfs.js'
+import { checkDeviceWrites } from './device-writes.js'
 import { ScenarioError } from './failure.js'
 import { tallyFaults } from './faults.js'
 import { exists, listDirectory, open, readBytes, writeFile, type FileHandle, type OpenMode } from './files.js'
@@ -174,6 +175,7 @@ export class Guest {
     session.machine.qemu.serial.checkRoom()
     await this.log.checkEnd()
     await this.console.checkEnd()
+    await checkDeviceWrites(session)
   }
 
   /** Stops the guest. Throws if it had a fault that was not expected, lacks one that was, or failed a KUnit case. */

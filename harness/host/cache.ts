@@ -93,7 +93,8 @@ async function lockEntry(dir: string, label: string): Promise<Unlock> {
   cacheLimit()
   fs.mkdirSync(path.dirname(dir), { recursive: true, mode: 0o700 })
   const locking = lock(`${dir}.lock`)
-  const tell = (): void => void withProgress(`waiting for ${label}`, () => locking).catch(() => {})
+  const tell = (): void =>
+    void withProgress(`waiting for ${label}, which another job is making`, () => locking).catch(() => {})
   const timer = setTimeout(tell, QUIET_WAIT_MS)
   return locking.finally(() => clearTimeout(timer))
 }

@@ -11,5 +11,5 @@ export function packageFile(...parts: string[]): string {
 /** A path as messages show it: relative when it lies under the working directory. */
 export function displayPath(file: string): string {
   const relative = path.relative(process.cwd(), file)
-  return relative === '..' || relative.startsWith('../') ? path.resolve(file) : relative || '.'
+  return /^(\.\.(\/|$)|$)/.test(relative) ? path.resolve(file) : relative
 }

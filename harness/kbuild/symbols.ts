@@ -27,7 +27,10 @@ export function requireSymbols(modules: ModuleFile[], all: ModuleFile[], kernel:
     return `${file} uses symbols that kernel ${kernel.name} (${kernel.release}) lacks: ${missing.sort().join(', ')}`
   })
   if (problems.length === 0) return
-  const advice = ['If another module of yours exports them, give that module too.']
+  const advice = [
+    'If another module of yours exports them, give that module too.',
+    'If they are in other files of this module, give its directory.',
+  ]
   if (kernel.name.endsWith('-debug')) {
     advice.push(
       'This kernel is a small one. To add what provides them, put its options (CONFIG_NAME=y, one a line)',

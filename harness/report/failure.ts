@@ -28,7 +28,7 @@ export function failureLines(failure: Failure, { colour, resultsDir }: FormatOpt
   const { file, line, fault } = failure
   const [message = '', ...more] = messageExcerpt(failure)
   const place = file ? `${colours.cyan(printable(location({ file, line })))}: ` : ''
-  const kind = fault ? `${colours.red(`[${fault}]`)} ` : ''
+  const kind = fault && !failure.message.startsWith(`${fault}: `) ? `${colours.red(`[${fault}]`)} ` : ''
   const diff = diffExcerpt(failure, resultsDir)
   const paint = { header: colours.dim, removed: colours.red, added: colours.green, context: String }
   const sections = [

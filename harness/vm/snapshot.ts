@@ -35,7 +35,7 @@ export async function takeSnapshot(shape: Shape): Promise<Snapshot> {
   cpuModel ??= os.cpus()[0]?.model
   const qemu = fileStamp(requireTool(kernel.arch.qemu))
   const key = [kernel.id, initramfs.id, qemuArguments(shape), qemu, cpuModel, sshVersion()]
-  const label = [kernel.release, shape.cmdline].filter(Boolean).join(' ')
+  const label = `${kernel.release} ${shape.cmdline}`.trimEnd().replace(/^(.{70}).+/, '$1...')
   return cached({ kind: 'snapshots', key, label }, (dir) =>
     withProgress(`booting ${label} for a snapshot`, () => bootAndSave(shape, dir)),
   )

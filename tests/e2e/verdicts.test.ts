@@ -126,12 +126,15 @@ t.test('nothing that one scenario does is visible in the next', async (t) => {
   t.equal(list.length, 3)
 })
 
-t.test('a scenario fails where the harness lost sight of the guest', async (t) => {
+t.test('a scenario fails where what it saw proves nothing', async (t) => {
   const text = `@module ${chatter}
 === lost records
 @cmdline log_buf_len=256K
 @ignore .
 ${load} flood=20000
+=== forgot insmod
+% echo hello > /dev/memo; cat /dev/memo
+> hello
 === reboot
 % reboot -f
 ...
@@ -141,6 +144,7 @@ ${load} flood=20000
   t.match(results['lost records'].failures, [
     { kind: 'lost', message: /^\d+ log records were lost/, line: 5 },
   ])
+  t.match(results['forgot insmod'].failures, [{ message: /^\/dev\/memo is a plain file/ }])
   t.match(results.reboot.failures, [{ message: /reset or powered off/ }])
 })
 

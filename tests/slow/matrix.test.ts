@@ -20,14 +20,14 @@ t.test('a build that fails on one kernel does not stop the others', async (t) =>
     { kernel: '6.1', outcome: 'fail', failures: [{ kind: 'build', detail: /picky\.c:4:.*too old/ }] },
     { kernel: '6.12', outcome: 'pass' },
   ])
-  t.match(stdout, /^#.* 6\.1 +6\.12\s*$/m, 'the table has a column for each')
+  t.match(stdout, /^# 6\.1 +6\.12 +scenario\n# FAIL +pass +a\.klog: a$/m, 'the table has a column for each')
 })
 
 t.test('the pcd, loglevel and oops scenarios pass on arm64', async (t) => {
   const paths = ['pcd', 'loglevel', 'faults/oops.klog'].map((name) => `${root}/tests/scenarios/${name}`)
   const dir = project(t, { 'arch.klog': '% uname -m\n> aarch64\n' })
   const { exitCode, list, all } = await kmodrigTest(dir, ['--arch', 'arm64', 'arch.klog', ...paths])
-  t.equal(exitCode, 0, all)
+  t.equal(exitCode, 0, 'none fails', { all })
   for (const path of paths) {
     t.ok(
       list.some(({ file, outcome }) => file.includes(path.split('/tests/').at(-1)) && outcome === 'pass'),
