@@ -20,7 +20,7 @@ export interface KernelBuild {
   custom: boolean
 }
 
-const USUAL_OBJECTS = 1600
+const USUAL_OBJECTS = 1250
 const COMPILED = /^ {2}(CC|AS|HOSTCC) .*\.o$/gm
 
 /** Configures and builds a kernel in `out`, carrying on from whatever is there. */
@@ -34,10 +34,11 @@ export async function compileKernel(build: KernelBuild): Promise<void> {
     requireEffect(wanted, fs.readFileSync(path.join(out, '.config'), 'utf8'))
   })
   await withProgress(`building ${label}`, async (update) => {
-    let count = listFiles(out).filter((name) => name.endsWith('.o')).length
+    const firstBuild = !fs.existsSync(path.join(out, 'vmlinux'))
+    let count = firstBuild ? listFiles(out).filter((name) => name.endsWith('.o')).length : 0
     await make(build, [path.basename(arch.image), 'modules'], (text) => {
       count += text.match(COMPILED)?.length ?? 0
-      update(`${count}${count < USUAL_OBJECTS ? ` of about ${USUAL_OBJECTS}` : ''} objects`)
+      update(`${count}${firstBuild && count < USUAL_OBJECTS ? ` of about ${USUAL_OBJECTS}` : ''} objects`)
     })
   })
 }

@@ -19,11 +19,11 @@ export type WantedConfig = Map<string, WantedOption>
 /** The options of a debug kernel: the bundled fragments, then the user's. The last word on an option holds. */
 export function readFragments(series: string, arch: Arch, userFiles: string[]): WantedConfig {
   const folder = packageFile('images/kernel')
-  const recent = fs.readdirSync(folder).filter((name) => {
-    const since = /^since-(.+)\.config$/.exec(name)?.[1]
-    return since && newestFirst(series, since) <= 0
+  const versioned = fs.readdirSync(folder).filter((name) => {
+    const [, side, bound] = /^(since|before)-(.+)\.config$/.exec(name) ?? []
+    return bound && side === (newestFirst(series, bound) <= 0 ? 'since' : 'before')
   })
-  const extras = ['debug.config', 'drivers.config', `${arch.name}.config`, ...recent]
+  const extras = ['debug.config', 'drivers.config', `${arch.name}.config`, ...versioned]
   const options = [
     ...readFragment(`${folder}/base.config`, false),
     ...extras.flatMap((name) => readFragment(`${folder}/${name}`, userFiles.length > 0)),
@@ -62,8 +62,9 @@ export function requireEffect(wanted: WantedConfig, configText: string): void {
 }
 
 function readFragment(file: string, yields: boolean): [string, WantedOption][] {
+  const shown = displayPath(file)
   return readLines(file).flatMap((text, index): [string, WantedOption][] => {
-    const where = `${displayPath(file)}:${index + 1}`
+    const where = `${shown}:${index + 1}`
     const line = text.trim().replace(/^# (CONFIG_\w+) is not set$/, '$1=n')
     if (line === '' || line.startsWith('#')) return []
     const [, name, value] = /^(CONFIG_\w+)=([ymn]|-?\d+|0x[\da-fA-F]+|".*")$/.exec(line) ?? []
