@@ -69,10 +69,14 @@ export function addGuestOptions(command: Command): Command {
   return addMachineOptions(addBuildOptions(addKernelOptions(command)))
 }
 
-export function chooseGuest(flags: GuestFlags): GuestChoice {
+export function chooseGuest(flags: GuestFlags & { coverage?: boolean; coverageFile?: string }): GuestChoice {
   const config = loadConfig(flags.config)
   const base = requestFromEnvironment(config)
   const kernels = flags.kernel ?? (process.env.KMODRIG_KERNEL ? undefined : config.kernels) ?? [base.kernel]
+  const debug = flags.coverage || flags.coverageFile || kernels.some((spec) => spec?.endsWith('-debug'))
+  if ((flags.kernelConfig || flags.kernelSource) && !debug) {
+    throw new UsageError('--kernel-config and --kernel-source need a debug kernel, such as 6.12-debug')
+  }
   const requests = kernels.map((kernel) => ({
     kernel,
     arch: flags.arch ?? base.arch,

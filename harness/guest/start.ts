@@ -6,7 +6,7 @@ import type { Machine } from '../vm/machine.js'
 import { copyIn } from './copy.js'
 import { Guest } from './guest.js'
 import { Session, type SessionOptions } from './session.js'
-import { execOrThrow } from './shell.js'
+import { execCommand } from './shell.js'
 
 export interface Furnishings {
   intree: string[]
@@ -44,8 +44,9 @@ export async function startGuest(
     put(session, files)
     for (const { from, to } of wanted.copy) await copyIn(session, from, to)
     // Loaded now, so that plain insmod works and their own chatter stays out of the scenario.
+    // A soft one may refuse this CPU; one that is really needed shows when the user's module loads.
     if (dependencies.length > 0)
-      await execOrThrow(session, `modprobe -a ${dependencies.map(shellQuote).join(' ')}`)
+      await execCommand(session, `modprobe -a ${dependencies.map(shellQuote).join(' ')}`)
     // A small payload arrives in no time, and the first command's round trip can carry it.
     const bytes = files.reduce((sum, file) => sum + ('data' in file ? file.data.length : 0), 0)
     if (session.actions > 0 || bytes > SMALL_PAYLOAD) await session.sync()

@@ -2,7 +2,7 @@ import fs from 'node:fs'
 import path from 'node:path'
 import { discard } from '../host/cache-layout.js'
 import { withWorkspace } from '../host/cache.js'
-import { UsageError } from '../host/errors.js'
+import { EnvironmentError, UsageError } from '../host/errors.js'
 import { displayPath } from '../host/paths.js'
 import { runTool } from '../host/process.js'
 import { withProgress } from '../host/progress.js'
@@ -37,6 +37,10 @@ export function debugKernel(
   const build = ({ place, content, prepare }: Source): Promise<StoredKernel> =>
     storeKernel({ ...options, key: [place, content, formatConfig(wanted)], label }, (dir) => {
       requireBuildTools(arch)
+      if (/[\s:]/.test(dir)) {
+        const advice = 'Set KMODRIG_CACHE to a path without them.'
+        throw new EnvironmentError(`a kernel cannot be built under a space or colon (${dir}). ${advice}`)
+      }
       const request = { kind: 'kernel-builds', key: [arch.name, place], label: `objects of ${label}` }
       return withWorkspace(request, async (workspace) => {
         const job = { label, arch, wanted, custom, ...(await prepare(workspace)) }

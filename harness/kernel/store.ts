@@ -3,8 +3,7 @@ import path from 'node:path'
 import { type Arch, crossTool, isNative } from '../host/arch.js'
 import { readManifest } from '../host/cache-layout.js'
 import { entryDirs } from '../host/cache-prune.js'
-import { cached, type CacheEntry, cacheRoot } from '../host/cache.js'
-import { EnvironmentError } from '../host/errors.js'
+import { cached, type CacheEntry } from '../host/cache.js'
 import { withProgress } from '../host/progress.js'
 import { findTool } from '../host/tools.js'
 import { newestFirst } from './catalog.js'
@@ -47,10 +46,6 @@ export async function storeKernel(
   { key, label, arch, thorough }: FetchOptions & { key: unknown; label: string },
   fill: (dir: string) => Promise<KernelParts>,
 ): Promise<StoredKernel> {
-  if (/[\s:]/.test(cacheRoot())) {
-    const advice = 'Set KMODRIG_CACHE to a path without them.'
-    throw new EnvironmentError(`kbuild cannot use a cache with a space or colon (${cacheRoot()}). ${advice}`)
-  }
   const request = { kind: 'kernels', key: [arch.name, key], label, thorough }
   const entry = await cached(request, async (dir) => {
     const parts = await fill(dir)

@@ -19,6 +19,7 @@ const cases = {
   'an unknown kernel': [2, /5\.99[^]*6\.1\b[^]*6\.12/, fine, ['test', '--kernel', '5.99']],
   'an unknown architecture': [2, /vax.*x86_64, arm64/, fine, ['test', '--arch', 'vax']],
   'an unknown flag': [2, /unknown option '--updat'/, fine, ['test', '--updat']],
+  'a fragment for a stock kernel': [2, /need a debug kernel/, fine, ['test', '--kernel-config', 'a.klog']],
   'a bad shard': [2, /Expected I\/N/, fine, ['test', '--shard', '4/3']],
   'an unknown in-tree module': [2, /no_such_driver/, { 'a.klog': '@intree no_such_driver\n% true' }],
   'a config file that is not JSON': [
