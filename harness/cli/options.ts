@@ -44,7 +44,11 @@ export function addKernelOptions(command: Command): Command {
     .option('--kernel-config <file>', 'a config fragment to add to the debug kernel', collect)
     .option('--kernel-source <dir>', 'a source tree to build the debug kernel from')
     .option('--config <file>', 'the config file, in place of the nearest kmodrig.config.json')
-    .option('--timeout <seconds>', 'the deadline for each command (default: 20; 120 on a debug kernel)', positiveNumber)
+    .option(
+      '--timeout <seconds>',
+      'the deadline for each command (default: 20; 120 on a debug kernel)',
+      positiveNumber,
+    )
 }
 
 export function addBuildOptions(command: Command): Command {

@@ -41,9 +41,12 @@ export function errorMessage(error: unknown): string {
 
 /** Sorts anything thrown into one of the exit statuses. Only a bug in kmodrig keeps its stack. */
 export function explain(error: unknown): KmodrigError {
-  if (error instanceof KmodrigError) return error
   const code = errorCode(error)
-  if (code === 'ENOSPC' || code === 'EDQUOT') {
+  const toolRanOut =
+    error instanceof EnvironmentError &&
+    /^(?!the disk is full)[^]*No space left on device/.test(error.message)
+  if (error instanceof KmodrigError && !toolRanOut) return error
+  if (toolRanOut || code === 'ENOSPC' || code === 'EDQUOT') {
     const advice = 'Free some space (`kmodrig cache prune` helps), or point KMODRIG_CACHE at another disk.'
     return new EnvironmentError(`the disk is full: ${errorMessage(error)}\n${advice}`, { cause: error })
   }

@@ -5,7 +5,7 @@ import path from 'node:path'
 import { cached, MANIFEST } from '../host/cache.js'
 import { EnvironmentError, errorMessage } from '../host/errors.js'
 import { fileStamp } from '../host/files.js'
-import { runTool, shellQuote, tryTool } from '../host/process.js'
+import { shellQuote, tryTool } from '../host/process.js'
 import { withProgress } from '../host/progress.js'
 import { requireTool } from '../host/tools.js'
 import { bootCold } from './boot.js'
@@ -76,9 +76,7 @@ export function discard({ dir }: Snapshot): void {
 async function bootAndSave(shape: Shape, dir: string): Promise<null> {
   const ram = path.join(dir, 'ram')
   const { qemu, login } = await bootCold(shape, async (asBooted) => {
-    fs.rmSync(ram, { force: true })
-    // Reserved first: a full disk would otherwise kill QEMU with SIGBUS.
-    await runTool('fallocate', ['--posix', '--length', `${shape.memory}MiB`, ram])
+    await reserve(ram, shape.memory)
     return new Qemu(shape.kernel.arch, qemuArguments(asBooted, { file: ram, shared: true }))
   })
   try {
@@ -98,6 +96,13 @@ async function bootAndSave(shape: Shape, dir: string): Promise<null> {
   // Most of the RAM is zeroes. Where the file system cannot make holes, the file just stays large.
   await tryTool('fallocate', ['--dig-holes', ram])
   return null
+}
+
+// A full disk would otherwise kill QEMU with SIGBUS. Where the file system cannot reserve, QEMU sizes the file.
+async function reserve(file: string, mebibytes: number): Promise<void> {
+  fs.rmSync(file, { force: true })
+  const { stderr } = await tryTool('fallocate', ['--length', `${mebibytes}MiB`, file])
+  if (stderr.includes('No space left')) throw new EnvironmentError(`${file}: ${stderr}`)
 }
 
 async function saveDevices(qemu: Qemu, file: string): Promise<void> {

@@ -82,6 +82,8 @@ t.test('a full disk is named as the cause', async (t) => {
 
 t.test('kmodrig cache shows and prunes it', async (t) => {
   t.match(await kmodrig(dir, ['cache'], { env }), { exitCode: 0, stdout: /snapshots/ })
+  // What the runs that were killed above had in use stays claimed for 15 minutes.
+  for (const name of fs.readdirSync(`${cache}/claims`)) fs.utimesSync(`${cache}/claims/${name}`, 1, 1)
   t.equal((await kmodrig(dir, ['cache', 'prune', '--all'], { env })).exitCode, 0)
   t.same(files(/\/(ram|initramfs\.cpio)$/), [])
 })

@@ -20,7 +20,8 @@ const watchdogs = [
   {
     kind: 'rcu-stall',
     name: 'rcu',
-    seconds: 6,
+    // With lockdep the kernel adds 5 s to the threshold.
+    seconds: 12,
     limit: [3, '/sys/module/rcupdate/parameters/rcu_cpu_stall_timeout'],
     cpus: 2,
   },
