@@ -26,9 +26,11 @@ export function formatFailure(failure: Failure, options: FormatOptions): string 
 export function failureLines(failure: Failure, { colour, resultsDir }: FormatOptions): string[] {
   const colours = picocolors.createColors(colour)
   const { file, line, fault } = failure
-  const [message = '', ...more] = messageExcerpt(failure)
+  const [first = '', ...more] = messageExcerpt(failure)
+  // The tag before it says the kind already.
+  const message = first.startsWith(`${fault}: `) ? first.slice(`${fault}: `.length) : first
   const place = file ? `${colours.cyan(printable(location({ file, line })))}: ` : ''
-  const kind = fault && !failure.message.startsWith(`${fault}: `) ? `${colours.red(`[${fault}]`)} ` : ''
+  const kind = fault ? `${colours.red(`[${fault}]`)} ` : ''
   const diff = diffExcerpt(failure, resultsDir)
   const paint = { header: colours.dim, removed: colours.red, added: colours.green, context: String }
   const sections = [
