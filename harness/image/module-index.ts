@@ -1,7 +1,7 @@
 import fs from 'node:fs'
 import path from 'node:path'
 import { cached } from '../host/cache.js'
-import { runTool } from '../host/process.js'
+import { mustRun } from '../kbuild/run.js'
 import type { Kernel } from '../kernel/kernel.js'
 import type { GuestFile } from './guest-file.js'
 
@@ -28,7 +28,7 @@ export async function moduleIndex(kernel: Kernel, modules: IndexedModule[]): Pro
       fs.mkdirSync(path.dirname(path.join(tree, place)), { recursive: true })
       fs.symlinkSync(source, path.join(tree, place))
     }
-    await runTool('depmod', ['--config', '/dev/null', '--basedir', dir, kernel.release])
+    await mustRun('depmod', ['--config', '/dev/null', '--basedir', dir, kernel.release])
     for (const name of indexFiles) fs.renameSync(path.join(tree, name), path.join(dir, name))
     fs.rmSync(path.join(dir, 'lib'), { recursive: true })
     return null
