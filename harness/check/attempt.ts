@@ -81,7 +81,7 @@ export function isOnTarget({ hit }: Observed, target: Allocation): boolean {
 }
 
 /** An assertion in the user's steps is a verdict on the module, not a bug in kmodrig. */
-export function asFailure(error: unknown): KmodrigError {
+function asFailure(error: unknown): KmodrigError {
   if (error instanceof KmodrigError) return error
   return new ScenarioError({ kind: 'assertion', message: errorMessage(error) })
 }

@@ -1,7 +1,7 @@
 import type { Command } from 'commander'
-import { UsageError } from '../host/errors.js'
-import type { KernelRequest } from '../kernel/kernel.js'
 import { columns } from '../host/columns.js'
+import type { KernelRequest } from '../kernel/kernel.js'
+import { collect, requireDebugKernel } from './options.js'
 
 interface ListOptions {
   arch?: string
@@ -52,10 +52,8 @@ async function list(options: ListOptions): Promise<void> {
 }
 
 async function fetch(specs: string[], { refresh, ...request }: FetchOptions): Promise<void> {
-  const { debugSeries, fetchKernel } = await import('../kernel/resolve.js')
-  if ((request.kernelConfig || request.kernelSource) && !specs.some(debugSeries)) {
-    throw new UsageError('--kernel-config and --kernel-source need a debug kernel, such as 6.12-debug')
-  }
+  const { fetchKernel } = await import('../kernel/resolve.js')
+  requireDebugKernel(request, specs)
   for (const spec of specs.length > 0 ? specs : [undefined]) {
     const kernel = await fetchKernel({ ...request, kernel: spec }, { refresh, thorough: true })
     const rows = [
@@ -65,8 +63,4 @@ async function fetch(specs: string[], { refresh, ...request }: FetchOptions): Pr
     ]
     console.log(`${kernel.name}: ${kernel.release} (${kernel.arch.name})\n${columns(rows)}`)
   }
-}
-
-function collect(value: string, earlier: string[] = []): string[] {
-  return [...earlier, value]
 }

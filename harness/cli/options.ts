@@ -1,7 +1,7 @@
 import path from 'node:path'
 import { InvalidArgumentError, type Command } from 'commander'
 import { UsageError } from '../host/errors.js'
-import type { KernelRequest } from '../kernel/kernel.js'
+import { debugSeries, type KernelRequest } from '../kernel/kernel.js'
 import { checkSettings } from '../scenario/check-settings.js'
 import { loadConfig, type Config } from '../scenario/config.js'
 import { mergeSettings, resolveSettings } from '../scenario/merge-settings.js'
@@ -77,10 +77,7 @@ export function chooseGuest(flags: GuestFlags & { coverage?: boolean; coverageFi
   const config = loadConfig(flags.config)
   const base = requestFromEnvironment(config)
   const kernels = flags.kernel ?? (process.env.KMODRIG_KERNEL ? undefined : config.kernels) ?? [base.kernel]
-  const debug = flags.coverage || flags.coverageFile || kernels.some((spec) => spec?.endsWith('-debug'))
-  if ((flags.kernelConfig || flags.kernelSource) && !debug) {
-    throw new UsageError('--kernel-config and --kernel-source need a debug kernel, such as 6.12-debug')
-  }
+  if (!flags.coverage && !flags.coverageFile) requireDebugKernel(flags, kernels)
   const requests = kernels.map((kernel) => ({
     kernel,
     arch: flags.arch ?? base.arch,
@@ -101,6 +98,15 @@ export function chooseOneGuest(flags: GuestFlags): { request: KernelRequest; set
   if ((flags.kernel?.length ?? 0) > 1) throw new UsageError('this command takes one --kernel')
   const { requests, settings } = chooseGuest(flags)
   return { request: requests[0]!, settings }
+}
+
+/** Refuses the flags that shape a debug kernel where none of `specs` is one. */
+export function requireDebugKernel(
+  { kernelConfig, kernelSource }: Pick<GuestFlags, 'kernelConfig' | 'kernelSource'>,
+  specs: (string | undefined)[],
+): void {
+  if ((!kernelConfig && !kernelSource) || specs.some(debugSeries)) return
+  throw new UsageError('--kernel-config and --kernel-source need a debug kernel, such as 6.12-debug')
 }
 
 export function collect(value: string, earlier: string[] = []): string[] {

@@ -1,9 +1,9 @@
 import fs from 'node:fs'
 import path from 'node:path'
+import { run } from '../host/build-tool.js'
 import { EnvironmentError } from '../host/errors.js'
 import { isKernelHeader } from '../kbuild/locate.js'
 import { toUser } from '../kbuild/path-map.js'
-import { run } from '../kbuild/run.js'
 import type { Counters } from './counters.js'
 
 /** One source file in gcov's JSON format, as far as we read it. */

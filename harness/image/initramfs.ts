@@ -8,7 +8,7 @@ import { runTool } from '../host/process.js'
 import { inTreeModules } from '../kernel/intree.js'
 import type { Kernel } from '../kernel/kernel.js'
 import { cpio } from './cpio.js'
-import type { GuestFile } from './guest-file.js'
+import { executable, type GuestFile } from './guest-file.js'
 import { builtinIndex, moduleIndex } from './module-index.js'
 import { findPrograms, librariesOf } from './userland.js'
 
@@ -90,10 +90,6 @@ function readTree(folder: string): { path: string; mode: number; data: Buffer }[
     // Not the file's own mode, which a checkout or a package manager may have lost.
     return { path: `/${name}`, mode: data.toString('latin1', 0, 2) === '#!' ? 0o755 : 0o644, data }
   })
-}
-
-function executable(to: string, source: string): GuestFile {
-  return { path: to, mode: 0o755, data: fs.readFileSync(source) }
 }
 
 async function compileAgent(arch: Arch, dir: string): Promise<string> {

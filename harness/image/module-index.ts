@@ -1,7 +1,7 @@
 import fs from 'node:fs'
 import path from 'node:path'
+import { mustRun } from '../host/build-tool.js'
 import { cached } from '../host/cache.js'
-import { mustRun } from '../kbuild/run.js'
 import type { Kernel } from '../kernel/kernel.js'
 import type { GuestFile } from './guest-file.js'
 

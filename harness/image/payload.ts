@@ -6,7 +6,7 @@ import { buildProgram } from '../kbuild/program.js'
 import type { BuiltModule } from '../kbuild/types.js'
 import { findInTree, inTreeModules } from '../kernel/intree.js'
 import type { Kernel } from '../kernel/kernel.js'
-import { HOME, type GuestFile } from './guest-file.js'
+import { executable, HOME, type GuestFile } from './guest-file.js'
 import type { Initramfs } from './initramfs.js'
 import { moduleIndex, modulesDirectory, type IndexedModule } from './module-index.js'
 import { findPrograms, librariesOf } from './userland.js'
@@ -55,11 +55,6 @@ export async function programFiles(
   { arch }: Kernel,
   initramfs: Initramfs,
 ): Promise<{ files: GuestFile[]; inputs: string[] }> {
-  const executable = (to: string, source: string): GuestFile => ({
-    path: to,
-    mode: 0o755,
-    data: fs.readFileSync(source),
-  })
   if (program.endsWith('.c')) {
     const built = await buildProgram(program, arch)
     return { files: [executable(`${PROGRAMS}/${built.name}`, built.path)], inputs: built.inputs }

@@ -1,11 +1,11 @@
 import fs from 'node:fs'
 import path from 'node:path'
 import { crossTool, findArch } from '../host/arch.js'
+import { mustRun } from '../host/build-tool.js'
 import { EnvironmentError } from '../host/errors.js'
 import { type Elf, type ElfSymbol, parseElf } from './elf.js'
 import { isWithin } from './file-kinds.js'
 import { toUser } from './path-map.js'
-import { mustRun } from './run.js'
 import type { BuiltModule, CodeAddress, SourceLine } from './types.js'
 
 interface Place {

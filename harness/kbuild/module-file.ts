@@ -1,11 +1,11 @@
 import fs from 'node:fs'
 import path from 'node:path'
 import { crossTool, findArch } from '../host/arch.js'
+import { mustRun } from '../host/build-tool.js'
 import { digest } from '../host/files.js'
 import type { Kernel } from '../kernel/kernel.js'
 import { underscored } from '../kernel/module-index.js'
 import { cString, type Elf, modinfo } from './elf.js'
-import { mustRun } from './run.js'
 
 /** What the cache records about a .ko file. */
 export interface ModuleFile {

@@ -1,5 +1,6 @@
 import fs from 'node:fs'
 import path from 'node:path'
+import { run } from '../host/build-tool.js'
 import { cached, type CacheEntry } from '../host/cache.js'
 import { UsageError } from '../host/errors.js'
 import { digest } from '../host/files.js'
@@ -8,7 +9,6 @@ import type { Kernel } from '../kernel/kernel.js'
 import { parseElf } from './elf.js'
 import { mismatch, storeModule } from './module-file.js'
 import type { Product } from './project.js'
-import { run } from './run.js'
 
 const DECOMPRESSORS: Record<string, string> = { '.xz': 'xz', '.zst': 'zstd', '.gz': 'gzip' }
 

@@ -1,6 +1,7 @@
 import fs from 'node:fs'
 import path from 'node:path'
 import { type Arch, crossTool, isNative } from '../host/arch.js'
+import { run } from '../host/build-tool.js'
 import { cached } from '../host/cache.js'
 import { BuildError, EnvironmentError, UsageError } from '../host/errors.js'
 import { digest, fileStamp } from '../host/files.js'
@@ -9,7 +10,6 @@ import { installCommand, requireTool } from '../host/tools.js'
 import { includeNames, shadows } from './dependencies.js'
 import { tryStat } from './file-kinds.js'
 import { projectHome, recallOrBuild } from './history.js'
-import { run } from './run.js'
 import { watch, watchedFiles } from './watched.js'
 
 export interface BuiltProgram {

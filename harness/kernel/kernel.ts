@@ -43,3 +43,8 @@ export interface KernelRequest {
   /** A source tree to build the debug kernel from, in place of the distribution's. */
   kernelSource?: string
 }
+
+/** The series that a spec such as `6.12-debug` names. Only such a kernel takes fragments or a source tree. */
+export function debugSeries(spec: string | undefined): string | undefined {
+  return /^(\d+\.\d+)-debug$/.exec(spec ?? '')?.[1]
+}

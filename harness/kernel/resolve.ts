@@ -8,7 +8,7 @@ import { treeKernel } from './build-tree.js'
 import { seriesOf } from './catalog.js'
 import { debugKernel } from './debug.js'
 import { findInstalled, installedKernel, installedReleases } from './installed.js'
-import type { Kernel, KernelRequest } from './kernel.js'
+import { debugSeries, type Kernel, type KernelRequest } from './kernel.js'
 import { packagedKernel } from './packaged.js'
 import type { FetchOptions, StoredKernel } from './store.js'
 
@@ -43,11 +43,6 @@ export async function fetchKernel(
 ): Promise<Kernel> {
   const stored = await locate(request, { ...options, arch: findArch(request.arch) })
   return { name: request.kernel ?? seriesOf(stored.release), ...stored, request }
-}
-
-/** The series that a spec such as `6.12-debug` names. Only such a kernel takes fragments or a source tree. */
-export function debugSeries(spec: string | undefined): string | undefined {
-  return /^(\d+\.\d+)-debug$/.exec(spec ?? '')?.[1]
 }
 
 async function locate(request: KernelRequest, options: FetchOptions): Promise<StoredKernel> {

@@ -1,11 +1,11 @@
 import fs from 'node:fs'
 import path from 'node:path'
 import { isNative, type Arch } from '../host/arch.js'
+import { run, type Outcome } from '../host/build-tool.js'
 import { withWorkspace } from '../host/cache.js'
 import { packageFile } from '../host/paths.js'
 import { isIgnored, isWithin, tryStat } from '../kbuild/file-kinds.js'
 import { toCopy, toUser } from '../kbuild/path-map.js'
-import { run, type Outcome } from '../kbuild/run.js'
 import { openWorkspace } from '../kbuild/workspace.js'
 
 /** A selftest directory, and how to make it. */

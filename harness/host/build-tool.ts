@@ -1,9 +1,9 @@
 import { spawn } from 'node:child_process'
 import { once } from 'node:events'
-import { BuildError, EnvironmentError } from '../host/errors.js'
-import { tethered } from '../host/process.js'
-import { requireTool } from '../host/tools.js'
-import { TIMED_OUT, within } from '../host/wait.js'
+import { BuildError, EnvironmentError } from './errors.js'
+import { tethered } from './process.js'
+import { requireTool } from './tools.js'
+import { TIMED_OUT, within } from './wait.js'
 
 const MOST_MINUTES = 60
 
