@@ -93,8 +93,7 @@ async function bootAndSave(shape: Shape, dir: string): Promise<null> {
   // Only now is it whole: the guest may have sent more while it was being saved.
   fs.writeFileSync(path.join(dir, 'login.json'), JSON.stringify(login), { mode: 0o600 })
   fs.writeFileSync(path.join(dir, 'console'), qemu.serial.read())
-  // Most of the RAM is zeroes. Where the file system cannot make holes, the file just stays large.
-  await tryTool('fallocate', ['--dig-holes', ram])
+  await makeSparse(ram)
   return null
 }
 
@@ -103,6 +102,15 @@ async function reserve(file: string, mebibytes: number): Promise<void> {
   fs.rmSync(file, { force: true })
   const { stderr } = await tryTool('fallocate', ['--length', `${mebibytes}MiB`, file])
   if (stderr.includes('No space left')) throw new EnvironmentError(`${file}: ${stderr}`)
+}
+
+// Most of the RAM is zeroes. `fallocate --dig-holes` would keep the blocks that were reserved and never written.
+async function makeSparse(file: string): Promise<void> {
+  const copy = `${file}.sparse`
+  const { status } = await tryTool('cp', ['--sparse=always', '--reflink=never', file, copy])
+  // With no room for a copy, the file just stays large.
+  if (status === 0) fs.renameSync(copy, file)
+  else fs.rmSync(copy, { force: true })
 }
 
 async function saveDevices(qemu: Qemu, file: string): Promise<void> {

@@ -29,6 +29,8 @@ t.test('runs that are killed midway, then three at once, starting from empty', a
   booting.kill('SIGKILL')
   for (const { exitCode, all } of await Promise.all(others)) t.equal(exitCode, 0, all)
   t.equal(files(/^snapshots\/\w+\/state$/).length, 1, 'they share one snapshot')
+  const ram = fs.statSync(path.join(cache, files(/^snapshots\/\w+\/ram$/)[0]))
+  t.ok(ram.blocks * 512 < ram.size / 2, 'RAM that the guest never used takes no disk space')
   t.equal(fs.statSync(cache).mode & 0o077, 0, 'the cache is private')
   t.same(await watched.leftovers(), [])
 })
