@@ -5,8 +5,8 @@ import { parseFrames } from '../log/frames.js'
 import { framesOf, signature, type Allocation } from './allocation.js'
 import { describeRemains } from './findings.js'
 import { Ledger } from './ledger.js'
-import { findLeftovers, gainedModules, takeInventory } from './leftovers.js'
-import { unloadAll } from './loading.js'
+import { findLeftovers, takeInventory } from './leftovers.js'
+import { preload, unloadAll } from './loading.js'
 import { probe } from './probe.js'
 import { settledLeftovers, settledMemory } from './settle.js'
 import type { Aim, Survey } from './survey.js'
@@ -36,6 +36,7 @@ export async function runAttempt(
   { survey, target, aim }: { survey: Survey; target: Allocation; aim: Aim },
   observed: Observed,
 ): Promise<Failure[]> {
+  await preload(vm, survey.preloaded)
   const ledger = await Ledger.open(vm, survey.loads)
   await steps.setUp?.(vm)
   await probe(vm, 'arm', aim.injector, ...aim.settings)
@@ -90,6 +91,5 @@ function asFailure(error: unknown): KmodrigError {
 async function findRegistered(vm: Guest, { inventory }: Survey, leaked: Allocation[]): Promise<string[]> {
   if (leaked.length === 0 && findLeftovers(inventory, await takeInventory(vm, 'tasks')).length === 0)
     return []
-  const now = await takeInventory(vm)
-  return gainedModules(inventory, now) ? [] : settledLeftovers(vm, inventory, now)
+  return settledLeftovers(vm, inventory, await takeInventory(vm))
 }

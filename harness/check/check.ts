@@ -6,7 +6,7 @@ import { resolveKernel } from '../kernel/resolve.js'
 import { blankResult, executeScenario, toFailure } from '../scenario/execute.js'
 import type { ScenarioResult } from '../scenario/result.js'
 import type { RunOptions } from '../scenario/run-options.js'
-import { runCycles } from './cycles.js'
+import { runCycles, type CyclesOutcome } from './cycles.js'
 import { sweepErrorPaths, type SweepRun } from './error-paths.js'
 import { atItsLine } from './findings.js'
 import { loadAll, type CheckParameters } from './loading.js'
@@ -63,13 +63,19 @@ export async function checkModules(options: CheckOptions, listener: CheckListene
 
   let survey: Survey | undefined
   await step(CYCLES, async (kernel, fork) => {
-    const result = await limit(fork, CYCLES, async (vm) => {
-      for (const { warnings } of await Promise.all(builds.values())) if (warnings) listener.warnings(warnings)
-      const found = await runCycles(vm, cycles, parameters)
-      survey = found.survey
-      return found.failures
-    })
-    if (result.outcome !== 'pass') survey = undefined
+    const attempt = async (preloaded: string[]): Promise<ScenarioResult> => {
+      let found: CyclesOutcome | undefined
+      const result = await limit(fork, CYCLES, async (vm) => {
+        for (const { warnings } of await Promise.all(builds.values()))
+          if (warnings && preloaded.length === 0) listener.warnings(warnings)
+        found = await runCycles(vm, cycles, parameters, preloaded)
+        return found.failures
+      })
+      if (result.outcome !== 'pass') return result
+      survey = found?.survey
+      return found?.gained ? attempt([...preloaded, ...found.gained]) : result
+    }
+    const result = await attempt([])
     const message = whyNoLeakCheck(kernel)
     if (message) result.subtests = [{ title: 'leaks no memory', outcome: 'skip', message }]
     return { ...result, failures: result.failures.map(atItsLine) }

@@ -4,18 +4,28 @@ import { groupBy, signature, type Allocation } from './allocation.js'
 import { describeLeaks, describeRemains } from './findings.js'
 import { Ledger, type Request } from './ledger.js'
 import { gainedModules, takeInventory } from './leftovers.js'
-import { loadAll, unloadAll, type CheckParameters } from './loading.js'
+import { loadAll, preload, unloadAll, type CheckParameters } from './loading.js'
 import { whyNoLeakCheck } from './needs.js'
 import { settledLeftovers, settledMemory } from './settle.js'
 import { makeSurvey, type Survey } from './survey.js'
 
-/** Loads and unloads the modules several times. A clean run is also the survey that a sweep of the load needs. */
+export interface CyclesOutcome {
+  failures: Failure[]
+  /** A clean run is also the survey that a sweep of the load needs. */
+  survey?: Survey
+  /** Modules that the kernel loaded meanwhile. There is no verdict until a run has them preloaded. */
+  gained?: string[]
+}
+
+/** Loads and unloads the modules several times. */
 export async function runCycles(
   vm: Guest,
   cycles: number,
   parameters: CheckParameters,
-): Promise<{ failures: Failure[]; survey?: Survey }> {
-  let before = await takeInventory(vm)
+  preloaded: string[],
+): Promise<CyclesOutcome> {
+  await preload(vm, preloaded)
+  const before = await takeInventory(vm)
   const ledger = whyNoLeakCheck(vm.kernel) ? undefined : await Ledger.open(vm)
   let requests: Request[] = []
   for (let cycle = 1; cycle <= cycles; cycle++) {
@@ -27,7 +37,8 @@ export async function runCycles(
     // Another load would trip over what the first has left, and bury the cause under a crash.
     if (cycle === 1 || cycle === cycles) {
       const now = await takeInventory(vm)
-      if (cycle === 1 && gainedModules(before, now)) before = now
+      const gained = gainedModules(before, now).filter((name) => !preloaded.includes(name))
+      if (gained.length > 0) return { failures: [], gained }
       const leftovers = await settledLeftovers(vm, before, now)
       if (leftovers.length > 0) {
         if (ledger) await settledMemory(vm, ledger, (live) => live.filter(({ direct }) => direct))
@@ -42,7 +53,7 @@ export async function runCycles(
   const kept = ledger.live.filter(({ cycle }) => cycle === 1)
   return {
     failures: await describeLeaks(vm, leaked, cycles),
-    survey: makeSurvey(vm, ledger, requests, kept, before),
+    survey: makeSurvey(vm, ledger, requests, kept, { inventory: before, preloaded }),
   }
 }
 

@@ -3,6 +3,7 @@ import type { Failure, Frame } from '../guest/failure.js'
 import { KmodrigError } from '../host/errors.js'
 import { displayPath } from '../host/paths.js'
 import { withProgress } from '../host/progress.js'
+import { settleAll } from '../host/wait.js'
 import type { Body } from '../scenario/execute.js'
 import type { ScenarioResult } from '../scenario/result.js'
 import { callee, framesOf, groupBy, type Allocation } from './allocation.js'
@@ -32,7 +33,7 @@ export interface SweepAttempt {
 export interface SweepReport {
   /** How many the operation makes on the module's behalf when none fails. */
   allocations: number
-  /** In the order of the allocations. Those without one follow a failure of the same call. */
+  /** In the order of the allocations. One that follows a failure of the same call has no attempt. */
   attempts: SweepAttempt[]
 }
 
@@ -114,10 +115,4 @@ function position(target: Allocation, calls: [Allocation, ...Allocation[]][]): s
   const nth = <T>(noun: string, item: T, all: T[]): string =>
     all.length > 1 ? `, ${noun} ${all.indexOf(item) + 1} of ${all.length}` : ''
   return nth('call', call, alike) + nth('allocation', target, call)
-}
-
-// No guest may outlive the sweep, even where one of them throws.
-async function settleAll<T>(work: Promise<T>[]): Promise<T[]> {
-  await Promise.allSettled(work)
-  return Promise.all(work)
 }

@@ -21,9 +21,11 @@ export function findLeftovers(before: Inventory, now: Inventory): string[] {
   return added.filter((name) => !added.some((other) => name.startsWith(`${other}/`)))
 }
 
-/** Whether the kernel has loaded modules of its own meanwhile. They stay, with all that they registered. */
-export function gainedModules(before: Inventory, now: Inventory): boolean {
-  return [...now].some((name) => name.startsWith(MODULES) && !before.has(name))
+/** The modules that are loaded now and were not before. What they registered would pass for leftovers. */
+export function gainedModules(before: Inventory, now: Inventory): string[] {
+  return [...now].flatMap((name) =>
+    name.startsWith(MODULES) && !before.has(name) ? name.slice(MODULES.length) : [],
+  )
 }
 
 function entry(line: string): string | undefined {

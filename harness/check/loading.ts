@@ -18,6 +18,11 @@ export async function loadAll(vm: Guest, parameters: CheckParameters): Promise<v
   for (const [index, { name }] of vm.modules.entries()) await vm.insmod(name, shares[index])
 }
 
+/** Loads what the kernel would otherwise load on the modules' behalf, so that it is there before any inventory. */
+export async function preload(vm: Guest, names: string[]): Promise<void> {
+  if (names.length > 0) await probe(vm, 'request', ...names)
+}
+
 /** Unloads those of the modules that are loaded, dependents first. */
 export async function unloadAll(vm: Guest): Promise<void> {
   const loaded = await probe(vm, 'loaded', ...vm.modules.map(({ name }) => name))

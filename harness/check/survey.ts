@@ -15,6 +15,8 @@ export interface Survey {
   /** The ways through the kernel whose memory it keeps for good. */
   kept: Set<string>
   inventory: Inventory
+  /** The in-tree modules that were loaded ahead of the inventory. */
+  preloaded: string[]
   /** Code whose allocations come at other moments in each fork, and so must not be counted. */
   unsteady?: [start: bigint, end: bigint]
 }
@@ -37,14 +39,14 @@ export function makeSurvey(
   ledger: Ledger,
   requests: Request[],
   kept: Allocation[],
-  inventory: Inventory,
+  start: Pick<Survey, 'inventory' | 'preloaded'>,
 ): Survey {
   return {
     modules: vm.modules,
     loads: vm.session.symbols.loads,
     requests,
     kept: new Set(kept.map(({ helpers }) => helpers.join())),
-    inventory,
+    ...start,
     unsteady: functionRange(ledger.map, ['fill_pool', 'debug_objects_fill_pool']),
   }
 }

@@ -16,7 +16,7 @@ import { sweepErrorPaths, type SweepReport } from './error-paths.js'
 import { describeRemains } from './findings.js'
 import { Ledger } from './ledger.js'
 import { gainedModules, takeInventory } from './leftovers.js'
-import { unloadAll } from './loading.js'
+import { preload, unloadAll } from './loading.js'
 import { watchingMemory, whyNoSweep } from './needs.js'
 import { settledLeftovers, settledMemory } from './settle.js'
 import { makeSurvey, type Survey } from './survey.js'
@@ -66,9 +66,13 @@ export async function sweep(options: SweepOptions, steps: SweepSteps): Promise<S
   if (refusal) throw new UsageError(refusal)
 
   const launching = { ...base, request, defaults: watchingMemory(settings, kernel), builds: new Map() }
-  const vm = await launch(kernel, launching.defaults, launching)
+  const survey = async (preloaded: string[]): Promise<Survey> => {
+    const vm = await launch(kernel, launching.defaults, launching)
+    const found = await surveySteps(vm, steps, preloaded).finally(() => vm.session.stop())
+    return 'gained' in found ? survey([...preloaded, ...found.gained]) : found
+  }
   const report = await sweepErrorPaths({
-    survey: await surveySteps(vm, steps).finally(() => vm.session.stop()),
+    survey: await survey([]),
     steps,
     exhaustive,
     limit: pLimit(jobs ?? os.availableParallelism()),
@@ -82,8 +86,13 @@ export async function sweep(options: SweepOptions, steps: SweepSteps): Promise<S
   return report
 }
 
-async function surveySteps(vm: Guest, steps: SweepSteps): Promise<Survey> {
-  const before = await takeInventory(vm)
+async function surveySteps(
+  vm: Guest,
+  steps: SweepSteps,
+  preloaded: string[],
+): Promise<Survey | { gained: string[] }> {
+  await preload(vm, preloaded)
+  const inventory = await takeInventory(vm)
   const ledger = await Ledger.open(vm)
   await steps.setUp?.(vm)
   await ledger.read()
@@ -94,7 +103,12 @@ async function surveySteps(vm: Guest, steps: SweepSteps): Promise<Survey> {
   await unloadAll(vm)
 
   const now = await takeInventory(vm)
-  const inventory = gainedModules(before, now) ? now : before
+  const gained = gainedModules(inventory, now)
+  if (gained.length > 0 && vm.session.asked && preloaded.length === 0) return { gained }
+  if (gained.length > 0) {
+    const advice = "Unload that in tearDown, or its entries cannot be told from your module's leftovers."
+    throw new UsageError(`sweep(): the steps leave ${gained.join(', ')} loaded. ${advice}`)
+  }
   const leftovers = await settledLeftovers(vm, inventory, now)
   // One run cannot tell a helper's leak from what the kernel keeps for good.
   const live = await settledMemory(vm, ledger, (all) => all)
@@ -103,5 +117,5 @@ async function surveySteps(vm: Guest, steps: SweepSteps): Promise<Survey> {
   if (failure)
     throw new ScenarioError({ ...failure, message: `${failure.message}, with no allocation failing` })
   await vm.finish()
-  return makeSurvey(vm, ledger, requests, live, inventory)
+  return makeSurvey(vm, ledger, requests, live, { inventory, preloaded })
 }

@@ -1,4 +1,3 @@
-import os from 'node:os'
 import path from 'node:path'
 import { InvalidArgumentError, type Command } from 'commander'
 import type { CheckParameters } from '../check/loading.js'
@@ -12,14 +11,13 @@ import {
   wholeNumber,
   type GuestFlags,
 } from './options.js'
-import { addReportOptions } from './run-flags.js'
+import { addRunOptions } from './run-flags.js'
 
 interface Flags extends GuestFlags, ReportOptions {
   param?: CheckParameters
   cycles: number
   sweep: boolean
   exhaustive?: boolean
-  jobs?: number
   results: string
 }
 
@@ -32,14 +30,13 @@ export function register(program: Command): void {
     .option('--cycles <count>', 'how often to load and unload', cycles, 3)
     .option('--no-sweep', 'do not fail allocations, even on a kernel that can')
     .option('--exhaustive', 'fail every allocation, also those after one that failed the same call')
-    .option('-j, --jobs <count>', 'guests at a time (default: one for each CPU)', wholeNumber)
-  addReportOptions(addMachineOptions(addBuildOptions(addKernelOptions(command))))
+  addRunOptions(addMachineOptions(addBuildOptions(addKernelOptions(command))))
     .addHelpText('after', '\nExample:\n  kmodrig check drivers/mydev --kernel 6.12-debug --param buffers=4')
     .action(check)
 }
 
 async function check(paths: string[], flags: Flags): Promise<void> {
-  const { config, requests, settings } = chooseGuest({ ...flags, module: paths })
+  const { requests, settings, jobs } = chooseGuest({ ...flags, module: paths })
   // A project's other modules are not to be loaded beside those that were named.
   const modules = paths.length > 0 ? paths.map((given) => path.resolve(given)) : (settings.modules ?? [])
   if (modules.length === 0) throw new UsageError('name a module to check: a directory, a .c file or a .ko')
@@ -54,7 +51,6 @@ async function check(paths: string[], flags: Flags): Promise<void> {
   for (const module of modules) findProject(module, settings)
 
   const file = modules[0]!
-  const jobs = flags.jobs ?? config.jobs ?? os.availableParallelism()
   const options = {
     file,
     defaults: { ...settings, modules },
@@ -69,17 +65,14 @@ async function check(paths: string[], flags: Flags): Promise<void> {
     { ...flags, requests, jobs },
     {
       count: flags.sweep ? 2 : 1,
-      jobs: ({ request, name: kernel }, reporter, statuses) => [
+      jobs: ({ request, name: kernel }, reporter) => [
         () =>
           checkModules(
             { ...options, request },
             {
               started: (title) => reporter.started({ title, file, kernel }),
               warnings: (text) => reporter.note(`warnings from the build for ${kernel}:\n${text.trimEnd()}`),
-              result(result) {
-                statuses.add(result.status)
-                reporter.result({ ...result, kernel })
-              },
+              result: (result) => reporter.result({ ...result, kernel }),
             },
           ),
       ],

@@ -1,14 +1,13 @@
 import type { Command } from 'commander'
 import { columns } from '../host/columns.js'
-import type { KernelRequest } from '../kernel/kernel.js'
-import { collect, requireDebugKernel } from './options.js'
+import { chooseGuest, collect, type GuestFlags } from './options.js'
 
 interface ListOptions {
   arch?: string
   all?: boolean
 }
 
-type FetchOptions = Omit<KernelRequest, 'kernel'> & { refresh?: boolean }
+type FetchOptions = GuestFlags & { refresh?: boolean }
 
 export function register(program: Command): void {
   const kernel = program
@@ -29,7 +28,7 @@ export function register(program: Command): void {
     .description('download or build kernels, and check their cached files')
     .argument(
       '[spec...]',
-      'a series, a release, host, a build tree or <series>-debug (default: the default kernel)',
+      'a series, a release, host, a build tree or <series>-debug (default: those that test would use)',
     )
     .option('--arch <name>', "the guest's architecture (default: the host's)")
     .option('--refresh', 'look for a newer release than the lists of apt know')
@@ -41,7 +40,10 @@ export function register(program: Command): void {
 
 async function list(options: ListOptions): Promise<void> {
   const { listKernels } = await import('../kernel/list.js')
-  const { kernels, aptProblem } = await listKernels(options)
+  const { kernels, aptProblem } = await listKernels({
+    ...options,
+    arch: chooseGuest(options).requests[0]!.arch,
+  })
   const rows = kernels.map(({ spec, release = '-', state, isDefault }) => [
     isDefault ? `${spec} (default)` : spec,
     release,
@@ -51,11 +53,10 @@ async function list(options: ListOptions): Promise<void> {
   if (aptProblem) console.error(`kmodrig: only kernels on this machine are listed: ${aptProblem}`)
 }
 
-async function fetch(specs: string[], { refresh, ...request }: FetchOptions): Promise<void> {
+async function fetch(specs: string[], { refresh, ...flags }: FetchOptions): Promise<void> {
   const { fetchKernel } = await import('../kernel/resolve.js')
-  requireDebugKernel(request, specs)
-  for (const spec of specs.length > 0 ? specs : [undefined]) {
-    const kernel = await fetchKernel({ ...request, kernel: spec }, { refresh, thorough: true })
+  for (const request of chooseGuest({ ...flags, kernel: specs.length > 0 ? specs : undefined }).requests) {
+    const kernel = await fetchKernel(request, { refresh, thorough: true })
     const rows = [
       ['  image', kernel.vmlinuz],
       ['  config', kernel.configFile],

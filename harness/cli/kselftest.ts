@@ -1,14 +1,12 @@
-import os from 'node:os'
 import path from 'node:path'
 import type { Command } from 'commander'
 import { shellQuote } from '../host/process.js'
 import type { ReportOptions } from '../report/reporter.js'
-import { addGuestOptions, chooseGuest, wholeNumber, type GuestFlags } from './options.js'
-import { addReportOptions, regex, rerunPrefix } from './run-flags.js'
+import { addGuestOptions, chooseGuest, type GuestFlags } from './options.js'
+import { addRunOptions, regex, rerunPrefix } from './run-flags.js'
 
 interface Flags extends GuestFlags, ReportOptions {
   grep?: string
-  jobs?: number
   results: string
 }
 
@@ -18,8 +16,7 @@ export function register(program: Command): void {
     .description("run directories of the kernel's selftests, or your own of that kind, unchanged")
     .argument('<dirs...>', 'directories whose Makefile has TEST_PROGS or TEST_GEN_PROGS')
     .option('-g, --grep <regex>', 'run only tests whose name matches', regex)
-    .option('-j, --jobs <count>', 'guests at a time (default: one for each CPU)', wholeNumber)
-  addReportOptions(addGuestOptions(command))
+  addRunOptions(addGuestOptions(command))
     .addHelpText(
       'after',
       '\nExample:\n  kmodrig kselftest linux/tools/testing/selftests/livepatch --kernel 6.12',
@@ -30,7 +27,7 @@ export function register(program: Command): void {
 }
 
 async function kselftest(dirs: string[], flags: Flags): Promise<void> {
-  const { config, requests, settings } = chooseGuest(flags)
+  const { requests, settings, jobs } = chooseGuest(flags)
   const { runSelftests } = await import('../runner/selftests.js')
   process.exitCode = await runSelftests({
     ...flags,
@@ -38,7 +35,7 @@ async function kselftest(dirs: string[], flags: Flags): Promise<void> {
     requests,
     defaults: settings,
     results: path.resolve(flags.results),
-    jobs: flags.jobs ?? config.jobs ?? os.availableParallelism(),
+    jobs,
     rerun: [rerunPrefix('kselftest', flags), ...guestArguments(flags)].join(' '),
   })
 }

@@ -2,6 +2,7 @@ import fs from 'node:fs'
 import path from 'node:path'
 import { errorCode, UsageError } from '../host/errors.js'
 import { packageFile } from '../host/paths.js'
+import { underscored } from '../kernel/module-index.js'
 import { ownName } from './run-flags.js'
 
 // MODULE_NAME_LEN, less the NUL.
@@ -9,7 +10,7 @@ const LONGEST_NAME = 55
 
 /** `kmodrig new NAME`. */
 export function newModule(name: string): void {
-  const inKernel = name.replaceAll('-', '_')
+  const inKernel = underscored(name)
   checkName(name, inKernel)
   makeEmptyDirectory(name)
   const files = { [`${name}.c`]: 'module.c', Kbuild: 'Kbuild', [`${name}.klog`]: 'module.klog' }

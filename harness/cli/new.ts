@@ -2,7 +2,7 @@ import type { Command } from 'commander'
 import { UsageError } from '../host/errors.js'
 import { addBuildOptions, addKernelOptions, collect, type GuestFlags } from './options.js'
 
-export interface NewFlags extends GuestFlags {
+interface NewFlags extends GuestFlags {
   from?: string[]
 }
 

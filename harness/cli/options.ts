@@ -1,3 +1,4 @@
+import os from 'node:os'
 import path from 'node:path'
 import { InvalidArgumentError, type Command } from 'commander'
 import { UsageError } from '../host/errors.js'
@@ -24,6 +25,7 @@ export interface GuestFlags {
   timeout?: number
   cpus?: number
   memory?: string
+  jobs?: number
 }
 
 /** The flags laid over the config file. */
@@ -31,6 +33,7 @@ export interface GuestChoice {
   config: Config
   requests: KernelRequest[]
   settings: Settings
+  jobs: number
 }
 
 export function addKernelOptions(command: Command): Command {
@@ -77,7 +80,10 @@ export function chooseGuest(flags: GuestFlags & { coverage?: boolean; coverageFi
   const config = loadConfig(flags.config)
   const base = requestFromEnvironment(config)
   const kernels = flags.kernel ?? (process.env.KMODRIG_KERNEL ? undefined : config.kernels) ?? [base.kernel]
-  if (!flags.coverage && !flags.coverageFile) requireDebugKernel(flags, kernels)
+  const debug = flags.coverage || flags.coverageFile || kernels.some(debugSeries)
+  if ((flags.kernelConfig || flags.kernelSource) && !debug) {
+    throw new UsageError('--kernel-config and --kernel-source need a debug kernel, such as 6.12-debug')
+  }
   const requests = kernels.map((kernel) => ({
     kernel,
     arch: flags.arch ?? base.arch,
@@ -90,7 +96,8 @@ export function chooseGuest(flags: GuestFlags & { coverage?: boolean; coverageFi
     Object.fromEntries(given.filter(([, value]) => value !== undefined)),
     'the command line',
   )
-  return { config, requests, settings: mergeSettings(config.settings, resolveSettings(own, process.cwd())) }
+  const settings = mergeSettings(config.settings, resolveSettings(own, process.cwd()))
+  return { config, requests, settings, jobs: flags.jobs ?? config.jobs ?? os.availableParallelism() }
 }
 
 /** For a command that has one guest: the config file's first kernel will do, but two flags are a mistake. */
@@ -98,15 +105,6 @@ export function chooseOneGuest(flags: GuestFlags): { request: KernelRequest; set
   if ((flags.kernel?.length ?? 0) > 1) throw new UsageError('this command takes one --kernel')
   const { requests, settings } = chooseGuest(flags)
   return { request: requests[0]!, settings }
-}
-
-/** Refuses the flags that shape a debug kernel where none of `specs` is one. */
-export function requireDebugKernel(
-  { kernelConfig, kernelSource }: Pick<GuestFlags, 'kernelConfig' | 'kernelSource'>,
-  specs: (string | undefined)[],
-): void {
-  if ((!kernelConfig && !kernelSource) || specs.some(debugSeries)) return
-  throw new UsageError('--kernel-config and --kernel-source need a debug kernel, such as 6.12-debug')
 }
 
 export function collect(value: string, earlier: string[] = []): string[] {

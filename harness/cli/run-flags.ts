@@ -4,7 +4,14 @@ import { errorMessage } from '../host/errors.js'
 import { displayPath } from '../host/paths.js'
 import { shellQuote } from '../host/process.js'
 import { RESULTS_DIRECTORY } from '../scenario/run-options.js'
-import type { GuestFlags } from './options.js'
+import { wholeNumber, type GuestFlags } from './options.js'
+
+/** The flags of every command that runs scenarios. */
+export function addRunOptions(command: Command): Command {
+  return addReportOptions(command)
+    .option('-j, --jobs <count>', 'guests at a time (default: one for each CPU)', wholeNumber)
+    .option('--results <dir>', "where failed scenarios' logs are kept", RESULTS_DIRECTORY)
+}
 
 /** The flags of every command that reports scenarios. */
 export function addReportOptions(command: Command): Command {
@@ -13,7 +20,6 @@ export function addReportOptions(command: Command): Command {
     .option('--junit <file>', 'write a JUnit report')
     .option('--json <file>', 'write the results as JSON, which `kmodrig report` merges')
     .option('--html <file>', 'write a self-contained HTML report')
-    .option('--results <dir>', "where failed scenarios' logs are kept", RESULTS_DIRECTORY)
 }
 
 /** The start of a command that reruns a scenario: the program, and the flags that still apply. */

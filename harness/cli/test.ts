@@ -1,18 +1,16 @@
-import os from 'node:os'
 import path from 'node:path'
 import { InvalidArgumentError, type Command } from 'commander'
 import { COVERAGE_KERNEL } from '../coverage/gcov-tool.js'
 import { UsageError } from '../host/errors.js'
-import type { KernelRequest } from '../kernel/kernel.js'
+import { debugSeries, type KernelRequest } from '../kernel/kernel.js'
 import type { ReportOptions } from '../report/reporter.js'
 import type { Selection } from '../runner/plan.js'
 import type { Setup } from '../runner/watch.js'
 import { addKernelOptions, chooseGuest, wholeNumber, type GuestFlags } from './options.js'
-import { addReportOptions, regex, rerunPrefix } from './run-flags.js'
+import { addRunOptions, regex, rerunPrefix } from './run-flags.js'
 
 interface Flags extends GuestFlags, Selection, ReportOptions {
   update?: boolean
-  jobs?: number
   repeat?: number
   results: string
   coverage?: boolean
@@ -31,7 +29,6 @@ export function register(program: Command): void {
     .argument('[paths...]', 'files or directories (default: the config file\'s "tests", else this directory)')
     .option('-u, --update', 'rewrite transcripts from what happened')
     .option('-g, --grep <regex>', 'run only scenarios whose title matches', regex)
-    .option('-j, --jobs <count>', 'guests at a time (default: one for each CPU)', wholeNumber)
     .option('--repeat <count>', 'run each scenario this often, to expose flaky ones', wholeNumber)
     .option('--shard <I/N>', 'run the Ith of N equal parts', shard)
     .option('--coverage', `report the modules' line and branch coverage (default kernel: ${COVERAGE_KERNEL})`)
@@ -42,7 +39,7 @@ export function register(program: Command): void {
     .option('-w, --watch', 'stay, and rerun what each edit affects')
     .option('--shell-on-failure', 'open a terminal in the guest of each scenario that fails')
     .option('--gdb', "print a gdb command that has the modules' symbols; each scenario waits for it")
-  addReportOptions(addKernelOptions(command))
+  addRunOptions(addKernelOptions(command))
     .addHelpText('after', '\nExample:\n  kmodrig test tests/ --kernel 6.1 --kernel 6.12 --junit report.xml')
     .action(test)
 }
@@ -52,12 +49,12 @@ async function test(paths: string[], flags: Flags): Promise<void> {
   const gdb = flags.gdb ? (await import('./with-guest.js')).gdbOptions(true) : undefined
   const coverageFile = flags.coverageFile ?? (flags.coverage ? COVERAGE_FILE : undefined)
   const readSetup = (): Setup => {
-    const { config, requests: chosen, settings } = chooseGuest(flags)
+    const { config, requests: chosen, settings, jobs: atOnce } = chooseGuest(flags)
     const named = flags.kernel || process.env.KMODRIG_KERNEL
     const requests = coverageFile === undefined || named ? chosen : debugKernels(chosen)
     if (flags.update && requests.length > 1)
       throw new UsageError('--update records one kernel; choose it with --kernel')
-    const jobs = gdb || flags.shellOnFailure ? 1 : (flags.jobs ?? config.jobs ?? os.availableParallelism())
+    const jobs = gdb || flags.shellOnFailure ? 1 : atOnce
     const results = path.resolve(flags.results)
     const rerun = rerunPrefix('test', flags)
     return {
@@ -91,7 +88,7 @@ function checkFlags({ update, repeat, watch, shard, gdb, shellOnFailure, jobs = 
 
 /** The debug kernels among those of the config file, or else ours. */
 function debugKernels(requests: KernelRequest[]): KernelRequest[] {
-  const own = requests.filter(({ kernel }) => kernel?.endsWith('-debug'))
+  const own = requests.filter(({ kernel }) => debugSeries(kernel))
   return own.length > 0 ? own : [{ ...requests[0], kernel: COVERAGE_KERNEL }]
 }
 

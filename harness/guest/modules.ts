@@ -2,6 +2,7 @@ import { errorCode, UsageError } from '../host/errors.js'
 import { shellQuote } from '../host/process.js'
 import { waitUntil } from '../host/wait.js'
 import { HOME } from '../image/guest-file.js'
+import { underscored } from '../kernel/module-index.js'
 import { ScenarioError } from './failure.js'
 import { readBytes } from './files.js'
 import type { Session } from './session.js'
@@ -85,7 +86,7 @@ export function parameterFile(module: string, parameter: string): string {
 }
 
 export function kernelName(name: string): string {
-  return name.replace(/\.ko$/, '').replaceAll('-', '_')
+  return underscored(name.replace(/\.ko$/, ''))
 }
 
 async function isUnused(session: Session, name: string): Promise<boolean> {

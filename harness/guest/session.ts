@@ -38,6 +38,8 @@ export class Session {
   readonly calls: FrameChannel
   /** How many things the scenario has done to the guest. */
   actions = 0
+  /** True once the kernel has asked for a module. */
+  asked = false
   /** Answers the kernel's request for a module. */
   provide: (name: string) => Promise<void> = async () => {}
   /** Is told of each module that has been loaded. */
@@ -166,6 +168,7 @@ export class Session {
     }
     if (type === 'E') this.fail(new ScenarioError({ kind: 'error', message: data.toString() }))
     if (type === 'W') {
+      this.asked = true
       this.provide(data.toString()).then(
         () => this.agent.send('M', undefined, id),
         (error) =>

@@ -17,8 +17,6 @@ export interface CacheRequest {
   key: unknown
   /** What `kmodrig cache` calls it. */
   label: string
-  /** Keep what an interrupted attempt left, for a `fill` that can carry on from it. */
-  resumable?: boolean
   /** Check every file's size, not only those at the top. */
   thorough?: boolean
 }
@@ -101,11 +99,10 @@ async function lockEntry(dir: string, label: string): Promise<Unlock> {
 
 async function fillEntry<T>(
   dir: string,
-  { label, resumable }: CacheRequest,
+  { label }: CacheRequest,
   fill: (dir: string) => Promise<T>,
 ): Promise<CacheEntry<T>> {
-  const damaged = fs.existsSync(path.join(dir, MANIFEST))
-  if (damaged || !resumable) discard(dir)
+  discard(dir)
   fs.mkdirSync(dir, { recursive: true, mode: 0o700 })
   try {
     const value = await fill(dir)
@@ -114,7 +111,7 @@ async function fillEntry<T>(
     await accountFor(seal(dir, label, value))
     return { dir, value }
   } catch (error) {
-    if (!resumable) fs.rmSync(dir, { recursive: true, force: true })
+    fs.rmSync(dir, { recursive: true, force: true })
     throw error
   }
 }

@@ -43,6 +43,13 @@ export async function within<T>(ms: number, work: Promise<T>): Promise<T | typeo
   }
 }
 
+/** Like `Promise.all`, but no work outlives the call, and the error is always that of the first in the list. */
+export async function settleAll<T>(work: Promise<T>[]): Promise<T[]> {
+  const failed = (await Promise.allSettled(work)).find((result) => result.status === 'rejected')
+  if (failed) throw failed.reason
+  return Promise.all(work)
+}
+
 /** Stops the clock of every deadline in this process, until the function that it gives is called. */
 export function holdDeadlines(): () => void {
   if (holds++ === 0) heldSince = performance.now()

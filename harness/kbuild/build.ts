@@ -4,6 +4,7 @@ import pLimit from 'p-limit'
 import type { CacheEntry } from '../host/cache.js'
 import { UsageError } from '../host/errors.js'
 import { displayPath } from '../host/paths.js'
+import { settleAll } from '../host/wait.js'
 import { readConfig } from '../kernel/config.js'
 import type { Kernel } from '../kernel/kernel.js'
 import { compile } from './compile.js'
@@ -50,13 +51,9 @@ export async function buildModules(
   return combine(linked)
 }
 
-// Waits for all, so that no build outlives the call, and the error is always that of the first path that failed.
-async function inParallel<T>(items: T[], work: (item: T) => Promise<Built>): Promise<Built[]> {
+function inParallel<T>(items: T[], work: (item: T) => Promise<Built>): Promise<Built[]> {
   const limit = pLimit(os.availableParallelism())
-  const results = items.map((item) => limit(work, item))
-  const failed = (await Promise.allSettled(results)).find((result) => result.status === 'rejected')
-  if (failed) throw failed.reason
-  return Promise.all(results)
+  return settleAll(items.map((item) => limit(work, item)))
 }
 
 function requireDistinctNames(builds: Built[]): void {

@@ -6,7 +6,7 @@ import { displayPath } from '../host/paths.js'
 import type { Kernel } from '../kernel/kernel.js'
 import { verifyKernel } from '../kernel/resolve.js'
 import { collectCoverage, collectModules } from './collect.js'
-import { readDependencies } from './dependencies.js'
+import { readDependencies, strayObjects } from './dependencies.js'
 import { errorText, warningText } from './diagnostics.js'
 import { type Home, projectHome, readHistory, recallOrBuild, type SteadyCheck } from './history.js'
 import { type MakeResult, runMake, toolchainStamp } from './make.js'
@@ -77,7 +77,9 @@ async function build(job: Job, workspace: Workspace, isSteady: SteadyCheck): Pro
   const steps = { ...workspace.steps, ...made.steps }
   const built = files.filter((file) => file.endsWith('.ko'))
   const empty = made.ok && built.length === 0
-  if (steady && !made.spent && !empty) keepWorkspace(workspace, snapshot, { steps, objects, watched })
+  const [stray] = strayObjects(files, tree)
+  if (steady && !made.spent && !empty && !stray)
+    keepWorkspace(workspace, snapshot, { steps, objects, watched })
 
   const name = displayPath(project.path)
   const failure = (problem: string): BuildError =>
@@ -85,6 +87,12 @@ async function build(job: Job, workspace: Workspace, isSteady: SteadyCheck): Pro
       toUser([problem, errorText(made), skippedNote(made)].filter(Boolean).join('\n'), paths).trimEnd(),
     )
   if (!made.ok) throw failure(`${name} does not build for kernel ${kernel.release}:`)
+  if (stray) {
+    const advice = 'Write the path to it out in the makefile, as in ../common/queue.o.'
+    throw failure(
+      `kbuild made ${displayPath(stray)} outside its copy of ${name}, where no edit is seen. ${advice}`,
+    )
+  }
   // A wrapper with a stamp file sees nothing to do in a copy that it has built before.
   if (!steady || (empty && Object.keys(workspace.steps).length > 0)) return undefined
   if (empty) {

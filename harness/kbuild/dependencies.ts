@@ -52,7 +52,23 @@ export function readDependencies(
   for (const dir of [...searched].filter(isOwn)) {
     for (const file of shadows(toUser(dir, paths), names)) outside.add(file)
   }
+  for (const name of read.filter(isOwn).flatMap(assembledNames)) {
+    const places = path.isAbsolute(name) ? [name] : [...searched].map((dir) => `${dir}/${name}`)
+    for (const file of places.filter(isOwn)) outside.add(toUser(file, paths))
+  }
   return { objects, outside, kernelDirs }
+}
+
+/** Objects that kbuild made through a link, in the user's own tree. Nothing tells what they were made from. */
+export function strayObjects(files: string[], tree: string): string[] {
+  return files
+    .filter((file) => file.endsWith('.mod'))
+    .flatMap((list) => {
+      const names = fs.readFileSync(list, 'utf8').match(/\S+\.o(?!\S)/g) ?? []
+      return names.map((name) => (name.startsWith('/') ? name : `${path.dirname(list)}/${name}`))
+    })
+    .flatMap((object) => (tryStat(object) ? fs.realpathSync.native(object) : []))
+    .filter((object) => !isWithin(tree, object))
 }
 
 /** The names by which headers may have been asked for, and those that `own` files only test for. */
@@ -61,10 +77,7 @@ export function includeNames(read: string[], searched: Set<string>, own: string[
   const found = read.flatMap((file) =>
     dirs.flatMap((dir) => (file.startsWith(dir) ? file.slice(dir.length) : [])),
   )
-  const tested = own.flatMap((file) => {
-    const text = tryStat(file)?.isFile() ? fs.readFileSync(file, 'utf8') : ''
-    return text.match(/(?<=__has_include\s*\(\s*["<])[^">]+/g) ?? []
-  })
+  const tested = own.flatMap((file) => readText(file).match(/(?<=__has_include\s*\(\s*["<])[^">]+/g) ?? [])
   return new Set([...found, ...tested])
 }
 
@@ -82,6 +95,15 @@ export function shadows(dir: string, names: Set<string>): Set<string> {
     }
   }
   return missing
+}
+
+// The assembler reads these itself, so the compiler's notes leave them out.
+function assembledNames(file: string): string[] {
+  return readText(file).match(/(?<=\.(?:incbin|include)\s+\\?")[^"\\]+/g) ?? []
+}
+
+function readText(file: string): string {
+  return tryStat(file)?.isFile() ? fs.readFileSync(file, 'utf8') : ''
 }
 
 // Paths keep their "..": after a link, only the file system knows where that leads.

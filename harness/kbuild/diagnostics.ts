@@ -5,20 +5,23 @@ export interface Diagnostics {
   /** What makefiles and scripts printed outside any step. */
   rest: string
   calledKbuild: boolean
+  /** The directories whose last call of kbuild failed, which a wrapper's loop can hide. */
+  failed: Set<string>
 }
 
 const STEP = /^ {2}[A-Z]{2,}(?: \[M\])? +\S+$/
-const CALL = /^kmodrig: (?:kbuild (.*)|end of kbuild)$/
+const CALL = /^kmodrig: (?:kbuild (.*)|end of kbuild, status (\d+))$/
 const CHATTER =
   /^make(\[\d+\])?: (\*\*\* (\[.*\] Error \d+|Waiting for|Deleting)|Entering|Leaving|Nothing to be)/
 const MAX_LINES = 200
 
 export function parseOutput(output: string): Diagnostics {
-  const result: Diagnostics = { steps: {}, rest: '', calledKbuild: false }
+  const result: Diagnostics = { steps: {}, rest: '', calledKbuild: false, failed: new Set() }
   let [dir, step] = ['', '']
   for (const line of output.split('\n')) {
     const call = CALL.exec(line)
     if (call) {
+      if (call[2]) result.failed[call[2] === '0' ? 'delete' : 'add'](dir)
       ;[dir, step] = [call[1] ?? '', '']
       result.calledKbuild = true
     } else if (STEP.test(line)) {

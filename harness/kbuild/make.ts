@@ -55,7 +55,8 @@ export async function runMake(job: MakeJob): Promise<MakeResult> {
   const attempt = async (command: string, args: string[], variables: object): Promise<MakeResult> => {
     const { ok, output } = await run(command, args, dir, variables)
     const skipped = [...new Set(fs.readFileSync(`${work}/skipped`, 'utf8').split('\n').filter(Boolean))]
-    return { ok, ...parseOutput(output), skipped, spent: fs.existsSync(`${work}/spent`) }
+    const printed = parseOutput(output)
+    return { ...printed, ok: ok && printed.failed.size === 0, skipped, spent: fs.existsSync(`${work}/spent`) }
   }
 
   const { build, make } = project.options

@@ -1,5 +1,5 @@
 import path from 'node:path'
-import { isWithin, listDirectory, tryStat } from './file-kinds.js'
+import { isIgnored, isWithin, listDirectory, tryStat } from './file-kinds.js'
 
 const UPWARD = /\.\.(?<!(?:[\w.]|-I ?\S{0,200})\.\.)(?:\/[\w.+-]+)*(?:\/\*\.\w+)?(?![\w.])/g
 const AFTER_VARIABLE = /(?<=[)}])\/?[\w+-][\w.+-]*(?:\/[\w.+-]+)*/g
@@ -60,8 +60,9 @@ function expand(pattern: string): string[] {
   ]
 }
 
+// An old object in the user's tree must not hide the directory that holds its source.
 function existingPart(file: string): string {
-  return tryStat(file) ? file : existingPart(path.dirname(file))
+  return tryStat(file) && !isIgnored(path.basename(file)) ? file : existingPart(path.dirname(file))
 }
 
 function hasWord(text: string, word: string): boolean {

@@ -122,7 +122,8 @@ function addFile(crawl: Crawl, file: string, stats: fs.Stats): void {
 function addRecipe(crawl: Crawl, text: string, dir: string): void {
   crawl.recipes.push(text)
   Object.assign(crawl.consulted, watch(absolutePaths(text)))
-  for (const file of reachedPaths(text, dir)) {
+  // The paths in an included makefile start from the one that includes it.
+  for (const file of [...new Set([dir, crawl.project.dir])].flatMap((base) => reachedPaths(text, base))) {
     if (!isWithin(file, crawl.project.dir) && !isBulk(file)) add(crawl, file, true)
   }
 }

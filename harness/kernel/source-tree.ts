@@ -35,13 +35,18 @@ export function readSourceTree(given: string): SourceTree {
   return { dir, series: `${version[1]}.${version[2]}`, stamps: stampFiles(dir, '', {}) }
 }
 
-/** make goes by dates, and so misses a file replaced with an older one (`cp -p`, `tar`). Then `out` is emptied. */
+/** make goes by dates, and so misses a file replaced with an older one (`cp -p`, `mv`). Then `out` is emptied. */
 export function dropStaleObjects({ stamps }: SourceTree, out: string): void {
   const record = path.join(out, '.source-stamps.json')
   const before = fs.existsSync(record) ? JSON.parse(fs.readFileSync(record, 'utf8')) : {}
+  const lastBuild = fs.statSync(record, { throwIfNoEntry: false })?.mtimeMs ?? 0
   const missed = Object.entries(stamps).some(([name, stamp]) => {
     const [, modified, changed] = stamp
-    return name in before && String(before[name]) !== String(stamp) && changed - modified > BACKDATED_MS
+    return (
+      name in before &&
+      String(before[name]) !== String(stamp) &&
+      Math.max(changed, lastBuild) - modified > BACKDATED_MS
+    )
   })
   if (missed) fs.rmSync(out, { recursive: true })
   fs.mkdirSync(out, { recursive: true })

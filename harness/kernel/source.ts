@@ -10,11 +10,6 @@ import type { Package } from './apt-index.js'
 import { readCatalog, sourcePackage } from './catalog.js'
 import { unknownKernel } from './unknown.js'
 
-/** The distribution's compressed tarball of a series' source. `tar -xf` reads it; all lies under one folder. */
-export function kernelSourceArchive(series: string): Promise<string> {
-  return withSourcePackage(series, false, fetchArchive)
-}
-
 /** Calls `fetch` with the source package that apt has for a series. */
 export function withSourcePackage<T>(
   series: string,
@@ -34,6 +29,7 @@ export function withSourcePackage<T>(
   })
 }
 
+/** The package's compressed tarball. `tar -xf` reads it; all lies under one folder. */
 export async function fetchArchive(source: Package): Promise<string> {
   const label = `${source.name} ${source.version}`
   const { dir, value } = await cached({ kind: 'sources', key: source, label }, async (dir) => {

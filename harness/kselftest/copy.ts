@@ -64,13 +64,20 @@ export function libraryOf(dir: string): string {
   return /^\s*-?include\s+((?:\.\.\/)+lib\.mk)\b/m.exec(makefile)?.[1] ?? '../lib.mk'
 }
 
+function copyFile(from: string, to: string, mode: number): void {
+  const data = fs.readFileSync(from)
+  fs.writeFileSync(to, data, { mode: mode | 0o600 })
+  // An old program must look older than its sources, so that a rule for it runs.
+  if (data.toString('latin1', 0, 4) === '\x7fELF') fs.utimesSync(to, 1, 1)
+}
+
 // Links become what they name, so that no build can write through one.
 function copyTree(from: string, to: string): void {
   fs.mkdirSync(to, { recursive: true })
   for (const name of fs.readdirSync(from).filter((each) => !isIgnored(each))) {
     const [file, copy] = [path.join(from, name), path.join(to, name)]
     const stats = tryStat(file)
-    if (stats?.isFile()) fs.writeFileSync(copy, fs.readFileSync(file), { mode: stats.mode | 0o600 })
+    if (stats?.isFile()) copyFile(file, copy, stats.mode)
     if (stats?.isDirectory() && !isWithin(fs.realpathSync(file), fs.realpathSync(from))) copyTree(file, copy)
   }
 }

@@ -1,6 +1,7 @@
 import type { Subtest } from '../scenario/result.js'
 
-const TAP = /^( *)(ok|not ok) (\d+)\b *(?:- )?(.*?)(?: *# *(SKIP|XFAIL|TODO)\b:? *(.*))?$/i
+const TAP = /^( *)(ok(?= \d)|not ok)\b *(\d+\b)? *(?:- )?(.*)/
+const DIRECTIVE = /^(.*?)(?: *# *(SKIP|XFAIL|TODO)\b:? *(.*))?$/i
 // How the livepatch scripts, which print no TAP, report a case.
 const CASE = /^TEST: (.+) \.\.\. (ok$|not ok$|ERROR: |SKIP: )/
 
@@ -11,10 +12,11 @@ export function subtestsOf(output: string): Subtest[] {
     const [, title, said] = CASE.exec(line) ?? []
     if (title) pending.push({ depth: 0, subtest: { title, outcome: caseOutcome(said!) } })
 
-    const [, indent, verdict, number, name, directive, reason] = TAP.exec(line) ?? []
+    const [, indent, verdict, number = '', rest = ''] = TAP.exec(line) ?? []
     if (indent === undefined) continue
+    const [, name, directive, reason] = DIRECTIVE.exec(rest)!
     const outcome = directive ? 'skip' : verdict === 'ok' ? 'pass' : 'fail'
-    const subtest: Subtest = { title: name || `test ${number}`, outcome }
+    const subtest: Subtest = { title: name || `test ${number}`.trim(), outcome }
     if (directive) subtest.message = /skip/i.test(directive) ? reason : `expected to fail ${reason}`.trim()
     const inner = pending.splice(pending.findLastIndex(({ depth }) => depth <= indent.length) + 1)
     if (inner.length > 0) subtest.subtests = inner.map((each) => each.subtest)

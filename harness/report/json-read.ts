@@ -86,6 +86,8 @@ const subtest: z.ZodType<Subtest> = z.object({
   title: z.string(),
   outcome,
   message: text,
+  file: text,
+  line: number,
   subtests: z.lazy(() => z.array(subtest)).optional(),
 })
 

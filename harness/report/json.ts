@@ -1,5 +1,5 @@
 import path from 'node:path'
-import type { ScenarioResult } from '../scenario/result.js'
+import type { ScenarioResult, Subtest } from '../scenario/result.js'
 import { overallStatus, type Run } from './run.js'
 
 /** Goes up only when a field is removed or changes its meaning; docs/ci.md describes the format. */
@@ -30,8 +30,15 @@ export function* jsonReport(run: Run): Generator<string> {
 }
 
 export function mapPaths(result: ScenarioResult, map: (file: string) => string): ScenarioResult {
+  const mapSubtests = (subtests?: Subtest[]): Subtest[] | undefined =>
+    subtests?.map((each) => ({
+      ...each,
+      file: each.file && map(each.file),
+      subtests: mapSubtests(each.subtests),
+    }))
   return {
     ...result,
+    subtests: mapSubtests(result.subtests),
     file: map(result.file),
     resultsDir: result.resultsDir && map(result.resultsDir),
     failures: result.failures.map((failure) => ({

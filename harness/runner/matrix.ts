@@ -4,7 +4,7 @@ import { UsageError } from '../host/errors.js'
 import type { Kernel, KernelRequest } from '../kernel/kernel.js'
 import { resolveKernel } from '../kernel/resolve.js'
 import { createReporter, overallStatus, type Reporter, type ReportOptions } from '../report/reporter.js'
-import type { ScenarioResult } from '../scenario/result.js'
+import type { Status } from '../report/run.js'
 import { acceleratorNames } from '../vm/accelerator.js'
 import { shapeOf } from '../vm/machine.js'
 import { onInterrupt } from './interrupt.js'
@@ -24,15 +24,13 @@ export interface Column {
   note: string
 }
 
-export type Status = ScenarioResult['status']
-
 /** What to run on each kernel. */
 export interface Rows {
   /** How many results a column will have, where that is known. */
   count?: number
   shard?: Plan['shard']
-  /** Each job reports its results, and adds their statuses. */
-  jobs: (column: Column, reporter: Reporter, statuses: Set<Status>) => Job[]
+  /** Each job reports its own results. */
+  jobs: (column: Column, reporter: Reporter) => Job[]
   /** Gives a note to follow the last result. */
   conclude?: () => Promise<string>
 }
@@ -51,10 +49,17 @@ export async function runMatrix(run: MatrixRun, rows: Rows): Promise<Status> {
   for (const { note } of columns) reporter.note(note)
 
   const statuses = new Set<Status>()
+  const counting: Reporter = {
+    ...reporter,
+    result(result) {
+      statuses.add(result.status)
+      reporter.result(result)
+    },
+  }
   const forget = onInterrupt(() => reporter.end(true))
   try {
     const limit = pLimit(run.jobs)
-    const jobs = columns.flatMap((column) => rows.jobs(column, reporter, statuses))
+    const jobs = columns.flatMap((column) => rows.jobs(column, counting))
     await Promise.all(jobs.map((job) => limit(job)))
     if (statuses.size === 0 && !rows.shard) throw nothingMatches(run.grep)
     if (rows.conclude) reporter.note(await rows.conclude())

@@ -61,7 +61,7 @@ export function nothingMatches(grep: string | undefined): UsageError {
   return new UsageError(`no scenario's title matches --grep ${grep}`)
 }
 
-function isTranscript(file: string): boolean {
+export function isTranscript(file: string): boolean {
   return file.endsWith('.klog')
 }
 

@@ -2,11 +2,12 @@ import { displayPath } from '../host/paths.js'
 import { shellQuote } from '../host/process.js'
 import type { KernelRequest } from '../kernel/kernel.js'
 import type { Reporter } from '../report/reporter.js'
+import type { Status } from '../report/run.js'
 import type { ScenarioResult } from '../scenario/result.js'
 import type { RunOptions } from '../scenario/run-options.js'
 import type { CoverageRun } from './coverage.js'
 import { shellAfterFailure } from './failure-shell.js'
-import { runMatrix, type Column, type MatrixRun, type Status } from './matrix.js'
+import { runMatrix, type Column, type MatrixRun } from './matrix.js'
 import { makePlan, nothingMatches, type Plan, type Selection } from './plan.js'
 import { runTestFile, type FileListener } from './test-file.js'
 import { transcriptJobs, type Job } from './transcript-jobs.js'
@@ -43,7 +44,7 @@ export async function runTests(run: TestRun): Promise<Status> {
   return runMatrix(run, {
     count: plan.testFiles.length === 0 ? scenarios * (run.repeat ?? 1) : undefined,
     shard: plan.shard,
-    jobs: (column, reporter, statuses) => jobsFor(plan, column, run, reporter, statuses, coverage),
+    jobs: (column, reporter) => jobsFor(plan, column, run, reporter, coverage),
     conclude: coverage && (() => coverage.report()),
   }).finally(() => coverage?.close())
 }
@@ -53,7 +54,6 @@ function jobsFor(
   column: Column,
   run: TestRun,
   reporter: Reporter,
-  statuses: Set<Status>,
   coverage?: CoverageRun,
 ): Job[] {
   const { request, name: kernel } = column
@@ -69,7 +69,6 @@ function jobsFor(
     result({ counters, ...result }) {
       if (counters) coverage?.add(counters)
       run.onResult?.(file, result)
-      statuses.add(result.status)
       reporter.result({ ...result, kernel, rerun: rerunCommand(run, request, file, result.title) })
     },
   })

@@ -1,8 +1,9 @@
 import { findArch } from '../host/arch.js'
 import { executeSelftest, type SelftestOptions } from '../kselftest/execute.js'
 import { readSuite, type Suite } from '../kselftest/suite.js'
+import type { Status } from '../report/run.js'
 import type { RunOptions } from '../scenario/run-options.js'
-import { runMatrix, type MatrixRun, type Status } from './matrix.js'
+import { runMatrix, type MatrixRun } from './matrix.js'
 import { nothingMatches } from './plan.js'
 import { rerunCommand } from './run.js'
 
@@ -30,13 +31,12 @@ export async function runSelftests(run: SelftestRun): Promise<Status> {
 
   return runMatrix(run, {
     count: chosen.length,
-    jobs({ request, name: kernel }, reporter, statuses) {
+    jobs({ request, name: kernel }, reporter) {
       const shared = { builds: new Map(), payloads: new Map() }
       const options: SelftestOptions = { request, defaults, results, timeout, ...shared }
       return chosen.map(({ suite, test }) => async () => {
         reporter.started({ title: test.name, file: `${suite.dir}/Makefile`, kernel })
         const result = await executeSelftest(suite, test, options)
-        statuses.add(result.status)
         reporter.result({ ...result, kernel, rerun: rerunCommand(run, request, suite.dir, test.name) })
       })
     },

@@ -5,6 +5,7 @@ import { displayPath } from '../host/paths.js'
 import { count, printable } from '../report/text.js'
 import { readTranscript } from '../scenario/transcript.js'
 import { discover } from './discover.js'
+import { isTranscript } from './plan.js'
 import { runTests, type TestRun } from './run.js'
 import { WatchedTests } from './watched-tests.js'
 
@@ -112,7 +113,7 @@ async function runSome({ run }: Setup, files: string[], tests: WatchedTests): Pr
   // A bad transcript does not keep the others from running.
   const readable = files.filter((file) => {
     try {
-      return !file.endsWith('.klog') || readTranscript(file)
+      return !isTranscript(file) || readTranscript(file)
     } catch (error) {
       return refuse([file], error)
     }

@@ -27,6 +27,12 @@ const cases = {
     /kmodrig\.config\.json:3: not valid JSON/,
     config('{\n"jobs": 1,\n}'),
   ],
+  'an unknown kernel to fetch, in the config file': [
+    2,
+    /5\.99/,
+    config('{"kernels": ["5.99"]}'),
+    ['kernel', 'fetch'],
+  ],
   'an unknown config key': [
     2,
     /kmodrig\.config\.json: unknown option "kernel".*kernels/,

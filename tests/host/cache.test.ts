@@ -93,17 +93,15 @@ t.test('a truncated file has its entry filled again', async (t) => {
   }
 })
 
-t.test('a failed fill leaves nothing, unless it can resume', async (t) => {
+t.test('a failed fill leaves nothing', async (t) => {
   ownCache(t)
-  for (const resumable of [false, true]) {
-    const request = { kind: 'things', key: resumable, label: 'one', resumable }
-    const failing = async (dir) => {
-      writeFiles(dir, { half: 'x' })
-      throw new Error('broke')
-    }
-    await t.rejects(cached(request, failing), /broke/)
-    t.equal((await cached(request, async (dir) => fs.existsSync(`${dir}/half`))).value, resumable)
+  const request = { kind: 'things', key: 1, label: 'one' }
+  const failing = async (dir) => {
+    writeFiles(dir, { half: 'x' })
+    throw new Error('broke')
   }
+  await t.rejects(cached(request, failing), /broke/)
+  t.equal((await cached(request, async (dir) => fs.existsSync(`${dir}/half`))).value, false)
 })
 
 t.test('a workspace lasts between runs, and is pruned only when idle', async (t) => {

@@ -48,6 +48,18 @@ t.test('what makefiles reach above the directory is copied, and nothing else the
   t.same(taken(dir), ['lib/x.c', 'm/Kbuild', 'm/run.sh', 'more/y.c', 'top.c'])
 })
 
+t.test(
+  'a directory above is copied though it holds an old object, or an included makefile names it',
+  async (t) => {
+    const dir = project(t, {
+      'm/Kbuild': 'a-y := ../lib/x.o\ninclude $(src)/mk/more.mk\n',
+      'm/mk/more.mk': 'a-y += ../more/y.o\n',
+      ...empty(['lib/x.c', 'lib/x.o', 'more/y.c']),
+    })
+    t.same(taken(dir), ['lib/x.c', 'm/Kbuild', 'm/mk/more.mk', 'more/y.c'])
+  },
+)
+
 t.test('a makefile that is named by absolute path counts, even before it exists', async (t) => {
   const dir = project(t)
   writeFiles(dir, { 'm/Kbuild': `-include ${dir}/local.mk\n` })

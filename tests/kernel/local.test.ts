@@ -165,6 +165,10 @@ t.test("a change to the user's source never leaves a stale kernel", async (t) =>
   t.ok(keepsObjects(), 'make sees an ordinary edit')
   fs.utimesSync(`${source}/mm/a.c`, 1e9, 1e9)
   t.notOk(keepsObjects(), 'but not a file with an old date')
+  // The last build is dated a minute on, so that this file is older than it, with no sign of backdating.
+  writeFiles(source, { 'mm/a.c': 'moved in' })
+  fs.utimesSync(`${dir}/out/.source-stamps.json`, new Date(), new Date(Date.now() + 60_000))
+  t.notOk(keepsObjects(), 'nor one that was written before the last build, and moved in since')
 
   writeFiles(source, { '.config': '#' })
   await t.rejects(fetchKernel(request), { status: 2, message: /make mrproper/ })

@@ -10,6 +10,8 @@ t.test('TAP and KTAP results become subtests', async (t) => {
 ok 1 outer
 # not ok 9 a comment
 okay 9 prose
+OK 9 packets
+not ok - no number
 not ok 2 # SKIP no device
 not ok 3 known # XFAIL
 TEST: a case ... ok
@@ -25,6 +27,7 @@ TEST: some other suite's way ... [ OK ]
         { title: 'bent # exit=1', outcome: 'fail' },
       ],
     },
+    { title: 'no number', outcome: 'fail' },
     { title: 'test 2', outcome: 'skip', message: 'no device' },
     { title: 'known', outcome: 'skip', message: 'expected to fail' },
     { title: 'a case', outcome: 'pass' },

@@ -44,6 +44,19 @@ async function command(...args) {
   }
 }
 
+t.test("a subtest's place is stored relative, and survives a merge", async (t) => {
+  const cases = (file) => [
+    { title: 'ring', outcome: 'fail', subtests: [{ title: 'wraps', outcome: 'fail', file, line: 7 }] },
+  ]
+  const part = await shard(1, 1, {
+    results: [failed(mismatch(), { subtests: cases(path.resolve('ring.c')) })],
+  })
+  const merged = newFile()
+  await command(part, '--json', merged)
+  for (const file of [part, merged])
+    t.strictSame(JSON.parse(fs.readFileSync(file, 'utf8')).results[0].subtests, cases('ring.c'))
+})
+
 t.test('shards merge into the run that they are parts of', async (t) => {
   const json = newFile()
   const parts = [

@@ -33,7 +33,10 @@ t.test('bad usage is status 2', async (t) => {
     [['nowhere'], /nowhere/],
     [[sloppy, '--cycles', '1'], /Expected 2 or more/],
     [[sloppy, '--param', 'sin'], /Expected name=value/],
-    [[sloppy, '--param', 'virtue=1'], /no module has a parameter \\?"virtue\\?"; there are: sloppy.sin/],
+    [
+      [sloppy, '--param', 'virtue=1'],
+      /no module has a parameter \\?"virtue\\?"; there are: sloppy.helper, sloppy.sin/,
+    ],
   ]) {
     const { exitCode, all } = await kmodrig(dir, ['check', ...args])
     t.equal(exitCode, 2, args.join(' '))

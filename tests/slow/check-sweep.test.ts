@@ -83,18 +83,14 @@ t.test('sweep() fails the allocations of any operation, pages too', async (t) =>
 
 t.test("a leak or a crash within a helper is not the module's", async (t) => {
   const { modules } = await buildModules([fixture('library.c')], await resolveKernel({ kernel }))
-  const { attempts } = await sweep(
-    {
-      kernel,
-      modules: [requests],
-      copy: [{ from: modules[0].path, to: '/tmp/library.ko' }],
-      exhaustive: true,
-    },
-    {
-      setUp: (vm) => vm.sh('insmod /tmp/library.ko && insmod requests.ko'),
-      operation: (vm) => vm.sh('echo 1 >/sys/module/requests/parameters/library'),
-    },
-  )
+  const copy = [{ from: modules[0].path, to: '/tmp/library.ko' }]
+  const options = { kernel, modules: [requests], copy, exhaustive: true }
+  const steps = {
+    setUp: (vm) => vm.sh('insmod /tmp/library.ko && insmod requests.ko'),
+    operation: (vm) => vm.sh('echo 1 >/sys/module/requests/parameters/library'),
+  }
+  await t.rejects(sweep(options, steps), { status: 2, message: /leave library loaded/ })
+  const { attempts } = await sweep(options, { ...steps, tearDown: (vm) => vm.sh('rmmod requests library') })
   t.match(attempts, [
     { outcome: 'clean' },
     { outcome: 'excused', remark: /leaked/ },

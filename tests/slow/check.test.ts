@@ -24,6 +24,15 @@ t.test('what is left registered is named, and never touched', async (t) => {
   t.match(frames[0], { line: lineOf(sloppy, '/* proc */'), stack: /proc_mkdir/ })
 })
 
+t.test('a module that the kernel loads on request neither hides leftovers nor passes for one', async (t) => {
+  const args = [sloppy, '--param', 'helper=loop', '--cycles', '2']
+  const tidy = await check(t, ...args)
+  t.equal(tidy.exitCode, 0, tidy.stdout)
+  const { cycles } = await check(t, ...args, '--param', 'sin=registered')
+  t.match(cycles.failures, [{ kind: 'leak', message: 'thread sloppy-thread' }])
+  t.notMatch(cycles.failures[0].message, 'loop')
+})
+
 t.test('a module that will not unload is told why', async (t) => {
   const { exitCode, cycles } = await check(t, sloppy, '--param', 'sin=pinned')
   t.equal(exitCode, 1)

@@ -11,8 +11,8 @@ import { readConfig } from '../../harness/kernel/config.js'
 import { readFragments, requireEffect } from '../../harness/kernel/fragments.js'
 import { fetchKernel, resolveKernel } from '../../harness/kernel/resolve.js'
 import { readSourceTree } from '../../harness/kernel/source-tree.js'
-import { kernelSourceArchive } from '../../harness/kernel/source.js'
 import { ownCache, writeFiles } from '../support/apt-repository.js'
+import { kernelSourceArchive } from '../support/selftests.js'
 
 t.setTimeout(7_200_000)
 

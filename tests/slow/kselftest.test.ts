@@ -27,7 +27,7 @@ t.test("the kernel's livepatch selftests all pass on 6.12", async (t) => {
   t.same(Object.keys(results).sort(), scripts.sort())
   for (const script of scripts) {
     const cases = fs.readFileSync(path.join(dir, script), 'utf8').match(/^start_test /gm)
-    const { outcome, subtests } = results[script]
+    const { outcome, subtests = [] } = results[script]
     t.same([outcome, subtests.map((each) => each.outcome)], ['pass', cases.map(() => 'pass')], script)
   }
   t.same(content(path.dirname(dir)), before, 'the directory and its parent are untouched')
@@ -85,14 +85,16 @@ t.test('a test that hangs ends at ten times its timeout setting, with its output
 })
 
 t.test('a program that does not compile fails, though an old one is there', async (t) => {
-  const dir = project(t, {
-    'own/Makefile': 'TEST_GEN_PROGS := old\ninclude ../lib.mk\n',
-    'own/old.c': 'int main(void) { return nothing; }\n',
-    'own/old': '#!/bin/sh\n',
-  })
-  const { exitCode, results } = await kselftest(t, path.join(dir, 'own'))
-  t.equal(exitCode, 1)
-  t.match(results.old.failures, [{ kind: 'build', detail: `${dir}/own/old.c:1:25: error` }])
+  for (const lists of ['TEST_GEN_PROGS := old', 'TEST_CUSTOM_PROGS := $(OUTPUT)/old\nall: $(OUTPUT)/old']) {
+    const dir = project(t, {
+      'own/Makefile': `${lists}\ninclude ../lib.mk\n`,
+      'own/old.c': 'int main(void) { return nothing; }\n',
+      'own/old': fs.readFileSync('/bin/true'),
+    })
+    const { exitCode, results } = await kselftest(t, path.join(dir, 'own'))
+    t.equal(exitCode, 1)
+    t.match(results.old.failures, [{ kind: 'build', detail: `${dir}/own/old.c:1:25: error` }], lists)
+  }
 })
 
 t.test('finding nothing to run is status 2', async (t) => {

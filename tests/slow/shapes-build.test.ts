@@ -70,6 +70,34 @@ t.test("a wrapper's side effects stay off the host, and are listed", async (t) =
   ])
 })
 
+t.test('a wrapper cannot write through the links around the copy', async (t) => {
+  const recipes = [
+    '$(MAKE) -C $(KDIR) M=$$PWD',
+    'cd .. && rm -f */keep',
+    'cd ../out && echo >new',
+    'mkdir own',
+  ]
+  const dir = project(t, {
+    'm/Makefile': `obj-m := m.o\nall:\n\t${recipes.join('\n\t')}\n`.replaceAll('..', '$(subst x,.,xx)'),
+    'm/m.c': source('""'),
+    'out/keep': '',
+  })
+  const { warnings } = await buildModules([`${dir}/m`], kernel)
+  t.same(fs.readdirSync(`${dir}/out`), ['keep'])
+  t.same(warnings.split('\n').slice(1), ['  rm -f */keep', '  echo > new'])
+})
+
+t.test("a wrapper's loop cannot hide a compile error", async (t) => {
+  const dir = project(t, {
+    Makefile: 'all:\n\tfor d in a b; do $(MAKE) -C $(KDIR) M=$(PWD)/$$d; done\n',
+    'a/Kbuild': 'obj-m := a.o\n',
+    'a/a.c': 'broken\n',
+    'b/Kbuild': 'obj-m := b.o\n',
+    'b/b.c': source('""'),
+  })
+  await t.rejects(buildModules([dir], kernel), { status: 1, message: `${dir}/a/a.c:1:1: error:` })
+})
+
 t.test('a wrapper with a stamp file is not believed', async (t) => {
   const makefile = 'obj-m := m.o\nstamp:\n\t$(MAKE) -s -C $(KDIR) M=$$PWD\n\ttouch stamp\n'
   const dir = project(t, { Makefile: makefile, 'm.c': source('"one"') })

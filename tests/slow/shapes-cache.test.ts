@@ -90,6 +90,28 @@ t.test('headers are followed wherever they are', async (t) => {
   await t.rejects(build(dir), { status: 1, message: 'sub/word.h: No such file' })
 })
 
+t.test('a file that the assembler brings in is followed too', async (t) => {
+  const dir = project(t, {
+    'm/Kbuild': 'obj-m := m.o\nccflags-y := -I$(src)\n',
+    'm/m.c': source('""', 'asm(".pushsection .rodata; .incbin \\"../fw/blob\\"; .popsection");'),
+    'fw/blob': 'first-blob',
+  })
+  const content = async () => fs.readFileSync((await build(dir)).modules[0].path, 'latin1')
+  t.ok((await content()).includes('first-blob'))
+  editUnseen(dir, 'fw/blob', 'other-blob')
+  t.ok((await content()).includes('other-blob'))
+})
+
+t.test('an object that escapes the copy is refused each time', async (t) => {
+  const dir = project(t, {
+    'm/Kbuild': 'obj-m := m.o\nUP := $(subst x,.,xx)\nm-y := a.o $(UP)/lib/b.o\n',
+    'm/a.c': source('"one"'),
+    'lib/b.c': '\n',
+  })
+  for (const time of ['first', 'second'])
+    await t.rejects(build(dir), { status: 1, message: /lib\/b\.o outside its copy/ }, time)
+})
+
 t.test('a wildcard sees files come and go, and old products stand in for none', async (t) => {
   const dir = project(t, {
     'm/Kbuild': 'obj-m := $(patsubst $(src)/%.c,%.o,$(wildcard $(src)/?.c))\n',

@@ -2,7 +2,9 @@
 import path from 'node:path'
 import { cached } from '../../harness/host/cache.js'
 import { runTool } from '../../harness/host/process.js'
-import { kernelSourceArchive } from '../../harness/kernel/source.js'
+import { fetchArchive, withSourcePackage } from '../../harness/kernel/source.js'
+
+export const kernelSourceArchive = (series) => withSourcePackage(series, false, fetchArchive)
 
 /** One directory of tools/testing/selftests, with lib.mk beside it. It lies in the cache: copy it to change it. */
 export async function kernelSelftests(series, name) {
