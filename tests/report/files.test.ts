@@ -7,6 +7,7 @@ import { digest } from '../../harness/host/files.js'
 import { readJsonReport } from '../../harness/report/json-read.js'
 import { createReporter } from '../../harness/report/reporter.js'
 import { printable } from '../../harness/report/text.js'
+import { project } from '../support/cli.js'
 import {
   awkward,
   capture,
@@ -21,7 +22,7 @@ import {
   twoKernels,
 } from './samples.js'
 
-const directory = t.testdir()
+const directory = project(t)
 const read = (file) => fs.readFileSync(file, 'utf8')
 
 async function written(format, results, options) {

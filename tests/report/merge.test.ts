@@ -4,9 +4,10 @@ import path from 'node:path'
 import t from 'tap'
 import { register } from '../../harness/cli/report.js'
 import { mergeReports } from '../../harness/report/merge.js'
+import { project } from '../support/cli.js'
 import { failed, mismatch, oneKernel, passed, report, twoKernels } from './samples.js'
 
-const directory = t.testdir()
+const directory = project(t)
 let files = 0
 const newFile = () => path.join(directory, `${++files}.json`)
 
