@@ -1,9 +1,8 @@
 import type { Command } from 'commander'
 import { columns } from '../host/columns.js'
-import { chooseGuest, collect, type GuestFlags } from './options.js'
+import { addConfigOption, chooseGuest, collect, type GuestFlags } from './options.js'
 
-interface ListOptions {
-  arch?: string
+interface ListOptions extends GuestFlags {
   all?: boolean
 }
 
@@ -15,16 +14,14 @@ export function register(program: Command): void {
     .description('list kernels, or fetch one ahead of its first use')
     .addHelpText('after', '\nExamples:\n  kmodrig kernel list\n  kmodrig kernel fetch 6.12')
 
-  kernel
-    .command('list', { isDefault: true })
+  addConfigOption(kernel.command('list', { isDefault: true }))
     .description('show the kernels that can be had, and which are cached')
     .option('--all', 'show every release and flavour')
     .option('--arch <name>', "the guest's architecture (default: the host's)")
     .addHelpText('after', '\nExample:\n  kmodrig kernel list --all --arch arm64')
     .action(list)
 
-  kernel
-    .command('fetch')
+  addConfigOption(kernel.command('fetch'))
     .description('download or build kernels, and check their cached files')
     .argument(
       '[spec...]',
@@ -40,12 +37,10 @@ export function register(program: Command): void {
 
 async function list(options: ListOptions): Promise<void> {
   const { listKernels } = await import('../kernel/list.js')
-  const { kernels, aptProblem } = await listKernels({
-    ...options,
-    arch: chooseGuest(options).requests[0]!.arch,
-  })
+  const { requests } = chooseGuest(options)
+  const { kernels, aptProblem } = await listKernels({ all: options.all, arch: requests[0]!.arch })
   const rows = kernels.map(({ spec, release = '-', state, isDefault }) => [
-    isDefault ? `${spec} (default)` : spec,
+    requests.some(({ kernel }) => (kernel ? kernel === spec : isDefault)) ? `${spec} (default)` : spec,
     release,
     state,
   ])

@@ -36,8 +36,12 @@ export interface GuestChoice {
   jobs: number
 }
 
+export function addConfigOption(command: Command): Command {
+  return command.option('--config <file>', 'the config file, in place of the nearest kmodrig.config.json')
+}
+
 export function addKernelOptions(command: Command): Command {
-  return command
+  return addConfigOption(command)
     .option(
       '-k, --kernel <spec>',
       'a series (6.1, 6.12), 6.12-debug, a release, host, or a build tree',
@@ -46,7 +50,6 @@ export function addKernelOptions(command: Command): Command {
     .option('--arch <name>', "the guest's architecture: x86_64 or arm64")
     .option('--kernel-config <file>', 'a config fragment to add to the debug kernel', collect)
     .option('--kernel-source <dir>', 'a source tree to build the debug kernel from')
-    .option('--config <file>', 'the config file, in place of the nearest kmodrig.config.json')
     .option(
       '--timeout <seconds>',
       'the deadline for each command (default: 20; 120 on a debug kernel)',

@@ -122,7 +122,7 @@ const result = z
   .refine((value) => (value.outcome === 'fail') === value.status > 0, 'its outcome and status disagree')
 
 const reportSchema = z.object({
-  format: z.literal(JSON_FORMAT),
+  format: z.literal(JSON_FORMAT, 'missing, or not the number of a format'),
   status: status.nullable(),
   interrupted: z.boolean(),
   kernels: z.array(z.string()),

@@ -114,6 +114,12 @@ t.test('the config file sets what every scenario starts from', async (t) => {
   t.match(await kmodrig(path.join(dir, 'checks'), ['test']), { exitCode: 0, stdout: /^1\.\.1$/m })
 })
 
+t.test("kernel list marks the config file's kernels as the default", async (t) => {
+  const dir = project(t, { 'other.json': '{"kernels": ["6.12"]}' })
+  const { stdout } = await kmodrig(dir, ['kernel', 'list', '--config', 'other.json'])
+  t.same(stdout.match(/\S+ \(default\)/g), ['6.12 (default)'])
+})
+
 t.test('every command has help with an example', async (t) => {
   const dir = project(t)
   const { stdout } = await kmodrig(dir, ['--help'])
