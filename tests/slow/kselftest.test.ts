@@ -86,11 +86,14 @@ t.test('a test that hangs ends at ten times its timeout setting, with its output
 })
 
 t.test('a program that does not compile fails, though an old one is there', async (t) => {
-  for (const lists of ['TEST_GEN_PROGS := old', 'TEST_CUSTOM_PROGS := $(OUTPUT)/old\nall: $(OUTPUT)/old']) {
+  for (const [lists, old] of [
+    ['TEST_GEN_PROGS := old', '#!/bin/sh\n'],
+    ['TEST_CUSTOM_PROGS := $(OUTPUT)/old\nall: $(OUTPUT)/old', fs.readFileSync('/bin/true')],
+  ]) {
     const dir = project(t, {
       'own/Makefile': `${lists}\ninclude ../lib.mk\n`,
       'own/old.c': 'int main(void) { return nothing; }\n',
-      'own/old': fs.readFileSync('/bin/true'),
+      'own/old': old,
     })
     const { exitCode, results } = await kselftest(t, path.join(dir, 'own'))
     t.equal(exitCode, 1)
