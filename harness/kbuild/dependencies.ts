@@ -1,6 +1,6 @@
 import fs from 'node:fs'
 import path from 'node:path'
-import { isWithin, tryStat } from './file-kinds.js'
+import { isWithin, readText, tryStat } from './file-kinds.js'
 import { toUser } from './path-map.js'
 import type { PathMap } from './types.js'
 
@@ -100,10 +100,6 @@ export function shadows(dir: string, names: Set<string>): Set<string> {
 // The assembler reads these itself, so the compiler's notes leave them out.
 function assembledNames(file: string): string[] {
   return readText(file).match(/(?<=\.(?:incbin|include)\s+\\?")[^"\\]+/g) ?? []
-}
-
-function readText(file: string): string {
-  return tryStat(file)?.isFile() ? fs.readFileSync(file, 'utf8') : ''
 }
 
 // Paths keep their "..": after a link, only the file system knows where that leads.

@@ -37,7 +37,7 @@ const STB_GLOBAL = 1
 /** Gives nothing for a file that is not a whole relocatable object, and only `arch` for a 32-bit or big-endian one. */
 export function parseElf(file: Buffer): Elf | undefined {
   try {
-    if (file.toString('latin1', 0, 4) !== MAGIC) return undefined
+    if (!isElf(file)) return undefined
     const machine = file.readUInt16LE(18)
     const arch = MACHINES[machine] ?? `ELF machine ${machine}`
     if (file.readUInt16LE(4) !== LITTLE_ENDIAN_64) return { arch, sections: [], symbols: [] }
@@ -97,4 +97,8 @@ function readTables(file: Buffer): Pick<Elf, 'sections' | 'symbols'> {
 
 function readWord(data: Buffer, offset: number): number {
   return Number(data.readBigUInt64LE(offset))
+}
+
+export function isElf(file: Buffer): boolean {
+  return file.toString('latin1', 0, 4) === MAGIC
 }

@@ -58,8 +58,7 @@ export function isBulk(dir: string): boolean {
 
 /** Whether kbuild can read a directory's Makefile itself. */
 export function listsObjects(dir: string): boolean {
-  const file = path.join(dir, 'Makefile')
-  return Boolean(tryStat(file)?.isFile()) && /\bobj-\S+\s*[:+?]?=/.test(fs.readFileSync(file, 'utf8'))
+  return /\bobj-\S+\s*[:+?]?=/.test(readText(path.join(dir, 'Makefile')))
 }
 
 /** Gives nothing for a directory that is not ours to list, as a home directory's parent often is not. */
@@ -74,6 +73,11 @@ export function listDirectory(dir: string): fs.Dirent[] {
 /** Whether `file` is `dir` or lies under it. */
 export function isWithin(dir: string, file: string): boolean {
   return file === dir || file.startsWith(dir.endsWith('/') ? dir : `${dir}/`)
+}
+
+/** The text of a file; empty where there is none. */
+export function readText(file: string): string {
+  return tryStat(file)?.isFile() ? fs.readFileSync(file, 'utf8') : ''
 }
 
 /** Follows links, and gives nothing for a path that leads nowhere, whatever the reason. */

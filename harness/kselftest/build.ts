@@ -7,6 +7,7 @@ import { displayPath } from '../host/paths.js'
 import type { GuestFile } from '../image/guest-file.js'
 import type { Initramfs } from '../image/initramfs.js'
 import { programFiles } from '../image/payload.js'
+import { isElf } from '../kbuild/elf.js'
 import { isIgnored, isWithin, tryStat } from '../kbuild/file-kinds.js'
 import type { Kernel } from '../kernel/kernel.js'
 import { withCopy } from './copy.js'
@@ -33,9 +34,9 @@ export function buildSuite(suite: Suite, kernel: Kernel, initramfs: Initramfs): 
       const mode = isTest || fs.statSync(source).mode & 0o100 ? 0o755 : 0o644
       const place = path.resolve(suite.guestDir, name)
       files.set(place, { path: place, mode, data })
-      const start = data.toString('latin1', 0, 4)
-      if (start === '\x7fELF') programs.push(source)
-      else if (isTest || start.startsWith('#!') || name.endsWith('.sh')) scripts.push(data.toString())
+      if (isElf(data)) programs.push(source)
+      else if (isTest || data.toString('latin1', 0, 2) === '#!' || name.endsWith('.sh'))
+        scripts.push(data.toString())
     }
 
     for (const program of [...programs, ...toolsFor(scripts)]) {

@@ -4,6 +4,7 @@ import { isNative, type Arch } from '../host/arch.js'
 import { run, type Outcome } from '../host/build-tool.js'
 import { withWorkspace } from '../host/cache.js'
 import { packageFile } from '../host/paths.js'
+import { isElf } from '../kbuild/elf.js'
 import { isIgnored, isWithin, tryStat } from '../kbuild/file-kinds.js'
 import { toCopy, toUser } from '../kbuild/path-map.js'
 import { openWorkspace } from '../kbuild/workspace.js'
@@ -68,7 +69,7 @@ function copyFile(from: string, to: string, mode: number): void {
   const data = fs.readFileSync(from)
   fs.writeFileSync(to, data, { mode: mode | 0o600 })
   // An old program must look older than its sources, so that a rule for it runs.
-  if (data.toString('latin1', 0, 4) === '\x7fELF') fs.utimesSync(to, 1, 1)
+  if (isElf(data)) fs.utimesSync(to, 1, 1)
 }
 
 // Links become what they name, so that no build can write through one.

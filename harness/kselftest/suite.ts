@@ -2,7 +2,7 @@ import fs from 'node:fs'
 import path from 'node:path'
 import { UsageError } from '../host/errors.js'
 import { displayPath } from '../host/paths.js'
-import { tryStat } from '../kbuild/file-kinds.js'
+import { readText, tryStat } from '../kbuild/file-kinds.js'
 import { libraryOf, withCopy, type Source } from './copy.js'
 
 /** What a selftest directory says about itself. The lists hold paths relative to it. */
@@ -32,7 +32,7 @@ export async function readSuite(given: Source): Promise<Suite> {
   if (!tryStat(given.dir)?.isDirectory())
     throw new UsageError(`${displayPath(given.dir)} is not a directory. ${EXPECTED}`)
   const dir = fs.realpathSync(given.dir)
-  const makefile = readOptional(dir, 'Makefile')
+  const makefile = readText(path.join(dir, 'Makefile'))
   const noTests = new UsageError(
     `${displayPath(dir)} has no Makefile that lists a test in TEST_PROGS, TEST_GEN_PROGS or TEST_CUSTOM_PROGS. ${EXPECTED}`,
   )
@@ -59,13 +59,13 @@ export async function readSuite(given: Source): Promise<Suite> {
     needed: [...list('PROGS', 'PROGS_EXTENDED', 'FILES', 'INCLUDES'), path.relative(dir, `${top}/kselftest`)],
     moduleDirs: list('GEN_MODS_DIR'),
     timeout: readTimeout(dir),
-    options: readOptional(dir, 'config').match(/^CONFIG_\w+(?==[ym])/gm) ?? [],
+    options: readText(path.join(dir, 'config')).match(/^CONFIG_\w+(?==[ym])/gm) ?? [],
     guestDir: path.join(GUEST_ROOT, path.relative(top, dir)),
   }
 }
 
 function readTimeout(dir: string): number {
-  const lines = readOptional(dir, 'settings').split('\n')
+  const lines = readText(path.join(dir, 'settings')).split('\n')
   const index = lines.findLastIndex((line) => line.startsWith('timeout='))
   if (index < 0) return DEFAULT_TIMEOUT
   const seconds = /^timeout=(\d+)\s*(?:#.*)?$/.exec(lines[index]!)?.[1]
@@ -73,9 +73,4 @@ function readTimeout(dir: string): number {
   throw new UsageError(
     `${displayPath(dir)}/settings:${index + 1}: expected timeout=SECONDS, got "${lines[index]}"`,
   )
-}
-
-function readOptional(dir: string, name: string): string {
-  const file = path.join(dir, name)
-  return tryStat(file)?.isFile() ? fs.readFileSync(file, 'utf8') : ''
 }
