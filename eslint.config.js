@@ -11,6 +11,8 @@ const layers = [
   'log',
   'guest',
   'coverage',
+  'settings',
+  'transcript',
   'scenario',
   'check',
   'kselftest',
@@ -40,9 +42,18 @@ export default ts.config(
   layers.slice(0, -1).map((folder, index) =>
     forbid(
       folder,
-      layers.slice(index + 1).map((later) => `../${later}/*`),
+      layers.slice(index + 1).map((later) => `**/../${later}/*`),
       `Imports run one way: ${layers.join(' < ')}.`,
     ),
+  ),
+  forbid(
+    'guest/link',
+    [
+      '../*.js',
+      '../helpers/*',
+      ...layers.slice(layers.indexOf('guest') + 1).map((later) => `../../${later}/*`),
+    ],
+    'The link to the agent knows nothing of what is built on it.',
   ),
   forbid('log', ['../*/*', '!../host/errors.js', 'node:fs*', 'node:child_process'], 'log/ does no I/O.'),
 )

@@ -1,5 +1,5 @@
-import type { Frame } from '../guest/failure.js'
-import { resolveFrame, type Load } from '../guest/symbols.js'
+import type { Frame } from '../guest/link/failure.js'
+import { resolveFrame, type Load } from '../guest/link/symbols.js'
 import type { BuiltModule } from '../kbuild/types.js'
 import { symbolAt, type KernelMap } from './kernel-map.js'
 

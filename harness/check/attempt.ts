@@ -1,4 +1,4 @@
-import { ScenarioError, type Failure } from '../guest/failure.js'
+import { ScenarioError, type Failure } from '../guest/link/failure.js'
 import type { Guest } from '../guest/guest.js'
 import { errorMessage, KmodrigError } from '../host/errors.js'
 import { parseFrames } from '../log/frames.js'

@@ -1,4 +1,4 @@
-import type { Failure } from '../guest/failure.js'
+import type { Failure } from '../guest/link/failure.js'
 import type { Guest } from '../guest/guest.js'
 import { groupBy, signature, type Allocation } from './allocation.js'
 import { describeLeaks, describeRemains } from './findings.js'

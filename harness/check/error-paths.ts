@@ -1,5 +1,5 @@
 import type { LimitFunction } from 'p-limit'
-import type { Failure, Frame } from '../guest/failure.js'
+import type { Failure, Frame } from '../guest/link/failure.js'
 import { KmodrigError } from '../host/errors.js'
 import { displayPath } from '../host/paths.js'
 import { withProgress } from '../host/progress.js'

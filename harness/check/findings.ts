@@ -1,4 +1,4 @@
-import type { Failure, Frame } from '../guest/failure.js'
+import type { Failure, Frame } from '../guest/link/failure.js'
 import type { Guest } from '../guest/guest.js'
 import { callee, callKey, framesOf, groupBy, type Allocation } from './allocation.js'
 

@@ -1,6 +1,6 @@
-import { ScenarioError } from '../guest/failure.js'
+import { ScenarioError } from '../guest/link/failure.js'
 import type { Guest } from '../guest/guest.js'
-import type { Load } from '../guest/symbols.js'
+import type { Load } from '../guest/link/symbols.js'
 import { callKey, findOrigin, signature, slotOf, type Allocation, type Origin } from './allocation.js'
 import { kernelMap, type KernelMap } from './kernel-map.js'
 import { probe } from './probe.js'

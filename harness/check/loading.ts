@@ -1,5 +1,5 @@
 import fs from 'node:fs'
-import { ScenarioError } from '../guest/failure.js'
+import { ScenarioError } from '../guest/link/failure.js'
 import type { Guest } from '../guest/guest.js'
 import { kernelName } from '../guest/modules.js'
 import { errorCode, UsageError } from '../host/errors.js'

@@ -1,8 +1,8 @@
 import { readConfig } from '../kernel/config.js'
 import type { Kernel } from '../kernel/kernel.js'
-import { mergeSettings } from '../scenario/merge-settings.js'
-import { unmetRequirement } from '../scenario/requirements.js'
-import type { Settings } from '../scenario/settings.js'
+import { mergeSettings } from '../settings/merge.js'
+import { unmetRequirement } from '../settings/requirements.js'
+import type { Settings } from '../settings/settings.js'
 import { hasShadow } from './shadow.js'
 import { EVENTS } from './trace-buffer.js'
 

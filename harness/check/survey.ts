@@ -1,5 +1,5 @@
 import type { Guest } from '../guest/guest.js'
-import type { Load } from '../guest/symbols.js'
+import type { Load } from '../guest/link/symbols.js'
 import type { BuiltModule } from '../kbuild/types.js'
 import type { Allocation } from './allocation.js'
 import { functionRange } from './kernel-map.js'

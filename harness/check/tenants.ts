@@ -1,4 +1,4 @@
-import type { Load, Symbols } from '../guest/symbols.js'
+import type { Load, Symbols } from '../guest/link/symbols.js'
 import { codeSections } from '../kbuild/locate.js'
 import type { Place } from './allocation.js'
 

@@ -1,6 +1,6 @@
-import { ScenarioError } from '../guest/failure.js'
-import type { Session } from '../guest/session.js'
-import { limits, overLimit } from '../guest/witnesses.js'
+import { ScenarioError } from '../guest/link/failure.js'
+import type { Session } from '../guest/link/session.js'
+import { limits, overLimit } from '../guest/link/witnesses.js'
 import { openChannel } from '../vm/ssh.js'
 import { PROBE_SECONDS } from './probe.js'
 

@@ -1,4 +1,4 @@
-import type { Failure } from '../guest/failure.js'
+import type { Failure } from '../guest/link/failure.js'
 import type { Subtest } from '../scenario/result.js'
 import type { SweepAttempt, SweepReport } from './error-paths.js'
 import { atItsLine } from './findings.js'

@@ -12,7 +12,7 @@ import { formatFailure, wantsColour } from '../report/reporter.js'
 import { recordTranscript } from '../scenario/record.js'
 import type { ScenarioResult } from '../scenario/result.js'
 import { RESULTS_DIRECTORY } from '../scenario/run-options.js'
-import type { Settings } from '../scenario/settings.js'
+import type { Settings } from '../settings/settings.js'
 import { chooseOneGuest, type GuestFlags } from './options.js'
 import { ownName } from './run-flags.js'
 

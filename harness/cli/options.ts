@@ -3,11 +3,11 @@ import path from 'node:path'
 import { InvalidArgumentError, type Command } from 'commander'
 import { UsageError } from '../host/errors.js'
 import { debugSeries, type KernelRequest } from '../kernel/kernel.js'
-import { checkSettings } from '../scenario/check-settings.js'
-import { loadConfig, type Config } from '../scenario/config.js'
-import { mergeSettings, resolveSettings } from '../scenario/merge-settings.js'
+import { checkSettings } from '../settings/validate.js'
+import { loadConfig, type Config } from '../settings/config.js'
+import { mergeSettings, resolveSettings } from '../settings/merge.js'
 import { requestFromEnvironment } from '../scenario/run-options.js'
-import type { Settings } from '../scenario/settings.js'
+import type { Settings } from '../settings/settings.js'
 
 /** The flags of every command that starts a guest. */
 export interface GuestFlags {

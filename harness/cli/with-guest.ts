@@ -1,12 +1,12 @@
 import type { GdbOptions } from '../guest/debugger.js'
-import { ScenarioError } from '../guest/failure.js'
+import { ScenarioError } from '../guest/link/failure.js'
 import type { Guest } from '../guest/guest.js'
 import type { KernelRequest } from '../kernel/kernel.js'
 import { resolveKernel } from '../kernel/resolve.js'
 import { formatFailure, wantsColour } from '../report/reporter.js'
 import { makeGdbDirectory } from '../runner/gdb-directory.js'
 import { launch, type LaunchOptions } from '../scenario/boot.js'
-import type { Settings } from '../scenario/settings.js'
+import type { Settings } from '../settings/settings.js'
 
 /** Lends a guest to `use`, and gives its exit status. A fault or a hang is printed, and gives 1. */
 export async function withGuest(

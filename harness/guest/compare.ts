@@ -2,8 +2,8 @@ import { waitUntil } from '../host/wait.js'
 import type { Expected } from '../log/expected.js'
 import { match } from '../log/match.js'
 import type { Line } from '../log/types.js'
-import type { Failure } from './failure.js'
-import type { Session } from './session.js'
+import type { Failure } from './link/failure.js'
+import type { Session } from './link/session.js'
 
 /** One stream, and what is expected of it. */
 export interface Comparison {

@@ -6,8 +6,8 @@ import type { Pack } from 'tar-stream'
 import { UsageError } from '../host/errors.js'
 import { displayPath } from '../host/paths.js'
 import { shellQuote } from '../host/process.js'
-import { ScenarioError } from './failure.js'
-import type { Session } from './session.js'
+import { ScenarioError } from './link/failure.js'
+import type { Session } from './link/session.js'
 import { execCommand, execOrThrow } from './shell.js'
 
 /** A directory's content goes to `to`. A file becomes `to`, or goes into it where that is a directory. */

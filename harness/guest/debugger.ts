@@ -10,8 +10,8 @@ import { shellQuote } from '../host/process.js'
 import { requireTool } from '../host/tools.js'
 import { holdDeadlines } from '../host/wait.js'
 import type { Qemu } from '../vm/qemu.js'
-import { sshExec } from './exec.js'
-import type { Session } from './session.js'
+import { sshExec } from './link/exec.js'
+import type { Session } from './link/session.js'
 
 export interface GdbOptions {
   /** A private directory for the socket, gdb's script and what that must know of the guest. */

@@ -1,5 +1,5 @@
-import { ScenarioError } from './failure.js'
-import type { Session } from './session.js'
+import { ScenarioError } from './link/failure.js'
+import type { Session } from './link/session.js'
 import { execOrThrow } from './shell.js'
 
 const INTO_DEV = /(>|of=|tee )\s*["']?\/dev\/(?!null|kmsg|shm\/|std|fd\/)/

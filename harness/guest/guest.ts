@@ -3,27 +3,28 @@ import { waitUntil } from '../host/wait.js'
 import type { BuiltModule } from '../kbuild/types.js'
 import type { Kernel } from '../kernel/kernel.js'
 import { copyIn, copyOut } from './copy.js'
-import { DynamicDebug } from './dyndbg.js'
-import { Coredumps } from './coredumps.js'
-import { Debugfs } from './debugfs.js'
+import { DynamicDebug } from './helpers/dyndbg.js'
+import { Coredumps } from './helpers/coredumps.js'
+import { Debugfs } from './helpers/debugfs.js'
 import { checkDeviceWrites } from './device-writes.js'
-import { ScenarioError } from './failure.js'
-import { tallyFaults } from './faults.js'
+import { ScenarioError } from './link/failure.js'
+import { tallyFaults } from './link/faults.js'
 import { exists, listDirectory, open, readBytes, writeFile, type FileHandle, type OpenMode } from './files.js'
-import { Ftrace } from './ftrace.js'
-import { Livepatch } from './livepatch.js'
-import { Kunit } from './kunit.js'
+import { Ftrace } from './helpers/ftrace.js'
+import { Livepatch } from './helpers/livepatch.js'
+import { Kunit } from './helpers/kunit.js'
 import { KernelLog, SerialConsole } from './log.js'
 import { insmod, insmodFails, modprobe, parameterFile, rmmod, type Parameters } from './modules.js'
-import { Printk } from './printk.js'
-import type { Session } from './session.js'
-import { commandFailed, execCommand, runCommand, type CommandOptions, type RunResult } from './shell.js'
-
-export interface ExecResult {
-  stdout: string
-  stderr: string
-  status: number
-}
+import { Printk } from './helpers/printk.js'
+import type { Session } from './link/session.js'
+import {
+  commandFailed,
+  execCommand,
+  runCommand,
+  type CommandOptions,
+  type ExecResult,
+  type RunResult,
+} from './shell.js'
 
 /** A pristine kernel, and all that a scenario can do to it. */
 export class Guest {

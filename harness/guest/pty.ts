@@ -3,10 +3,10 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import type { ClientChannel } from 'ssh2'
 import { errorMessage } from '../host/errors.js'
 import { openChannel } from '../vm/ssh.js'
-import { exitStatus } from './exec.js'
-import { ScenarioError, type Failure } from './failure.js'
-import { describeFault } from './faults.js'
-import type { Session } from './session.js'
+import { exitStatus } from './link/exec.js'
+import { ScenarioError, type Failure } from './link/failure.js'
+import { describeFault } from './link/faults.js'
+import type { Session } from './link/session.js'
 
 export interface WindowSize {
   rows: number

@@ -1,9 +1,9 @@
 import { UsageError } from '../host/errors.js'
 import { shellQuote } from '../host/process.js'
-import { sshExec, type ExecStreams, type RawResult } from './exec.js'
-import { ScenarioError } from './failure.js'
-import { PanickedError, type Session } from './session.js'
-import { limits, overLimit } from './witnesses.js'
+import { sshExec, type ExecStreams, type RawResult } from './link/exec.js'
+import { ScenarioError } from './link/failure.js'
+import { PanickedError, type Session } from './link/session.js'
+import { limits, overLimit } from './link/witnesses.js'
 
 export interface CommandOptions {
   /** Seconds; the scenario's timeout where absent. */
@@ -14,6 +14,12 @@ export interface RunResult {
   /** Standard output and standard error together. */
   output: string
   /** 255 where the panic that the scenario expected ended the command. */
+  status: number
+}
+
+export interface ExecResult {
+  stdout: string
+  stderr: string
   status: number
 }
 

@@ -5,7 +5,7 @@ import { findInTree } from '../kernel/intree.js'
 import type { Machine } from '../vm/machine.js'
 import { copyIn } from './copy.js'
 import { Guest } from './guest.js'
-import { Session, type SessionOptions } from './session.js'
+import { Session, type SessionOptions } from './link/session.js'
 import { execCommand } from './shell.js'
 
 export interface Furnishings {

@@ -1,6 +1,6 @@
-import { ScenarioError } from './failure.js'
-import type { Session } from './session.js'
-import { limits, overLimit } from './witnesses.js'
+import { ScenarioError } from './link/failure.js'
+import type { Session } from './link/session.js'
+import { limits, overLimit } from './link/witnesses.js'
 
 export type SyscallName = 'openat' | 'close' | 'read' | 'write' | 'lseek' | 'ioctl' | 'getdents64' | 'syslog'
 

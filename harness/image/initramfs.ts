@@ -9,7 +9,7 @@ import { inTreeModules } from '../kernel/intree.js'
 import type { Kernel } from '../kernel/kernel.js'
 import { cpio } from './cpio.js'
 import { executable, type GuestFile } from './guest-file.js'
-import { builtinIndex, moduleIndex } from './module-index.js'
+import { builtinIndex, moduleIndex } from './modprobe-index.js'
 import { findPrograms, librariesOf } from './userland.js'
 
 export interface Initramfs {

@@ -8,7 +8,7 @@ import { findInTree, inTreeModules } from '../kernel/intree.js'
 import type { Kernel } from '../kernel/kernel.js'
 import { executable, HOME, type GuestFile } from './guest-file.js'
 import type { Initramfs } from './initramfs.js'
-import { moduleIndex, modulesDirectory, type IndexedModule } from './module-index.js'
+import { moduleIndex, modulesDirectory, type IndexedModule } from './modprobe-index.js'
 import { findPrograms, librariesOf } from './userland.js'
 
 const PROGRAMS = '/usr/local/bin'

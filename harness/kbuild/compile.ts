@@ -13,7 +13,7 @@ import { type MakeResult, runMake, toolchainStamp } from './make.js'
 import { mirrorFiles } from './mirror.js'
 import { toUser } from './path-map.js'
 import type { Product, Project } from './project.js'
-import { fingerprints, type Snapshot, takeSnapshot } from './snapshot.js'
+import { fingerprints, type Sources, readSources } from './sources.js'
 import { standInKernel } from './stand-in.js'
 import { watch, type Watched, watchedFiles } from './watched.js'
 import { keepWorkspace, openWorkspace, type Workspace } from './workspace.js'
@@ -23,7 +23,7 @@ interface Job {
   kernel: Kernel
   symvers: string
   key: string
-  snapshot: Snapshot
+  sources: Sources
 }
 
 type Result = { entry: CacheEntry<Product>; watched: Watched } | undefined
@@ -39,15 +39,15 @@ export async function compile(
   const given = symvers ?? lastSymvers(home)
   let job: Job
   const currentKey = (): string => {
-    const snapshot = takeSnapshot(project)
-    const key = digest([identity, fingerprints(snapshot), given])
-    job = { project, kernel, symvers: given, key, snapshot }
+    const sources = readSources(project)
+    const key = digest([identity, fingerprints(sources), given])
+    job = { project, kernel, symvers: given, key, sources }
     return key
   }
   try {
     return await recallOrBuild({ home, source: project.path, currentKey }, async (dir, isSteady) => {
       await verifyKernel(kernel)
-      const workspace = openWorkspace(dir, project, job.snapshot)
+      const workspace = openWorkspace(dir, project, job.sources)
       return build(job, workspace, isSteady).finally(workspace.close)
     })
   } catch (error) {
@@ -64,7 +64,7 @@ function lastSymvers(home: Home): string {
 }
 
 async function build(job: Job, workspace: Workspace, isSteady: SteadyCheck): Promise<Result> {
-  const { project, symvers, snapshot } = job
+  const { project, symvers, sources } = job
   const { work, tree } = workspace
   const { kernel, paths: kernelPaths } = standInKernel(job.kernel, work)
   const paths = [...workspace.paths, ...kernelPaths]
@@ -79,7 +79,7 @@ async function build(job: Job, workspace: Workspace, isSteady: SteadyCheck): Pro
   const empty = made.ok && built.length === 0
   const [stray] = strayObjects(files, tree)
   if (steady && !made.spent && !empty && !stray)
-    keepWorkspace(workspace, snapshot, { steps, objects, watched })
+    keepWorkspace(workspace, sources, { steps, objects, watched })
 
   const name = displayPath(project.path)
   const failure = (problem: string): BuildError =>
@@ -101,8 +101,8 @@ async function build(job: Job, workspace: Workspace, isSteady: SteadyCheck): Pro
   }
 
   const warnings = toUser(warningText({ ...made, steps }) + skippedNote(made), paths)
-  const read = watchedFiles({ ...watched, ...snapshot.consulted })
-  const inputs = [...snapshot.files.keys(), ...read.map((file) => path.resolve(file))]
+  const read = watchedFiles({ ...watched, ...sources.consulted })
+  const inputs = [...sources.files.keys(), ...read.map((file) => path.resolve(file))]
   const label = `${path.basename(project.path)} for ${kernel.release}`
   const entry = await cached<Product>({ kind: 'modules', key: [job.key, watched], label }, async (dir) => ({
     modules: await collectModules(built, dir, kernel, paths),

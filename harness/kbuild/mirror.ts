@@ -3,7 +3,7 @@ import path from 'node:path'
 import { isIgnored, isWithin, listDirectory } from './file-kinds.js'
 import { mapPaths, toCopy } from './path-map.js'
 import type { Project } from './project.js'
-import type { Snapshot } from './snapshot.js'
+import type { Sources } from './sources.js'
 import type { PathMap } from './types.js'
 
 /** The paths of a project's copy under `tree`. A lone source file takes a name that can be a module's. */
@@ -14,11 +14,10 @@ export function mirrorPaths(tree: string, project: Project): PathMap {
   return [...paths, [path.join(toCopy(project.dir, paths), `${name}.c`), project.path]]
 }
 
-/** Writes a new copy of a snapshot. */
-export function writeMirror(project: Project, snapshot: Snapshot, paths: PathMap): void {
-  const { dirs, files, links } = snapshot
-  for (const dir of [...dirs, ...surroundings(snapshot)])
-    fs.mkdirSync(toCopy(dir, paths), { recursive: true })
+/** Writes a new copy of a project's sources. */
+export function writeMirror(project: Project, sources: Sources, paths: PathMap): void {
+  const { dirs, files, links } = sources
+  for (const dir of [...dirs, ...surroundings(sources)]) fs.mkdirSync(toCopy(dir, paths), { recursive: true })
   const now = new Date()
   for (const [file, { data, executable, modified }] of files) {
     fs.writeFileSync(toCopy(file, paths), data, { mode: executable ? 0o755 : 0o644 })
@@ -37,8 +36,8 @@ export function writeMirror(project: Project, snapshot: Snapshot, paths: PathMap
 }
 
 /** Links to everything else in the directories above the copy, so that any `../include` can be read. */
-export function linkSurroundings(snapshot: Snapshot, paths: PathMap): void {
-  for (const dir of surroundings(snapshot)) {
+export function linkSurroundings(sources: Sources, paths: PathMap): void {
+  for (const dir of surroundings(sources)) {
     const copy = toCopy(dir, paths)
     const present = new Set(fs.readdirSync(copy))
     for (const { name } of listDirectory(dir)) {
@@ -57,7 +56,7 @@ export function mirrorFiles(dir: string): string[] {
   })
 }
 
-function surroundings({ dirs, files, links }: Snapshot): Set<string> {
+function surroundings({ dirs, files, links }: Sources): Set<string> {
   const found = new Set<string>()
   for (let file of [...dirs, ...files.keys(), ...links.keys()]) {
     while (file !== '/' && !dirs.has((file = path.dirname(file)))) found.add(file)

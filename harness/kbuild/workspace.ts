@@ -5,7 +5,7 @@ import { digest, writeAtomically } from '../host/files.js'
 import { linkSurroundings, mirrorFiles, mirrorPaths, writeMirror } from './mirror.js'
 import { isSafePath, toCopy } from './path-map.js'
 import type { Project } from './project.js'
-import { fingerprints, type Snapshot } from './snapshot.js'
+import { fingerprints, type Sources } from './sources.js'
 import type { PathMap } from './types.js'
 import { isUnchanged, type Watched } from './watched.js'
 
@@ -30,7 +30,7 @@ export interface Leftovers {
 
 interface State extends Leftovers {
   work: string
-  sources: Record<string, string>
+  fingerprints: Record<string, string>
   /** Of every file in the copy, to notice damage. */
   stamp: string
 }
@@ -41,21 +41,21 @@ const STATE = 'state.json'
  * Brings the last copy under `home` up to date if only the content of C files has changed, which is all that
  * kbuild is sure to follow. Otherwise starts a new one. The caller holds the lock on `home`.
  */
-export function openWorkspace(home: string, project: Project, snapshot: Snapshot): Workspace {
+export function openWorkspace(home: string, project: Project, sources: Sources): Workspace {
   const state = takeState(home)
-  const edited = state && editedSources(state, snapshot)
+  const edited = state && editedSources(state, sources)
   const { work, close } = edited ? { work: state.work, close: () => {} } : newDirectory(home)
   const tree = path.join(work, 'tree')
   const paths = mirrorPaths(tree, project)
-  if (edited) applyEdits(state, edited, snapshot, paths)
-  else writeMirror(project, snapshot, paths)
-  linkSurroundings(snapshot, paths)
+  if (edited) applyEdits(state, edited, sources, paths)
+  else writeMirror(project, sources, paths)
+  linkSurroundings(sources, paths)
   return { home, work, tree, paths, steps: edited ? state.steps : {}, close }
 }
 
 /** Lets the next build carry on from this one. */
-export function keepWorkspace({ home, work }: Workspace, snapshot: Snapshot, left: Leftovers): void {
-  const state: State = { ...left, work, sources: fingerprints(snapshot), stamp: treeStamp(work) }
+export function keepWorkspace({ home, work }: Workspace, sources: Sources, left: Leftovers): void {
+  const state: State = { ...left, work, fingerprints: fingerprints(sources), stamp: treeStamp(work) }
   writeAtomically(path.join(home, STATE), JSON.stringify(state))
 }
 
@@ -73,19 +73,19 @@ function takeState(home: string): State | undefined {
   }
 }
 
-function editedSources({ sources }: State, snapshot: Snapshot): string[] | undefined {
-  const now = fingerprints(snapshot)
-  const changed = Object.keys({ ...sources, ...now }).filter((file) => sources[file] !== now[file])
-  return changed.every((file) => file in sources && snapshot.files.get(file)?.source) ? changed : undefined
+function editedSources({ fingerprints: before }: State, sources: Sources): string[] | undefined {
+  const now = fingerprints(sources)
+  const changed = Object.keys({ ...before, ...now }).filter((file) => before[file] !== now[file])
+  return changed.every((file) => file in before && sources.files.get(file)?.source) ? changed : undefined
 }
 
-function applyEdits({ work, objects }: State, edited: string[], snapshot: Snapshot, paths: PathMap): void {
+function applyEdits({ work, objects }: State, edited: string[], sources: Sources, paths: PathMap): void {
   const copies = new Set(edited.map((file) => toCopy(file, paths)))
   // Deleting what is out of date leaves nothing to file times, nor to a wrapper's idea of its prerequisites.
   const stale = Object.keys(objects).filter((object) => objects[object]?.some((file) => copies.has(file)))
   const modules = mirrorFiles(path.join(work, 'tree')).filter((file) => file.endsWith('.ko'))
   for (const file of [...stale, ...modules]) fs.rmSync(file, { force: true })
-  for (const [file, { data }] of snapshot.files) {
+  for (const [file, { data }] of sources.files) {
     if (edited.includes(file)) fs.writeFileSync(toCopy(file, paths), data)
   }
 }

@@ -1,6 +1,6 @@
 import path from 'node:path'
 import picocolors from 'picocolors'
-import type { Failure, Frame } from '../guest/failure.js'
+import type { Failure, Frame } from '../guest/link/failure.js'
 import { displayPath } from '../host/paths.js'
 import type { ScenarioResult, Subtest } from '../scenario/result.js'
 import { withoutWorkflowCommands } from './output.js'

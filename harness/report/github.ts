@@ -1,5 +1,5 @@
 import path from 'node:path'
-import type { Failure } from '../guest/failure.js'
+import type { Failure } from '../guest/link/failure.js'
 import type { ScenarioResult } from '../scenario/result.js'
 import { failureLines, failuresOf, sharedCause } from './failure.js'
 import { type Output, withoutWorkflowCommands } from './output.js'

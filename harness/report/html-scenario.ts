@@ -1,4 +1,4 @@
-import type { Failure, Frame } from '../guest/failure.js'
+import type { Failure, Frame } from '../guest/link/failure.js'
 import { displayPath } from '../host/paths.js'
 import type { Line } from '../log/types.js'
 import type { ScenarioResult, Subtest } from '../scenario/result.js'

@@ -1,7 +1,7 @@
 import fs from 'node:fs'
 import path from 'node:path'
 import { z } from 'zod'
-import type { Failure } from '../guest/failure.js'
+import type { Failure } from '../guest/link/failure.js'
 import { errorCode, errorMessage, UsageError } from '../host/errors.js'
 import type { FaultKind } from '../log/types.js'
 import type { Subtest } from '../scenario/result.js'

@@ -1,5 +1,5 @@
 import picocolors from 'picocolors'
-import type { Failure } from '../guest/failure.js'
+import type { Failure } from '../guest/link/failure.js'
 import { displayPath } from '../host/paths.js'
 import type { ScenarioResult, Subtest } from '../scenario/result.js'
 import { detailExcerpt, diffExcerpt, failuresOf, messageExcerpt, sharedCause } from './failure.js'

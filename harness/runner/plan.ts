@@ -3,7 +3,7 @@ import { digest } from '../host/files.js'
 import { displayPath } from '../host/paths.js'
 import type { RunInfo } from '../report/reporter.js'
 import type { RunOptions } from '../scenario/run-options.js'
-import { readTranscript, type Transcript, type TranscriptScenario } from '../scenario/transcript.js'
+import { readTranscript, type Transcript, type TranscriptScenario } from '../transcript/transcript.js'
 import { listTestFile } from './test-file.js'
 
 export interface Selection {

@@ -4,8 +4,8 @@ import { executeScenario, toFailure } from '../scenario/execute.js'
 import { play } from '../scenario/play.js'
 import type { ScenarioResult } from '../scenario/result.js'
 import type { RunOptions } from '../scenario/run-options.js'
-import type { Step, Transcript, TranscriptScenario } from '../scenario/transcript.js'
-import type { Observed } from '../scenario/update.js'
+import type { Step, Transcript, TranscriptScenario } from '../transcript/transcript.js'
+import type { Observed } from '../transcript/update.js'
 import type { FileListener } from './test-file.js'
 
 export type Job = () => Promise<void>
@@ -41,7 +41,7 @@ async function rewrite(
   results: Map<TranscriptScenario, ScenarioResult>,
   listener: FileListener,
 ): Promise<void> {
-  const { saveTranscript, updateTranscript } = await import('../scenario/update.js')
+  const { saveTranscript, updateTranscript } = await import('../transcript/update.js')
   const differs = ({ steps }: TranscriptScenario): boolean => {
     const own = steps.flatMap((step) => (recording.has(step) ? [[step, recording.get(step)!] as const] : []))
     return updateTranscript(transcript, new Map(own)) !== transcript.text

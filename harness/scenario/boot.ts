@@ -8,12 +8,12 @@ import type { Kernel, KernelRequest } from '../kernel/kernel.js'
 import { resolveKernel } from '../kernel/resolve.js'
 import { startMachine, type MachineOptions } from '../vm/machine.js'
 import { callerDirectory } from '../host/call-site.js'
-import { checkSettings } from './check-settings.js'
-import { loadConfig } from './config.js'
-import { parseMemory } from './memory-size.js'
-import { mergeSettings, resolveSettings } from './merge-settings.js'
+import { checkSettings } from '../settings/validate.js'
+import { loadConfig } from '../settings/config.js'
+import { parseMemory } from '../settings/memory-size.js'
+import { mergeSettings, resolveSettings } from '../settings/merge.js'
 import { requestFromEnvironment } from './run-options.js'
-import type { Settings } from './settings.js'
+import type { Settings } from '../settings/settings.js'
 
 export type BootOptions = Settings & KernelRequest
 

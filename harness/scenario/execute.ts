@@ -1,4 +1,4 @@
-import { ScenarioError, type Failure } from '../guest/failure.js'
+import { ScenarioError, type Failure } from '../guest/link/failure.js'
 import type { Guest } from '../guest/guest.js'
 import { guestPty, type Pty } from '../guest/pty.js'
 import { findArch } from '../host/arch.js'
@@ -7,11 +7,11 @@ import type { Build } from '../kbuild/types.js'
 import { resolveKernel } from '../kernel/resolve.js'
 import { launch, type LaunchOptions } from './boot.js'
 import { keepEvidence } from './evidence.js'
-import { mergeSettings } from './merge-settings.js'
-import { unmetRequirement } from './requirements.js'
+import { mergeSettings } from '../settings/merge.js'
+import { unmetRequirement } from '../settings/requirements.js'
 import type { ScenarioResult } from './result.js'
 import type { RunOptions } from './run-options.js'
-import type { Settings } from './settings.js'
+import type { Settings } from '../settings/settings.js'
 
 export interface Scenario {
   title: string

@@ -1,12 +1,12 @@
 import { awaitLines, mismatch, type Comparison } from '../guest/compare.js'
-import { ScenarioError, type Failure } from '../guest/failure.js'
+import { ScenarioError, type Failure } from '../guest/link/failure.js'
 import type { Guest } from '../guest/guest.js'
-import type { Session } from '../guest/session.js'
+import type { Session } from '../guest/link/session.js'
 import { waitUntil } from '../host/wait.js'
 import { match } from '../log/match.js'
 import type { Line } from '../log/types.js'
-import type { Step, TranscriptScenario } from './transcript.js'
-import type { Observed } from './update.js'
+import type { Step, TranscriptScenario } from '../transcript/transcript.js'
+import type { Observed } from '../transcript/update.js'
 
 // When recording there is no expected line to wait for, so a command ends once the log has been quiet this long.
 const QUIET_MS = { unchanged: 300, changed: 1000 }

@@ -9,9 +9,9 @@ import { executeScenario, type Body } from './execute.js'
 import { play } from './play.js'
 import type { ScenarioResult } from './result.js'
 import type { RunOptions } from './run-options.js'
-import { parseTranscript, type Step, type Transcript } from './transcript.js'
-import { updateTranscript, type Observed } from './update.js'
-import { Generaliser } from './varying.js'
+import { parseTranscript, type Step, type Transcript } from '../transcript/transcript.js'
+import { updateTranscript, type Observed } from '../transcript/update.js'
+import { Generaliser } from '../transcript/varying.js'
 
 export interface Recording {
   /** Absent where a run failed before there was anything to write. */

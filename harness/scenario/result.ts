@@ -1,5 +1,5 @@
 import type { Counters } from '../coverage/counters.js'
-import type { Failure } from '../guest/failure.js'
+import type { Failure } from '../guest/link/failure.js'
 import type { Line } from '../log/types.js'
 
 export type Outcome = 'pass' | 'fail' | 'skip'

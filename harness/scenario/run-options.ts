@@ -1,8 +1,8 @@
 import path from 'node:path'
 import type { GdbOptions } from '../guest/debugger.js'
 import type { KernelRequest } from '../kernel/kernel.js'
-import { loadConfig, type Config } from './config.js'
-import type { Settings } from './settings.js'
+import { loadConfig, type Config } from '../settings/config.js'
+import type { Settings } from '../settings/settings.js'
 
 /** How to run scenarios on one kernel. It is plain JSON, since it also goes to the process of each test file. */
 export interface RunOptions {

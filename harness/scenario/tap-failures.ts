@@ -1,6 +1,6 @@
 import path from 'node:path'
 import type { Parser, Result } from 'tap-parser'
-import type { Failure } from '../guest/failure.js'
+import type { Failure } from '../guest/link/failure.js'
 
 interface Diagnostics {
   at?: { fileName?: string; lineNumber?: number }

@@ -7,7 +7,7 @@
 #include <stdint.h>
 #include <sys/types.h>
 
-/* One message on an SSH channel. harness/vm/frames.ts is the other end. */
+/* One message on an SSH channel. harness/vm/messages.ts is the other end. */
 struct frame {
 	uint32_t length;
 	uint32_t id;

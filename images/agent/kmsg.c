@@ -9,7 +9,7 @@
 
 #include "agent.h"
 
-/* Facility 15 has no name, which lets dmesg filter it out. harness/guest/journal.ts knows this text. */
+/* Facility 15 has no name, which lets dmesg filter it out. harness/guest/link/journal.ts knows this text. */
 #define FENCE_LEVEL "<127>"
 #define FENCE_TEXT "kmodrig: fence\n"
 

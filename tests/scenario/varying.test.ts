@@ -1,9 +1,9 @@
 import fc from 'fast-check'
 import t from 'tap'
 import { match } from '../../harness/log/match.js'
-import { parseTranscript } from '../../harness/scenario/transcript.js'
-import { updateTranscript } from '../../harness/scenario/update.js'
-import { Generaliser } from '../../harness/scenario/varying.js'
+import { parseTranscript } from '../../harness/transcript/transcript.js'
+import { updateTranscript } from '../../harness/transcript/update.js'
+import { Generaliser } from '../../harness/transcript/varying.js'
 
 const lines = (texts) => texts.map((text) => ({ text }))
 

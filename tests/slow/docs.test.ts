@@ -3,7 +3,7 @@ import fs from 'node:fs'
 import path from 'node:path'
 import { execa } from 'execa'
 import t from 'tap'
-import { parseTranscript } from '../../harness/scenario/transcript.js'
+import { parseTranscript } from '../../harness/transcript/transcript.js'
 import { writeFiles } from '../support/apt-repository.js'
 import { cleanEnv, cli, kmodrig, project, root } from '../support/cli.js'
 

@@ -1,5 +1,5 @@
 import t from 'tap'
-import { clockCorrection } from '../../harness/vm/boot.js'
+import { clockCorrection } from '../../harness/vm/cold-boot.js'
 
 // From two boots of 6.12 on one 1995 MHz host, while it was busy.
 const wrong = `<4>[    0.064000] tsc: PIT calibration deviates from HPET: 156891 1995284

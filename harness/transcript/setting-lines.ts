@@ -1,9 +1,9 @@
 import { UsageError } from '../host/errors.js'
 import { visible } from '../log/pattern.js'
-import { checkSetting } from './check-settings.js'
-import { locate } from './locate.js'
-import type { Settings } from './settings.js'
-import { suggest } from './suggest.js'
+import { checkSetting } from '../settings/validate.js'
+import { locate } from '../settings/error-place.js'
+import type { Settings } from '../settings/settings.js'
+import { suggest } from '../settings/suggest.js'
 
 interface Syntax {
   key: keyof Settings

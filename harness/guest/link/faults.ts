@@ -1,5 +1,5 @@
-import { faultingAddress } from '../log/frames.js'
-import type { Fault, FaultKind, Line } from '../log/types.js'
+import { faultingAddress } from '../../log/frames.js'
+import type { Fault, FaultKind, Line } from '../../log/types.js'
 import type { Failure } from './failure.js'
 import type { Journal } from './journal.js'
 import { moduleFrames, variableAt, withUserPaths, type Symbols } from './symbols.js'

@@ -4,11 +4,11 @@ import { UsageError } from '../host/errors.js'
 import { displayPath } from '../host/paths.js'
 import { type Expected, parseExpected } from '../log/expected.js'
 import { visible } from '../log/pattern.js'
-import { locate } from './locate.js'
-import { mergeSettings, resolveSettings } from './merge-settings.js'
-import type { Settings } from './settings.js'
-import { LINE_END, type TextFormat, readTextFile } from './text-file.js'
-import { parseSetting } from './transcript-settings.js'
+import { locate } from '../settings/error-place.js'
+import { mergeSettings, resolveSettings } from '../settings/merge.js'
+import type { Settings } from '../settings/settings.js'
+import { LINE_END, type TextFormat, readTextFile } from '../settings/text-file.js'
+import { parseSetting } from './setting-lines.js'
 
 export interface Transcript extends TextFormat {
   /** An absolute path. */

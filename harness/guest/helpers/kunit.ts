@@ -1,9 +1,9 @@
 import path from 'node:path'
-import type { KunitResult } from '../log/ktap.js'
-import type { Failure, Frame } from './failure.js'
-import { describeFault } from './faults.js'
-import type { Session } from './session.js'
-import { withUserPaths } from './symbols.js'
+import type { KunitResult } from '../../log/ktap.js'
+import type { Failure, Frame } from '../link/failure.js'
+import { describeFault } from '../link/faults.js'
+import type { Session } from '../link/session.js'
+import { withUserPaths } from '../link/symbols.js'
 
 /** The KUnit suites that loading a module has run. */
 export class Kunit {

@@ -4,12 +4,12 @@ import t from 'tap'
 import { errorText, parseOutput, warningText } from '../../harness/kbuild/diagnostics.js'
 import { mapPaths, toCopy, toUser } from '../../harness/kbuild/path-map.js'
 import { findProject } from '../../harness/kbuild/project.js'
-import { fingerprints, takeSnapshot } from '../../harness/kbuild/snapshot.js'
+import { fingerprints, readSources } from '../../harness/kbuild/sources.js'
 import { loadOrder } from '../../harness/kbuild/symbols.js'
 import { writeFiles } from '../support/apt-repository.js'
 import { project } from '../support/cli.js'
 
-const snapshot = (dir) => takeSnapshot(findProject(path.join(dir, 'm'), {}))
+const snapshot = (dir) => readSources(findProject(path.join(dir, 'm'), {}))
 const taken = (dir) => [...snapshot(dir).files.keys()].map((file) => path.relative(dir, file)).sort()
 const empty = (names) => Object.fromEntries(names.map((name) => [name, '']))
 

@@ -1,10 +1,10 @@
 import fs from 'node:fs'
 import path from 'node:path'
-import { UsageError } from '../host/errors.js'
-import { writeAtomically } from '../host/files.js'
-import { shellQuote } from '../host/process.js'
-import type { Guest } from './guest.js'
-import type { CommandOptions } from './shell.js'
+import { UsageError } from '../../host/errors.js'
+import { writeAtomically } from '../../host/files.js'
+import { shellQuote } from '../../host/process.js'
+import type { CommandOptions } from '../shell.js'
+import type { Verbs } from '../verbs.js'
 
 const ROOT = '/sys/class/devcoredump'
 
@@ -18,7 +18,13 @@ export interface Coredump {
 
 /** Device coredumps. */
 export class Coredumps {
-  constructor(private readonly vm: Guest) {}
+  /** @internal */
+  constructor(
+    private readonly vm: Pick<
+      Verbs,
+      'echo' | 'exec' | 'exists' | 'kernel' | 'listDirectory' | 'note' | 'readBytes' | 'waitUntil'
+    >,
+  ) {}
 
   /** Oldest first. */
   async list(): Promise<Coredump[]> {

@@ -1,12 +1,12 @@
-import { errorCode, UsageError } from '../host/errors.js'
-import { parseConsole } from '../log/console.js'
-import { parsePrintkIndex, type PrintkFormat } from '../log/printk-index.js'
-import type { Line } from '../log/types.js'
-import { ScenarioError } from './failure.js'
-import type { Guest } from './guest.js'
-import { isFence } from './journal.js'
-import { kernelName } from './modules.js'
-import { syscall, type Argument, type SyscallResult } from './syscalls.js'
+import { errorCode, UsageError } from '../../host/errors.js'
+import { parseConsole } from '../../log/console.js'
+import { parsePrintkIndex, type PrintkFormat } from '../../log/printk-index.js'
+import type { Line } from '../../log/types.js'
+import { ScenarioError } from '../link/failure.js'
+import { isFence } from '../link/journal.js'
+import { kernelName } from '../modules.js'
+import { syscall, type Argument, type SyscallResult } from '../syscalls.js'
+import type { Verbs } from '../verbs.js'
 
 /** The four fields of /proc/sys/kernel/printk. */
 export interface PrintkLevels {
@@ -33,7 +33,13 @@ export type SyslogRead = keyof typeof READS
 
 /** The kernel's printk settings. Each change, and each syslog(2), is a `% ...` line in the log. */
 export class Printk {
-  constructor(private readonly vm: Guest) {}
+  /** @internal */
+  constructor(
+    private readonly vm: Pick<
+      Verbs,
+      'echo' | 'exists' | 'kernel' | 'note' | 'readFile' | 'readParam' | 'session' | 'writeParam'
+    >,
+  ) {}
 
   async levels(): Promise<PrintkLevels> {
     const values = (await this.vm.readFile(LEVELS)).split('\t').map(Number)

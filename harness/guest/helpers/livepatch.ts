@@ -1,10 +1,10 @@
-import { errorCode, UsageError } from '../host/errors.js'
-import { waitUntil } from '../host/wait.js'
-import { ScenarioError, type Frame } from './failure.js'
-import type { Guest } from './guest.js'
-import { kernelName, type Parameters } from './modules.js'
-import type { CommandOptions } from './shell.js'
-import { moduleFrames } from './symbols.js'
+import { errorCode, UsageError } from '../../host/errors.js'
+import { waitUntil } from '../../host/wait.js'
+import { ScenarioError, type Frame } from '../link/failure.js'
+import { kernelName, type Parameters } from '../modules.js'
+import type { CommandOptions } from '../shell.js'
+import { moduleFrames } from '../link/symbols.js'
+import type { Verbs } from '../verbs.js'
 
 const ROOT = '/sys/kernel/livepatch'
 
@@ -27,7 +27,13 @@ export interface Blocker {
 
 /** Livepatches. No verb waits for the transition that it starts, so a test can act in the middle of one. */
 export class Livepatch {
-  constructor(private readonly vm: Guest) {}
+  /** @internal */
+  constructor(
+    private readonly vm: Pick<
+      Verbs,
+      'echo' | 'exec' | 'insmod' | 'listDirectory' | 'readFile' | 'rmmod' | 'session'
+    >,
+  ) {}
 
   async load(name: string, parameters?: Parameters): Promise<void> {
     await this.vm.insmod(name, parameters)

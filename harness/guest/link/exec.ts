@@ -1,6 +1,6 @@
 import type { Readable, Writable } from 'node:stream'
 import type { Client } from 'ssh2'
-import { openChannel } from '../vm/ssh.js'
+import { openChannel } from '../../vm/ssh.js'
 
 export interface ExecStreams {
   stdin?: Readable

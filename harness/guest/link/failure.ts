@@ -1,5 +1,5 @@
-import { KmodrigError } from '../host/errors.js'
-import type { FaultKind } from '../log/types.js'
+import { KmodrigError } from '../../host/errors.js'
+import type { FaultKind } from '../../log/types.js'
 
 /** A frame of a stack that lies in a module under test. */
 export interface Frame {

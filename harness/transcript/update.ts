@@ -4,7 +4,7 @@ import { type Change, align, usesLevels } from '../log/align.js'
 import { type Expected, type Stream, changeLevel, formatLine, withMarker } from '../log/expected.js'
 import { match, matchesText } from '../log/match.js'
 import type { Line } from '../log/types.js'
-import { LINE_END, readTextFile, writeTextFile } from './text-file.js'
+import { LINE_END, readTextFile, writeTextFile } from '../settings/text-file.js'
 import type { Step, Transcript } from './transcript.js'
 
 /** What a command brought about, less the noise, ignored lines and expected reports. */

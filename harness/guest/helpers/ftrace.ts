@@ -1,11 +1,11 @@
-import { errorCode, UsageError } from '../host/errors.js'
-import { parseGraph, type GraphCall } from '../log/trace-graph.js'
-import { lostEntries, parseTrace, type TraceEntry } from '../log/trace.js'
-import { ScenarioError } from './failure.js'
-import { O } from './files.js'
-import type { Guest } from './guest.js'
-import { kernelName } from './modules.js'
-import { limits, overLimit } from './witnesses.js'
+import { errorCode, UsageError } from '../../host/errors.js'
+import { parseGraph, type GraphCall } from '../../log/trace-graph.js'
+import { lostEntries, parseTrace, type TraceEntry } from '../../log/trace.js'
+import { ScenarioError } from '../link/failure.js'
+import { O } from '../files.js'
+import { kernelName } from '../modules.js'
+import { limits, overLimit } from '../link/witnesses.js'
+import type { Verbs } from '../verbs.js'
 
 const ROOT = '/sys/kernel/tracing'
 const GRAPH = 'function_graph'
@@ -13,7 +13,13 @@ const PIPE_READ = 8192
 
 /** The kernel's tracer, through tracefs. */
 export class Ftrace {
-  constructor(private readonly vm: Guest) {}
+  /** @internal */
+  constructor(
+    private readonly vm: Pick<
+      Verbs,
+      'echo' | 'exists' | 'listDirectory' | 'modules' | 'open' | 'readFile' | 'writeFile'
+    >,
+  ) {}
 
   async tracers(): Promise<string[]> {
     return (await this.#read('available_tracers')).split(' ')

@@ -1,7 +1,7 @@
-import { findFaults } from '../log/faults.js'
-import { KtapParser } from '../log/ktap.js'
-import { isNoise } from '../log/noise.js'
-import type { Fault, Line } from '../log/types.js'
+import { findFaults } from '../../log/faults.js'
+import { KtapParser } from '../../log/ktap.js'
+import { isNoise } from '../../log/noise.js'
+import type { Fault, Line } from '../../log/types.js'
 
 // More than any report has before the line that it is known by.
 const LOOKBACK = 64

@@ -1,10 +1,10 @@
-import { errorCode } from '../host/errors.js'
-import { shellQuote } from '../host/process.js'
-import { parseDebugCatalog, type DebugSite } from '../log/dyndbg-catalog.js'
-import { ScenarioError } from './failure.js'
-import type { Guest } from './guest.js'
-import { kernelName } from './modules.js'
-import { commandFailed } from './shell.js'
+import { errorCode } from '../../host/errors.js'
+import { shellQuote } from '../../host/process.js'
+import { parseDebugCatalog, type DebugSite } from '../../log/dyndbg-catalog.js'
+import { ScenarioError } from '../link/failure.js'
+import { kernelName } from '../modules.js'
+import { commandFailed } from '../shell.js'
+import type { Verbs } from '../verbs.js'
 
 const CONTROL = '/proc/dynamic_debug/control'
 const PREFIX = 'dyndbg: '
@@ -12,7 +12,8 @@ const KERN_WARNING = 4
 
 /** Dynamic debug: which `pr_debug` calls there are, and which of them print. */
 export class DynamicDebug {
-  constructor(private readonly vm: Guest) {}
+  /** @internal */
+  constructor(private readonly vm: Pick<Verbs, 'session' | 'echo' | 'exec' | 'exists' | 'kernel'>) {}
 
   /** The sites of one module, or else of the whole kernel, by file and line. */
   async sites(module?: string): Promise<DebugSite[]> {

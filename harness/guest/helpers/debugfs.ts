@@ -1,12 +1,13 @@
 import path from 'node:path'
-import { ScenarioError } from './failure.js'
-import type { Guest } from './guest.js'
+import { ScenarioError } from '../link/failure.js'
+import type { Verbs } from '../verbs.js'
 
 const ROOT = '/sys/kernel/debug'
 
 /** The files of debugfs, by their paths within it. */
 export class Debugfs {
-  constructor(private readonly vm: Guest) {}
+  /** @internal */
+  constructor(private readonly vm: Pick<Verbs, 'echo' | 'exists' | 'listDirectory' | 'readFile'>) {}
 
   /** Without the last newline. */
   async read(file: string): Promise<string> {

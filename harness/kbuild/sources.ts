@@ -13,8 +13,8 @@ import { watch, type Watched } from './watched.js'
  * A project's files at one moment, by the user's paths. The cache key and the copy that is compiled both come
  * from these bytes, so no edit can get between them.
  */
-export interface Snapshot {
-  files: Map<string, SnapshotFile>
+export interface Sources {
+  files: Map<string, SourceFile>
   /** Directories that are copied whole. */
   dirs: Set<string>
   /** Links to directories, with their real targets. */
@@ -23,7 +23,7 @@ export interface Snapshot {
   consulted: Watched
 }
 
-export interface SnapshotFile {
+export interface SourceFile {
   data: Buffer
   hash: string
   source: boolean
@@ -31,7 +31,7 @@ export interface SnapshotFile {
   modified: Date
 }
 
-interface Crawl extends Snapshot {
+interface Crawl extends Sources {
   project: Project
   /** Paths that count only if something names them. */
   aside: Set<string>
@@ -44,7 +44,7 @@ const MAX_FILES = 20_000
 // What a makefile only installs, packs or deletes is no input.
 const HOUSEKEEPING = /^\t[@-]*(rm|\$\(RM\)|install|\$\(INSTALL\w*\)|tar) .*/gm
 
-export function takeSnapshot(project: Project): Snapshot {
+export function readSources(project: Project): Sources {
   const crawl: Crawl = {
     project,
     files: new Map(),
@@ -63,8 +63,8 @@ export function takeSnapshot(project: Project): Snapshot {
   return crawl
 }
 
-/** Everything about a snapshot that can change a build, as a text for each path. */
-export function fingerprints({ files, links, consulted }: Snapshot): Record<string, string> {
+/** Everything about the sources that can change a build, as a text for each path. */
+export function fingerprints({ files, links, consulted }: Sources): Record<string, string> {
   const hashes = Array.from(files, ([file, { hash, executable }]) => [file, executable ? `${hash}+x` : hash])
   return Object.fromEntries([...Object.entries(consulted), ...hashes, ...links])
 }

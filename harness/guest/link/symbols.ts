@@ -1,7 +1,7 @@
-import { toUser } from '../kbuild/path-map.js'
-import type { BuiltModule, CodeAddress } from '../kbuild/types.js'
-import { parseFrames } from '../log/frames.js'
-import type { Line, RawFrame } from '../log/types.js'
+import { toUser } from '../../kbuild/path-map.js'
+import type { BuiltModule, CodeAddress } from '../../kbuild/types.js'
+import { parseFrames } from '../../log/frames.js'
+import type { Line, RawFrame } from '../../log/types.js'
 import type { Frame } from './failure.js'
 
 /** Where one load of a module put its code and its variables. */
@@ -46,7 +46,7 @@ export async function resolveFrame(raw: RawFrame, symbols: Symbols): Promise<Fra
   const place = await findPlace(raw, symbols)
   if (!place) return []
   const [module, address] = place
-  const { locate } = await import('../kbuild/locate.js')
+  const { locate } = await import('../../kbuild/locate.js')
   const lines = await locate(module, address, raw.returns)
   const base = { module: module.name, ...(raw.stack && { stack: raw.stack }) }
   if (lines.length === 0) {
@@ -67,7 +67,7 @@ export async function resolveFrame(raw: RawFrame, symbols: Symbols): Promise<Fra
 
 /** The variable of a module that lies, or lay, at an address. */
 export async function variableAt(address: bigint, { modules, loads }: Symbols): Promise<Frame[]> {
-  const { locateVariable } = await import('../kbuild/locate.js')
+  const { locateVariable } = await import('../../kbuild/locate.js')
   for (const load of loads.toReversed()) {
     const module = modules.find(({ name }) => name === load.module)
     const found = module && (await locateVariable(module, load.sections, address))
@@ -96,7 +96,7 @@ async function findPlace(
   }
   if (raw.address === undefined) return undefined
 
-  const { codeSections } = await import('../kbuild/locate.js')
+  const { codeSections } = await import('../../kbuild/locate.js')
   // Addresses are reused, and the latest tenant is the likeliest.
   for (const load of loads.toReversed()) {
     const module = named(load.module)
