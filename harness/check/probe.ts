@@ -10,10 +10,10 @@ export const PROBE_SECONDS = 300
 
 const furnished = new WeakSet<Guest>()
 
-/** Calls one of the shell functions in images/check/functions, and gives what it printed. */
+/** Calls one of the shell functions in harness/check/functions.sh, and gives what it printed. */
 export function probe(vm: Guest, name: string, ...args: (string | number)[]): Promise<string> {
   if (!furnished.has(vm)) {
-    const data = fs.readFileSync(packageFile('images/check/functions'))
+    const data = fs.readFileSync(packageFile('harness/check/functions.sh'))
     put(vm.session, [{ path: FUNCTIONS, mode: 0o644, data }])
     furnished.add(vm)
   }

@@ -45,5 +45,5 @@ function makeEmptyDirectory(name: string): void {
 }
 
 function template(name: string): string {
-  return fs.readFileSync(packageFile('images/templates', name), 'utf8')
+  return fs.readFileSync(packageFile('harness/cli/templates', name), 'utf8')
 }

@@ -22,7 +22,7 @@ export interface GdbOptions {
 
 type Addresses = Record<string, string>
 
-// Where images/gdb/attach.py stops.
+// Where harness/guest/attach.py stops.
 const LOADER = ['module_finalize', 'parse_args', 'module_arch_cleanup']
 const POLL_MS = 250
 const MOST_BYTES = 2 ** 20
@@ -70,7 +70,7 @@ export async function offerDebugger(
   }
   void qemu.exited.then(() => fs.rmSync(facts, { force: true }))
 
-  fs.copyFileSync(packageFile('images/gdb/attach.py'), script)
+  fs.copyFileSync(packageFile('harness/guest/attach.py'), script)
   publish()
   say(
     `${wait ? 'Waiting for gdb' : 'gdb can attach'}. In another terminal:\n  ${gdb} -q -x ${shellQuote(script)}`,

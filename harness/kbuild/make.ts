@@ -16,7 +16,7 @@ import type { PathMap } from './types.js'
 export interface MakeJob {
   project: Project
   kernel: Kernel
-  /** Holds the copy in `tree`, and the scripts of images/kbuild with their files. */
+  /** Holds the copy in `tree`, and the scripts of harness/kbuild/shims with their files. */
   work: string
   paths: PathMap
   /** Lines of Module.symvers for symbols that the user's other modules export. */
@@ -74,7 +74,7 @@ export function toolchainStamp(project: Project, kernel: Kernel): string {
   const { CC = crossTool(kernel.arch, 'gcc') } = { ...kernel.makeVariables, ...project.options.make }
   const tools = [...CC.split(/\s+/), crossTool(kernel.arch, 'as'), crossTool(kernel.arch, 'ld')]
   const scripts = Object.keys(SCRIPTS).map((name) =>
-    fs.readFileSync(packageFile('images/kbuild', name), 'utf8'),
+    fs.readFileSync(packageFile('harness/kbuild/shims', name), 'utf8'),
   )
   return digest([tools.flatMap((name) => findTool(name) ?? []).map(fileStamp), kernel.makeVariables, scripts])
 }
@@ -140,7 +140,7 @@ function installScripts(work: string): void {
   for (const [script, names] of Object.entries(SCRIPTS)) {
     for (const file of names.map((name) => path.join(work, name))) {
       fs.mkdirSync(path.dirname(file), { recursive: true })
-      fs.writeFileSync(file, fs.readFileSync(packageFile('images/kbuild', script)), { mode: 0o755 })
+      fs.writeFileSync(file, fs.readFileSync(packageFile('harness/kbuild/shims', script)), { mode: 0o755 })
     }
   }
 }

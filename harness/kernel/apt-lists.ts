@@ -61,7 +61,7 @@ function privateOptions(arch: Arch, dir: string): string[] {
     `APT::Architecture=${arch.debian}`,
     `APT::Architectures=${arch.debian}`,
   ]
-  const file = packageFile('images/kernel/private-apt.conf')
+  const file = packageFile('harness/kernel/private-apt.conf')
   return ['-c', file, ...settings.flatMap((setting) => ['-o', setting])]
 }
 

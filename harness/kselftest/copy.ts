@@ -35,8 +35,8 @@ export function withCopy<T>(source: Source, work: (copy: Copy) => Promise<T>): P
       const copy = toCopy(dir, paths)
       copyTree(dir, copy)
       const library = path.resolve(copy, libraryOf(dir))
-      if (!fs.existsSync(library)) fs.copyFileSync(packageFile('images/kselftest/lib.mk'), library)
-      fs.copyFileSync(packageFile('images/kselftest/goals.mk'), `${scratch}/goals.mk`)
+      if (!fs.existsSync(library)) fs.copyFileSync(packageFile('harness/kselftest/lib.mk'), library)
+      fs.copyFileSync(packageFile('harness/kselftest/goals.mk'), `${scratch}/goals.mk`)
 
       const cross = { ARCH: arch.kbuild, CROSS_COMPILE: `${arch.triplet}-`, USERLDFLAGS: '-static' }
       const variables = Object.entries({ ...(!isNative(arch) && cross), ...source.make, OUTPUT: copy })

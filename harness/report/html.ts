@@ -52,7 +52,7 @@ export function* htmlReport(run: Run): Generator<string> {
 
 // A browser hashes what it has parsed, in which every line ends in LF.
 function assets(...names: string[]): Markup {
-  const texts = names.map((name) => fs.readFileSync(packageFile('images', 'report', name), 'utf8'))
+  const texts = names.map((name) => fs.readFileSync(packageFile('harness/report/page', name), 'utf8'))
   return new Markup(texts.join('\n').replaceAll('\r\n', '\n'))
 }
 

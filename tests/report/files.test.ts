@@ -134,7 +134,7 @@ t.test('log text stays text', async (t) => {
   const page = parseHtml(await written('html', results, { info: twoKernels }))
   t.same(
     only(page, 'script').map(({ text }) => text),
-    [read('images/report/filter.js')],
+    [read('harness/report/page/filter.js')],
   )
   t.same(only(page, 'img'), [])
   t.same(

@@ -4,7 +4,7 @@ import t from 'tap'
 import { kmodrig, project, root } from '../support/cli.js'
 
 const fixture = (name) => path.join(root, 'tests/fixtures/desk', name)
-const template = fs.readFileSync(path.join(root, 'images/templates/module.c'), 'utf8')
+const template = fs.readFileSync(path.join(root, 'harness/cli/templates/module.c'), 'utf8')
 
 t.test('a new module passes on 6.12 too', async (t) => {
   const dir = project(t)

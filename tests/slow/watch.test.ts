@@ -4,7 +4,7 @@ import t from 'tap'
 import { project, root } from '../support/cli.js'
 import { openTerminal } from '../support/terminal.js'
 
-const source = fs.readFileSync(path.join(root, 'images/templates/module.c'), 'utf8')
+const source = fs.readFileSync(path.join(root, 'harness/cli/templates/module.c'), 'utf8')
 const IDLE = 'Watching for changes'
 
 async function watch(t, files, flags = []) {
