@@ -7,7 +7,7 @@ import t from 'tap'
 import { Parser } from 'tap-parser'
 
 // These test pure functions, in less time than tap takes to start, so they share one process.
-const PURE = /^tests\/(check|coverage|kselftest|log|report|scenario)\//
+const PURE = /\.unit\.test\.ts$/
 
 const files = process.argv.slice(2)
 const pure = files.filter((file) => PURE.test(file))

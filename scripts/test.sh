@@ -14,10 +14,15 @@ need() {
 	$sudo env DEBIAN_FRONTEND=noninteractive apt-get -q install --yes --no-install-recommends $missing >&2
 }
 
+# All but the scenarios, which `kmodrig test` runs.
+tap_files() {
+	find tests -name '*.test.ts' | grep -vE '^tests/(scenarios|debug|fixtures)/' | sort
+}
+
 quick() {
 	sh scripts/setup.sh
 	node dist/cli.js test tests/scenarios
-	node scripts/tap-files.js $(find tests -name '*.test.ts' | grep -vE '^tests/(scenarios|debug|slow|fixtures)/' | sort)
+	node scripts/tap-files.js $(tap_files | grep -vE '\.(slow|wide)\.test\.ts$')
 }
 
 rest() {
@@ -25,7 +30,7 @@ rest() {
 	need tmux git
 	node dist/cli.js test tests/scenarios --kernel 6.12
 	node dist/cli.js test tests/debug --kernel 6.12-debug
-	node scripts/tap-files.js $(find tests/slow -name '*.test.ts' | sort)
+	node scripts/tap-files.js $(tap_files | grep -F .slow.test.ts)
 }
 
 case ${1:-quick} in

@@ -1,4 +1,4 @@
-// What needs no compiler once the fixtures are cached. tests/slow/shapes*.test.ts has the rest.
+// What needs no compiler once the fixtures are cached. shapes*.slow.test.ts has the rest.
 import { execFileSync } from 'node:child_process'
 import fs from 'node:fs'
 import path from 'node:path'
