@@ -1,7 +1,11 @@
 #!/bin/sh
-# `npm test`, or with the argument "all" `npm run test:all`, or with "rest" only what that adds.
+# `npm test`, or with the argument "all" `npm run test:all`, with "rest" only what that adds,
+# and with "wide" `npm run test:wide`.
 set -eu
 cd "$(dirname "$0")/.."
+
+began=$(mktemp)
+trap '[ $? = 0 ] || sh scripts/show-faults.sh kmodrig-results -newer "$began" >&2; rm "$began"' EXIT
 
 # Installs programs that only the tests use. Each has a package of the same name.
 need() {
@@ -33,15 +37,24 @@ rest() {
 	node scripts/tap-files.js $(tap_files | grep -F .slow.test.ts)
 }
 
+# Kernels and hosts that take too long to get for every commit.
+wide() {
+	sh scripts/setup.sh --all
+	need mmdebstrap
+	node dist/cli.js test tests/debug/faults.klog --kernel 6.1-debug
+	node scripts/tap-files.js $(tap_files | grep -F .wide.test.ts)
+}
+
 case ${1:-quick} in
 quick) quick ;;
 rest) rest ;;
+wide) wide ;;
 all)
 	quick
 	rest
 	;;
 *)
-	echo "usage: $0 [all|rest]; to run some scenarios, use: npm start -- test PATH" >&2
+	echo "usage: $0 [all|rest|wide]; to run some scenarios, use: npm start -- test PATH" >&2
 	exit 2
 	;;
 esac

@@ -50,6 +50,9 @@ const PAGE_ALLOCATORS =
 const ALLOCATORS =
   /^_*(kv?[mz]alloc|kmem_cache_alloc|kv?realloc|kv?memdup|kstrn?dup|kv?asprintf|v?memdup_user|v[mzc]alloc|ioremap|pcpu_alloc|alloc_percpu)/
 
+const ALLOCATOR_NAME = /alloc|dup|asprintf|get_\w+_pages?$|ioremap/
+const KEYWORD = /^(if|for|while|switch|return|sizeof|typeof|(un)?likely)$/
+
 /** Gives nothing for an allocation that was not made on a module's behalf. */
 export function findOrigin(
   kind: Allocation['kind'],
@@ -85,11 +88,18 @@ export function signature(origin: Origin): string {
   return `${origin.helpers.join(' ')} ${callKey(origin)}`
 }
 
-/** The kernel function that the module called, as near to its name in the source as a symbol tells. */
-export function callee({ helpers }: Origin): string {
-  const name = (helpers.at(-1) ?? 'kmalloc').replace(/[.+].*/, '').replace(/_noprof$/, '')
-  if (name.startsWith('0x')) return 'another module'
-  return `${/^_*(kv?malloc|vmalloc)/.exec(name)?.[1] ?? name.replace(/^pcpu_alloc$/, 'alloc_percpu')}()`
+/** What the module called. Macros and inline functions leave no symbol, so the source line has the last word. */
+export function callee({ helpers }: Origin, [frame]: Frame[]): string {
+  const symbol = (helpers.at(-1) ?? 'kmalloc').replace(/[.+].*/, '').replace(/_noprof$/, '')
+  const calls: string[] =
+    frame?.text?.match(/\b[a-z_]\w*(?=\s*\()/g)?.filter((name) => !KEYWORD.test(name)) ?? []
+  const written =
+    calls.find((name) => name.replace(/^_+/, '') === symbol.replace(/^_+/, '')) ??
+    calls.find((name) => ALLOCATOR_NAME.test(name)) ??
+    calls.find((name) => symbol.includes(name))
+  if (written) return `${written}()`
+  if (symbol.startsWith('0x')) return 'another module'
+  return `${/^_*(kv?malloc|vmalloc)/.exec(symbol)?.[1] ?? symbol.replace(/^pcpu_alloc$/, 'alloc_percpu')}()`
 }
 
 export function slotOf(kmalloc: boolean, size: bigint | string): string {

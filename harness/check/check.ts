@@ -8,7 +8,7 @@ import type { ScenarioResult } from '../scenario/result.js'
 import type { RunOptions } from '../scenario/run-options.js'
 import { runCycles, type CyclesOutcome } from './cycles.js'
 import { sweepErrorPaths, type SweepRun } from './error-paths.js'
-import { atItsLine } from './findings.js'
+import { atCompilerError, atItsLine } from './findings.js'
 import { loadAll, type CheckParameters } from './loading.js'
 import { watchingMemory, whyNoLeakCheck, whyNoSweep } from './needs.js'
 import type { Survey } from './survey.js'
@@ -28,11 +28,13 @@ export interface CheckOptions extends RunOptions {
 export interface CheckListener {
   started(title: string): void
   warnings(text: string): void
+  note(text: string): void
   result(result: ScenarioResult): void
 }
 
 type Verdict = Partial<ScenarioResult>
 
+const BUILD = 'builds'
 const CYCLES = 'loads and unloads cleanly'
 const SWEEP = 'survives failed allocations'
 
@@ -49,7 +51,12 @@ export async function checkModules(options: CheckOptions, listener: CheckListene
     const result = blankResult({ title, file, line: 0 }, options)
     try {
       const kernel = await resolveKernel(options.request)
-      const launching = { ...options, defaults: watchingMemory(options.defaults, kernel), builds }
+      const launching = {
+        ...options,
+        defaults: watchingMemory(options.defaults, kernel),
+        builds,
+        onNote: listener.note,
+      }
       result.release = kernel.release
       const verdict = await work(kernel, (title, body) =>
         executeScenario({ title, file, line: 0, settings: {} }, body, launching),
@@ -62,6 +69,7 @@ export async function checkModules(options: CheckOptions, listener: CheckListene
   }
 
   let survey: Survey | undefined
+  let built = true
   await step(CYCLES, async (kernel, fork) => {
     const attempt = async (preloaded: string[]): Promise<ScenarioResult> => {
       let found: CyclesOutcome | undefined
@@ -76,6 +84,8 @@ export async function checkModules(options: CheckOptions, listener: CheckListene
       return found?.gained ? attempt([...preloaded, ...found.gained]) : result
     }
     const result = await attempt([])
+    built = result.failures[0]?.kind !== 'build'
+    if (!built) return { ...result, title: BUILD, failures: result.failures.map(atCompilerError) }
     const message = whyNoLeakCheck(kernel)
     if (message) result.subtests = [{ title: 'leaks no memory', outcome: 'skip', message }]
     return { ...result, failures: result.failures.map(atItsLine) }
@@ -85,6 +95,7 @@ export async function checkModules(options: CheckOptions, listener: CheckListene
   await step(SWEEP, async (kernel, fork) => {
     const skipReason = whyNoSweep(kernel)
     if (skipReason && exhaustive) throw new UsageError(skipReason)
+    if (!built) return { outcome: 'skip', skipReason: 'it has to build first' }
     if (skipReason || !survey)
       return { outcome: 'skip', skipReason: skipReason ?? 'it has to load and unload cleanly first' }
     return sweepLoad({

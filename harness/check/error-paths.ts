@@ -17,7 +17,7 @@ export interface SweepAttempt {
   /** The module's call that the allocation was made for, innermost frame first. */
   frames: Frame[]
   /**
-   * `failed`: a hang, a module that would not unload, or an assertion. `excused`: a fault or leak within the
+   * `crashed`: any fault, a warning too. `failed`: a hang, a module that would not unload, or an assertion. `excused`: a fault or leak within the
    * kernel's own helper. `missed`: the allocation did not come again, so nothing was injected.
    */
   outcome: 'clean' | 'crashed' | 'leaked' | 'failed' | 'excused' | 'missed'
@@ -57,8 +57,9 @@ export function sweepErrorPaths(run: SweepRun): Promise<SweepReport> {
 
   return withProgress('failing allocations one by one', async (update) => {
     let done = 0
+    const titles = await titlesOf(calls, run.survey)
     const attempt = async (target: Allocation): Promise<SweepAttempt> => {
-      const result = await run.limit(() => tryTarget(run, target, position(target, calls)))
+      const result = await run.limit(() => tryTarget(run, target, titles.get(target)!))
       update(`${++done} tried, in ${calls.length} calls`)
       return result
     }
@@ -77,10 +78,9 @@ export function sweepErrorPaths(run: SweepRun): Promise<SweepReport> {
   })
 }
 
-async function tryTarget(run: SweepRun, target: Allocation, position: string): Promise<SweepAttempt> {
+async function tryTarget(run: SweepRun, target: Allocation, title: string): Promise<SweepAttempt> {
   const { survey, steps } = run
   const frames = await framesOf(target, survey.modules)
-  const title = `${where(frames)}: ${callee(target)}${position}`
   const aim = aimAt(target, survey)
   for (let tries = 0; aim && tries < TRIES; tries++) {
     const observed: Observed = {}
@@ -100,7 +100,14 @@ async function tryTarget(run: SweepRun, target: Allocation, position: string): P
     if (!hit) return { ...base, outcome, failures, resultsDir, remark: 'it was not seen to fail' }
     if (isOnTarget(observed, target)) return { ...base, outcome, failures, resultsDir }
     const actual = await framesOf(hit, survey.modules)
-    return { title: `${where(actual)}: ${callee(hit)}`, frames: actual, error, outcome, failures, resultsDir }
+    return {
+      title: `${where(actual)}: ${callee(hit, actual)}, in place of ${title}`,
+      frames: actual,
+      error,
+      outcome,
+      failures,
+      resultsDir,
+    }
   }
   return { title, frames, outcome: 'missed', failures: [] }
 }
@@ -109,10 +116,27 @@ function where([frame]: Frame[]): string {
   return frame?.file ? `${displayPath(frame.file)}:${frame.line}` : (frame?.function ?? 'the module')
 }
 
-function position(target: Allocation, calls: [Allocation, ...Allocation[]][]): string {
-  const alike = calls.filter(([first]) => first.places[0]!.key === target.places[0]!.key)
-  const call = alike.find((each) => each.includes(target))!
-  const nth = <T>(noun: string, item: T, all: T[]): string =>
-    all.length > 1 ? `, ${noun} ${all.indexOf(item) + 1} of ${all.length}` : ''
-  return nth('call', call, alike) + nth('allocation', target, call)
+/** A title for each allocation that no other has. One line can be several calls: in a loop, or inlined twice. */
+async function titlesOf(
+  calls: [Allocation, ...Allocation[]][],
+  { modules }: Survey,
+): Promise<Map<Allocation, string>> {
+  const named = await Promise.all(
+    calls.map(async (call) => {
+      const frames = await framesOf(call[0], modules)
+      return { call, name: `${where(frames)}: ${callee(call[0], frames)}` }
+    }),
+  )
+  const nth = (noun: string, index: number, { length }: unknown[]): string =>
+    length > 1 ? `, ${noun} ${index + 1} of ${length}` : ''
+  return new Map(
+    groupBy(named, ({ name }) => name).flatMap((alike) =>
+      alike.flatMap(({ call, name }, turn) =>
+        call.map(
+          (target, index) =>
+            [target, name + nth('call', turn, alike) + nth('allocation', index, call)] as const,
+        ),
+      ),
+    ),
+  )
 }

@@ -14,10 +14,11 @@ export async function describeLeaks(vm: Guest, leaked: Allocation[], cycles = 1)
     const bytes = areaBytes(areas, group) || group.reduce((sum, each) => sum + each.bytes, 0)
     const counts = `${calls} ${calls === 1 ? 'call' : 'calls'}${cycles > 1 ? ` in ${cycles} loads` : ''}`
     const stack = first.helpers.map((name) => `  ${name}`)
+    const frames = await framesOf(first, vm.modules)
     return atItsLine({
       kind: 'leak',
-      message: `leak: ${bytes} bytes from ${callee(first)} were never freed (${counts})`,
-      frames: await framesOf(first, vm.modules),
+      message: `leak: ${bytes} bytes from ${callee(first, frames)} were never freed (${counts})`,
+      frames,
       detail: first.direct ? undefined : ['Allocated within the kernel at:', ...stack].join('\n'),
     })
   })
@@ -41,10 +42,16 @@ export function atItsLine(failure: Failure): Failure {
   return frame ? { ...failure, file: frame.file, line: frame.line } : failure
 }
 
+/** A build failure points at the compiler's first error. */
+export function atCompilerError(failure: Failure): Failure {
+  const [, file, line] = /^(\/.+?):(\d+):(?:\d+:)? (?:fatal )?error: /m.exec(failure.detail ?? '') ?? []
+  return file ? { ...failure, file, line: Number(line) } : failure
+}
+
 async function describeLeftovers(vm: Guest, names: string[], held: Allocation[]): Promise<Failure> {
   const calls = groupBy(held, callKey).map(async ([first]): Promise<Frame[]> => {
     const frames = await framesOf(first, vm.modules)
-    return frames.map((frame) => ({ ...frame, stack: `Not undone, perhaps: ${callee(first)}` }))
+    return frames.map((frame) => ({ ...frame, stack: `Not undone, perhaps: ${callee(first, frames)}` }))
   })
   return atItsLine({
     kind: 'leak',

@@ -38,6 +38,18 @@ function subtest({ title, outcome, error, remark, failures }: SweepAttempt): Sub
   if (outcome === 'missed')
     return { title, outcome: 'skip', message: 'it did not come again on another fork' }
   if (outcome === 'excused') return { title, outcome: 'skip', message: remark }
-  if (failures.length > 0) return { title: `${title}: ${outcome}`, outcome: 'fail' }
+  if (failures.length > 0)
+    return {
+      title: `${title}: ${outcome === 'crashed' ? faultWord(failures[0]!) : outcome}`,
+      outcome: 'fail',
+    }
   return { title: `${title}: clean (${error ?? 'loaded all the same'})`, outcome: 'pass' }
+}
+
+// KASAN speaks first of a bad address, and the oops follows.
+function faultWord({ fault, message }: Failure): string {
+  if (fault === 'warning') return 'warned'
+  const fatal =
+    ['oops', 'panic', 'bug'].includes(fault!) || /KASAN: (null-ptr|wild-memory|user-memory)/.test(message)
+  return fatal ? 'crashed' : `raised a fault (${fault})`
 }

@@ -72,6 +72,7 @@ async function check(paths: string[], flags: Flags): Promise<void> {
             {
               started: (title) => reporter.started({ title, file, kernel }),
               warnings: (text) => reporter.note(`warnings from the build for ${kernel}:\n${text.trimEnd()}`),
+              note: reporter.note,
               result: (result) => reporter.result({ ...result, kernel }),
             },
           ),

@@ -1,7 +1,7 @@
 import fs from 'node:fs'
 import path from 'node:path'
 import { BuildError, KmodrigError, UsageError } from '../host/errors.js'
-import { displayPath } from '../host/paths.js'
+import { displayPath, TRANSCRIPT_SUFFIX } from '../host/paths.js'
 import { shellQuote } from '../host/process.js'
 import { buildModules } from '../kbuild/build.js'
 import { tryStat } from '../kbuild/file-kinds.js'
@@ -13,6 +13,9 @@ import { recordTranscript } from '../scenario/record.js'
 import type { ScenarioResult } from '../scenario/result.js'
 import { RESULTS_DIRECTORY } from '../scenario/run-options.js'
 import type { Settings } from '../settings/settings.js'
+import { recordedFailureText } from '../report/summary.js'
+import { recordedFailures } from '../transcript/recorded-failures.js'
+import { parseTranscript } from '../transcript/transcript.js'
 import { chooseOneGuest, type GuestFlags } from './options.js'
 import { ownName } from './run-flags.js'
 
@@ -51,7 +54,8 @@ export async function newTranscript(
       : `${shown} was not written`
     throw new KmodrigError(message, failed.status || 1)
   }
-  if (/^\? \d+$/m.test(text!)) console.log('A command failed, and its `?` line expects that from now on.')
+  for (const each of recordedFailures(parseTranscript(text!, file).scenarios[0]!.steps))
+    console.log(recordedFailureText(file, each))
   const kernel = flags.kernel ? ` --kernel ${shellQuote(flags.kernel[0]!)}` : ''
   console.log(
     `Check that this is what the module should do. Run it:\n  ${ownName()} test ${shellQuote(shown)}${kernel}`,
@@ -62,7 +66,7 @@ function chooseFile(module: string, name: string | undefined): string {
   const beside = tryStat(module)!.isDirectory()
     ? path.join(module, path.basename(module))
     : module.replace(/\.(c|ko(\.\w+)?)$/, '')
-  const file = path.resolve(`${(name ?? beside).replace(/\.klog$/, '')}.klog`)
+  const file = path.resolve(name && TRANSCRIPT_SUFFIX.test(name) ? name : `${name ?? beside}.klog`)
   const refuse = (problem: string): UsageError =>
     new UsageError(`${problem}; name another file, as in: kmodrig new other.klog --from PATH`)
   try {

@@ -1,6 +1,9 @@
+import { displayPath } from '../host/paths.js'
+import { withLateProgress } from '../host/progress.js'
 import { waitUntil } from '../host/wait.js'
 import type { Expected } from '../log/expected.js'
-import { match } from '../log/match.js'
+import { firstAwaited, match } from '../log/match.js'
+import { visible } from '../log/pattern.js'
 import type { Line } from '../log/types.js'
 import type { Failure } from './link/failure.js'
 import type { Session } from './link/session.js'
@@ -11,8 +14,11 @@ export interface Comparison {
   expected: Expected[]
   /** The stream as it stands now. */
   actual: () => Line[]
+  /** Where the expected lines stand. */
+  file?: string
 }
 
+const QUIET_WAIT_MS = 2000
 const names = { log: 'the kernel log', output: 'the output', console: 'the console' }
 
 /**
@@ -25,15 +31,25 @@ export async function awaitLines(session: Session, comparisons: Comparison[]): P
     return session.gone || states.includes('mismatch') || !states.includes('waiting')
   }
   if (decided()) return
-  await waitUntil(async () => {
+  const { timeout } = session.options
+  const waiting = waitUntil(async () => {
     await session.verify()
     session.witnesses.readConsole()
     if (!decided()) return false
     // Half of a fault's report can look like a mismatch.
     await session.sync()
     return decided()
-  }, session.options.timeout * 1000)
+  }, timeout * 1000)
+  await withLateProgress(QUIET_WAIT_MS, () => describeWait(comparisons, timeout), waiting)
   await session.sync()
+}
+
+function describeWait(comparisons: Comparison[], seconds: number): string {
+  const { stream, expected, actual, file } =
+    comparisons.find((each) => match(each.expected, each.actual()) === 'waiting') ?? comparisons[0]!
+  const { source = '', line } = firstAwaited(expected, actual()) ?? {}
+  const place = file ? `${displayPath(file)}:${line}: ` : ''
+  return `${place}waiting up to ${seconds} s for this in ${names[stream]}: ${visible(source)}`
 }
 
 /** The failure for lines that are not as expected. Its `line` is that of the first difference. */

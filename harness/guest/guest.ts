@@ -25,6 +25,7 @@ import {
   type ExecResult,
   type RunResult,
 } from './shell.js'
+import { validateSlabs } from './slabs.js'
 
 /** A pristine kernel, and all that a scenario can do to it. */
 export class Guest {
@@ -37,6 +38,7 @@ export class Guest {
   readonly debugfs = new Debugfs(this)
   readonly coredumps = new Coredumps(this)
   readonly kunit: Kunit
+  #validatedAt: number | undefined
   #turn: Promise<unknown> = Promise.resolve()
 
   /** @internal */
@@ -163,6 +165,8 @@ export class Guest {
   /** @internal The checks that end every scenario. */
   async finish(): Promise<void> {
     const { session } = this
+    if (this.#validatedAt !== session.actions) await validateSlabs(session)
+    this.#validatedAt = session.actions
     await session.sync()
     const missing = (): string[] => tallyFaults(session.witnesses.log.faults, session.options.faults).missing
     if (missing().length > 0) {

@@ -3,6 +3,7 @@ import { UsageError } from '../host/errors.js'
 import { waitUntil } from '../host/wait.js'
 import { parseConsole } from '../log/console.js'
 import { parseExpectedLog, type Expected } from '../log/expected.js'
+import { withoutUnlisted } from '../log/stragglers.js'
 import type { Line, LogRecord } from '../log/types.js'
 import { awaitLines, mismatch } from './compare.js'
 import { ScenarioError, type Failure } from './link/failure.js'
@@ -49,8 +50,8 @@ class Reader {
     const site = userFrame()
     const expected = parseExpectedLog(block, this.stream, site?.line)
     await this.session.sync()
-    const actual = (): Line[] => this.journal.visible(this.#position)
-    await awaitLines(this.session, [{ stream: this.stream, expected, actual }])
+    const actual = (): Line[] => withoutUnlisted(expected, this.journal.visible(this.#position))
+    await awaitLines(this.session, [{ stream: this.stream, expected, actual, file: site?.file }])
     const failure = await this.#compare(expected)
     if (failure) throw new ScenarioError({ ...failure, file: site?.file, line: failure.line ?? site?.line })
     // A block that ends in `...` does not care what comes later.
@@ -82,7 +83,11 @@ class Reader {
   }
 
   #compare(expected: Expected[]): Promise<Failure | undefined> {
-    return mismatch({ stream: this.stream, expected }, this.#advance(), this.session.options.timeout)
+    return mismatch(
+      { stream: this.stream, expected },
+      withoutUnlisted(expected, this.#advance()),
+      this.session.options.timeout,
+    )
   }
 
   #advance(): Line[] {

@@ -40,7 +40,8 @@ export const architectures: readonly Arch[] = [
     qemu: 'qemu-system-x86_64',
     qemuPackage: 'qemu-system-x86',
     machine: 'pc',
-    emulatedCpu: 'qemu64',
+    // With the guards between the kernel and user memory that every real CPU has.
+    emulatedCpu: 'qemu64,+smep,+smap,+umip',
     console: 'ttyS0',
     // A starved emulator fails the kernel's timer and clock checks; the keyboard would announce itself late.
     cmdline: ['no_timer_check', 'tsc=reliable', 'i8042.nokbd', 'i8042.noaux'],
@@ -59,8 +60,8 @@ export const architectures: readonly Arch[] = [
     qemu: 'qemu-system-aarch64',
     qemuPackage: 'qemu-system-arm',
     machine: 'virt',
-    // "max" has pointer authentication, which is very slow to emulate.
-    emulatedCpu: 'cortex-a57',
+    // It has PAN, which is arm64's SMAP. "max" adds pointer authentication, which is very slow to emulate.
+    emulatedCpu: 'cortex-a76',
     console: 'ttyAMA0',
     cmdline: [],
     programCounter: /\bPC=([0-9a-f]+)/,

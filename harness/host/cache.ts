@@ -6,7 +6,7 @@ import { accountFor } from './cache-prune.js'
 import { cacheLimit } from './cache-size.js'
 import { digest, listFiles, writeAtomically } from './files.js'
 import { lock, type Unlock } from './lock.js'
-import { withProgress } from './progress.js'
+import { withLateProgress } from './progress.js'
 
 export { cacheRoot, MANIFEST }
 
@@ -90,11 +90,8 @@ async function lockEntry(dir: string, label: string): Promise<Unlock> {
   // A bad setting should be reported before the work, not after it.
   cacheLimit()
   fs.mkdirSync(path.dirname(dir), { recursive: true, mode: 0o700 })
-  const locking = lock(`${dir}.lock`)
-  const tell = (): void =>
-    void withProgress(`waiting for ${label}, which another job is making`, () => locking).catch(() => {})
-  const timer = setTimeout(tell, QUIET_WAIT_MS)
-  return locking.finally(() => clearTimeout(timer))
+  const waiting = (): string => `waiting for ${label}, which another job is making`
+  return withLateProgress(QUIET_WAIT_MS, waiting, lock(`${dir}.lock`))
 }
 
 async function fillEntry<T>(

@@ -13,3 +13,6 @@ export function displayPath(file: string): string {
   const relative = path.relative(process.cwd(), file)
   return /^(\.\.(\/|$)|$)/.test(relative) ? path.resolve(file) : relative
 }
+
+/** How a transcript's name ends. Some file systems and tools give it in capitals. */
+export const TRANSCRIPT_SUFFIX = /\.klog$/i

@@ -39,3 +39,9 @@ export async function withProgress<T>(
     listener({ label, state: 'end' })
   }
 }
+
+/** Gives what `work` gives. Only if that takes over `ms` does it show, under the label that is asked for then. */
+export async function withLateProgress<T>(ms: number, label: () => string, work: Promise<T>): Promise<T> {
+  const timer = setTimeout(() => void withProgress(label(), () => work).catch(() => {}), ms)
+  return work.finally(() => clearTimeout(timer))
+}

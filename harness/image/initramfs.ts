@@ -7,6 +7,7 @@ import { packageFile } from '../host/paths.js'
 import { runTool } from '../host/process.js'
 import { inTreeModules } from '../kernel/intree.js'
 import type { Kernel } from '../kernel/kernel.js'
+import { obedientBusybox } from './busybox.js'
 import { cpio } from './cpio.js'
 import { executable, type GuestFile } from './guest-file.js'
 import { builtinIndex, moduleIndex } from './modprobe-index.js'
@@ -59,6 +60,7 @@ export async function buildInitramfs(kernel: Kernel): Promise<Initramfs> {
   const { dir, value } = await cached(
     { kind: 'images', key, label: `initramfs for ${kernel.release}` },
     async (dir) => {
+      sources[0] = await obedientBusybox(sources[0]!, arch)
       const needed = (await Promise.all(sources.map((source) => librariesOf(source, arch)))).flat()
       const libraries = new Map(needed.map((library) => [library.path, library.source]))
       const archive = cpio([

@@ -20,7 +20,11 @@ export interface Library {
 
 /** The host's own programs, or for another architecture the distribution's. */
 export async function findPrograms(names: string[], arch: Arch): Promise<Program[]> {
-  if (isNative(arch)) return names.map((name) => ({ file: requireTool(name) }))
+  return isNative(arch) ? names.map((name) => ({ file: requireTool(name) })) : packagedPrograms(names, arch)
+}
+
+/** The distribution's programs, unpacked into the cache. */
+export async function packagedPrograms(names: string[], arch: Arch): Promise<Program[]> {
   const { unpackPackages } = await import('../kernel/sysroot.js')
   const root = await unpackPackages(arch, [...new Set(names.map(packageOf))])
   return names.map((name) => ({ root, file: findUnder(root, ['bin', 'sbin'], name) }))

@@ -76,16 +76,20 @@ function combine(builds: Built[]): Build {
     modules.map((module) => ({ ...module, dir, kernelDirs, paths })),
   )
   return {
-    modules: loadOrder(stored).map(({ name, file, hash, uses, before, after, dir, kernelDirs, paths }) => ({
-      name,
-      file,
-      path: path.join(dir, file),
-      debugPath: path.join(dir, file + DEBUG_SUFFIX),
-      hash,
-      depends: [...new Set([...before, ...uses, ...after])],
-      kernelDirs,
-      paths,
-    })),
+    modules: loadOrder(stored).map(
+      ({ name, file, hash, uses, before, after, imports, dir, kernelDirs, paths }) => ({
+        name,
+        file,
+        path: path.join(dir, file),
+        debugPath: path.join(dir, file + DEBUG_SUFFIX),
+        hash,
+        depends: [...new Set([...before, ...uses, ...after])],
+        imports,
+        kernelDirs,
+        paths,
+      }),
+    ),
+    notes: builds.flatMap(({ project, value }) => retargetNote(project, value)),
     warnings: products.flatMap(({ warnings }) => warnings || []).join('\n'),
     inputs: [...new Set(products.flatMap(({ inputs }) => inputs))].sort(),
     paths: products.flatMap(({ paths }) => paths),
@@ -93,4 +97,9 @@ function combine(builds: Built[]): Build {
       value.coverage.map(({ notes, data }) => ({ notes: path.join(dir, notes), data })),
     ),
   }
+}
+
+function retargetNote({ path: given }: Project, { overruled = [] }: Product): string[] {
+  if (overruled.length === 0) return []
+  return [`${displayPath(given)} was built for the guest, not with its own ${overruled.join(', ')}`]
 }

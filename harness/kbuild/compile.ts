@@ -108,6 +108,7 @@ async function build(job: Job, workspace: Workspace, isSteady: SteadyCheck): Pro
     modules: await collectModules(built, dir, kernel, paths),
     coverage: collectCoverage(files, dir),
     warnings: warnings.trimEnd(),
+    overruled: made.overruled.map((setting) => toUser(setting, paths)),
     inputs,
     paths,
     kernelDirs: kernelDirs.map((each) => toUser(each, paths)),

@@ -1,5 +1,6 @@
 import fs from 'node:fs'
 import path from 'node:path'
+import { TRANSCRIPT_SUFFIX } from '../host/paths.js'
 
 /** How a file in a module's directory bears on its build. */
 export type FileKind =
@@ -14,7 +15,7 @@ export type FileKind =
 
 const PRODUCT =
   /\.(o|ko|ko\.\w+|mod|mod\.c|gcno|gcda|dwo)$|^\..*\.(cmd|d)$|^(Module\.symvers|modules\.order|built-in\.a|lib\.a)$/
-const NEVER = /^(\.git|\.hg|\.svn|\.tap|node_modules|kmodrig-results)$|\.klog$|\.test\.[cm]?[jt]s$/
+const NEVER = /^(\.git|\.hg|\.svn|\.tap|node_modules|kmodrig-results)$|\.test\.[cm]?[jt]s$/
 const SOURCE = /\.[chS]$/
 const MAKEFILE = /^(GNUmakefile|[Mm]akefile|Kbuild|dkms\.conf)$|\.(mk|mak)$/
 const ASIDE =
@@ -32,7 +33,7 @@ export function fileKind(name: string, size: number): FileKind {
 
 /** What kbuild makes, version control, and kmodrig's own tests and results. */
 export function isIgnored(name: string): boolean {
-  return PRODUCT.test(name) || NEVER.test(name)
+  return PRODUCT.test(name) || NEVER.test(name) || TRANSCRIPT_SUFFIX.test(name)
 }
 
 /** A kernel's sources or headers, which people keep or link beside their module. */

@@ -11,6 +11,7 @@ import { type Diagnostics, parseOutput } from './diagnostics.js'
 import { listsObjects } from './file-kinds.js'
 import { toCopy } from './path-map.js'
 import { MAKEFILES, type Project } from './project.js'
+import { targetVariables } from './target.js'
 import type { PathMap } from './types.js'
 
 export interface MakeJob {
@@ -27,6 +28,8 @@ export interface MakeResult extends Diagnostics {
   ok: boolean
   /** Commands of a wrapper makefile that were not run. */
   skipped: string[]
+  /** What a makefile asked of kbuild for another machine, and did not get. */
+  overruled: string[]
   /** The build changed its own sources, so the copy cannot serve again. */
   spent: boolean
 }
@@ -54,9 +57,17 @@ export async function runMake(job: MakeJob): Promise<MakeResult> {
   const guarded = { ...env, MAKEFILES: `${work}/guard.mk` }
   const attempt = async (command: string, args: string[], variables: object): Promise<MakeResult> => {
     const { ok, output } = await run(command, args, dir, variables)
-    const skipped = [...new Set(fs.readFileSync(`${work}/skipped`, 'utf8').split('\n').filter(Boolean))]
+    const noted = (name: string): string[] => [
+      ...new Set(fs.readFileSync(`${work}/${name}`, 'utf8').split('\n').filter(Boolean)),
+    ]
     const printed = parseOutput(output)
-    return { ...printed, ok: ok && printed.failed.size === 0, skipped, spent: fs.existsSync(`${work}/spent`) }
+    return {
+      ...printed,
+      ok: ok && printed.failed.size === 0,
+      skipped: noted('skipped'),
+      overruled: noted('overruled'),
+      spent: fs.existsSync(`${work}/spent`),
+    }
   }
 
   const { build, make } = project.options
@@ -86,7 +97,7 @@ function prepare(job: MakeJob): Record<string, string> {
   const directories = Object.fromEntries(DIRECTORY_NAMES.map((name) => [name, kernel.buildDir]))
   writeArguments(`${work}/variables`, assignments({ ...directories, ...project.options.make }))
   writeArguments(`${work}/arguments`, kbuildArguments(job))
-  fs.writeFileSync(`${work}/skipped`, '')
+  for (const name of ['skipped', 'overruled']) fs.writeFileSync(`${work}/${name}`, '')
   return {
     ...directories,
     ...Object.fromEntries(RELEASE_NAMES.map((name) => [name, kernel.release])),
@@ -117,7 +128,6 @@ function kbuildArguments({ project, kernel, work, paths, symvers }: MakeJob): st
   const symversFile = `${work}/${digest(symvers)}.symvers`
   fs.writeFileSync(symversFile, symvers)
   const { make = {}, coverage } = project.options
-  const defaults = Object.entries(kernel.makeVariables).filter(([name]) => !(name in make))
   return [
     ...[
       '-C',
@@ -126,7 +136,7 @@ function kbuildArguments({ project, kernel, work, paths, symvers }: MakeJob): st
       '--output-sync=target',
       '--no-print-directory',
     ],
-    ...assignments(Object.fromEntries(defaults)),
+    ...assignments(targetVariables(kernel, make)),
     'V=0',
     `KCPPFLAGS+=@${work}/flags`,
     `KBUILD_EXTRA_SYMBOLS=${symversFile}`,

@@ -19,6 +19,8 @@ export interface Project {
 export interface Product {
   modules: ModuleFile[]
   warnings: string
+  /** What its makefile asked of kbuild for another machine, such as `ARCH=arm`. */
+  overruled?: string[]
   inputs: string[]
   paths: PathMap
   coverage: CoverageObject[]

@@ -20,6 +20,8 @@ export interface BuiltModule {
   hash: string
   /** Names of the modules that it needs, soft dependencies included; the user's and the kernel's alike. */
   depends: string[]
+  /** The symbols that it takes from the kernel and from other modules. */
+  imports: string[]
   /** The kernel's build and source directories. */
   kernelDirs: string[]
   /** The part of its build's `paths` that is its own. */
@@ -42,6 +44,8 @@ export interface Build {
   modules: BuiltModule[]
   /** Compiler and modpost warnings, with the user's own paths; empty where there were none. */
   warnings: string
+  /** What the user should know of how it was built, even where all went well. */
+  notes: string[]
   /** The user's files that the result depends on. */
   inputs: string[]
   /** For the paths that the compiler does not rewrite: those in gcov's files and in UBSAN's reports. */

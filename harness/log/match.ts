@@ -60,3 +60,16 @@ export function findRun(run: Expected[], actual: Line[], from: number): number {
   }
   return -1
 }
+
+/** The first expected line that has not come, where the verdict is `waiting`. */
+export function firstAwaited(expected: Expected[], actual: Line[]): Expected | undefined {
+  let [low, high] = [0, expected.length]
+  while (low < high) {
+    const middle = (low + high) >> 1
+    const begun = match([...expected.slice(0, middle + 1), { source: '...', any: true }], actual) === 'match'
+    if (begun) low = middle + 1
+    else high = middle
+  }
+  // All of them have come, but other lines followed the last.
+  return expected[low] ?? expected.at(-1)
+}

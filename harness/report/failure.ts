@@ -29,7 +29,9 @@ export function failureLines(failure: Failure, { colour, resultsDir }: FormatOpt
   const [first = '', ...more] = messageExcerpt(failure)
   // The tag before it says the kind already.
   const message = first.startsWith(`${fault}: `) ? first.slice(`${fault}: `.length) : first
-  const place = file ? `${colours.cyan(printable(location({ file, line })))}: ` : ''
+  // Short of a line of C, a build's place is the module, which its message names.
+  const place =
+    file && (line || failure.kind !== 'build') ? `${colours.cyan(printable(location({ file, line })))}: ` : ''
   const kind = fault ? `${colours.red(`[${fault}]`)} ` : ''
   const diff = diffExcerpt(failure, resultsDir)
   const paint = { header: colours.dim, removed: colours.red, added: colours.green, context: String }

@@ -57,7 +57,7 @@ export function checkDestination(destination: Destination<string>): string {
   if (file === '' || file === '-' || file.endsWith('/'))
     throw refusal(destination, 'that is not the name of a file')
   // `--junit tests/a.klog`, with the report's name forgotten, must not cost the user a test.
-  if (/\.(klog|[cm]?ts|c|h|ko)$/.test(file)) throw refusal(destination, 'that is the name of a source file')
+  if (/\.(klog|[cm]?ts|c|h|ko)$/i.test(file)) throw refusal(destination, 'that is the name of a source file')
   try {
     const existing = fs.statSync(file, { throwIfNoEntry: false })
     if (existing?.isFile() === false)

@@ -118,6 +118,9 @@ const result = z
     resultsDir: text,
     rerun: text,
     updated: z.boolean().optional(),
+    recordedFailures: z
+      .array(z.object({ line: z.number(), command: z.string(), status: z.number(), output: text }))
+      .optional(),
   })
   .refine((value) => (value.outcome === 'fail') === value.status > 0, 'its outcome and status disagree')
 

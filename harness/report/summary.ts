@@ -1,5 +1,6 @@
 import { displayPath } from '../host/paths.js'
 import type { Outcome } from '../scenario/result.js'
+import type { RecordedFailure } from '../transcript/recorded-failures.js'
 import type { Colours } from './failure.js'
 import { type Ending, location, resultTitle } from './run.js'
 import { cellText, type Counts, type Row, type Tally, worstOutcome } from './tally.js'
@@ -15,9 +16,26 @@ export function summaryLines(tally: Tally, ending: Ending, colours: Colours): st
     return `${colours.yellow('flaky:')} ${name}: failed ${counts.fail} of ${counts.fail + counts.pass} rounds`
   })
   const updated = [...tally.updated].sort().map((file) => `updated: ${printable(displayPath(file))}`)
+  const recorded = tally.recordedFailures
+    .toSorted((a, b) => a.file.localeCompare(b.file) || a.line - b.line)
+    .map((each) => colours.yellow(recordedFailureText(each.file, each)))
   const part = shard ? ` (shard ${shard.index}/${shard.count})` : ''
   const totals = `${countsText(tally.counts, colours)} in ${duration(ending.durationMs)}${part}`
-  return [...updated, ...flaky, totals, ...(ending.interrupted ? [colours.red(interruptedText(tally))] : [])]
+  return [
+    ...updated,
+    ...recorded,
+    ...flaky,
+    totals,
+    ...(ending.interrupted ? [colours.red(interruptedText(tally))] : []),
+  ]
+}
+
+export function recordedFailureText(
+  file: string,
+  { line, command, status, output }: RecordedFailure,
+): string {
+  const how = [status !== 0 && `exits with status ${status}`, output && `says "${output}"`].filter(Boolean)
+  return printable(`recorded a failure: ${location({ file, line })}: \`${command}\` ${how.join(' and ')}`)
 }
 
 export function countsText({ pass, fail, skip }: Counts, colours: Colours): string {

@@ -1,4 +1,5 @@
 import type { Outcome, ScenarioResult } from '../scenario/result.js'
+import type { RecordedFailure } from '../transcript/recorded-failures.js'
 import { bySource, type RunInfo } from './run.js'
 
 export type Counts = Record<Outcome, number>
@@ -12,6 +13,7 @@ export interface Row extends Pick<ScenarioResult, 'title' | 'file' | 'line'> {
 export class Tally {
   readonly counts = noCounts()
   readonly updated = new Set<string>()
+  readonly recordedFailures: (RecordedFailure & { file: string })[] = []
   readonly #rows = new Map<string, Row>()
   readonly #kernels: Map<string, Counts>
   #repeated = false
@@ -31,6 +33,7 @@ export class Tally {
     }
     this.counts[outcome]++
     if (result.updated) this.updated.add(file)
+    this.recordedFailures.push(...(result.recordedFailures ?? []).map((each) => ({ ...each, file })))
     if (result.round !== undefined) this.#repeated = true
   }
 

@@ -1,17 +1,17 @@
 import fs from 'node:fs'
 import path from 'node:path'
 import { UsageError } from '../host/errors.js'
-import { displayPath } from '../host/paths.js'
+import { displayPath, TRANSCRIPT_SUFFIX } from '../host/paths.js'
 import { RESULTS_DIRECTORY } from '../scenario/run-options.js'
 
-const TEST_FILE = /\.(klog|test\.m?[tj]s)$/
+const isTest = (name: string): boolean => TRANSCRIPT_SUFFIX.test(name) || /\.test\.m?[tj]s$/.test(name)
 
 /** The test files at or under these paths: absolute, sorted and each once. */
 export function discover(paths: string[]): string[] {
   const files = paths.flatMap((given) => {
     const stats = fs.statSync(given, { throwIfNoEntry: false })
     if (!stats) throw new UsageError(`${displayPath(given)}: no such file or directory`)
-    if (!stats.isDirectory() && !TEST_FILE.test(given)) {
+    if (!stats.isDirectory() && !isTest(given)) {
       throw new UsageError(
         `${displayPath(given)}: not a test; expected a .klog file, a .test.ts file or a directory`,
       )
@@ -35,6 +35,6 @@ function search(directory: string, above: string[] = []): string[] {
     const file = path.join(directory, name)
     const target = entry.isSymbolicLink() ? fs.statSync(file, { throwIfNoEntry: false }) : entry
     if (target?.isDirectory()) return search(file, [...above, real])
-    return TEST_FILE.test(name) ? [file] : []
+    return isTest(name) ? [file] : []
   })
 }

@@ -1,6 +1,6 @@
 import { UsageError } from '../host/errors.js'
 import { digest } from '../host/files.js'
-import { displayPath } from '../host/paths.js'
+import { displayPath, TRANSCRIPT_SUFFIX } from '../host/paths.js'
 import type { RunInfo } from '../report/reporter.js'
 import type { RunOptions } from '../scenario/run-options.js'
 import { readTranscript, type Transcript, type TranscriptScenario } from '../transcript/transcript.js'
@@ -62,7 +62,7 @@ export function nothingMatches(grep: string | undefined): UsageError {
 }
 
 export function isTranscript(file: string): boolean {
-  return file.endsWith('.klog')
+  return TRANSCRIPT_SUFFIX.test(file)
 }
 
 function withoutEmpty({ transcripts, testFiles }: Plan): Plan {

@@ -4,7 +4,13 @@ import { executeScenario, toFailure } from '../scenario/execute.js'
 import { play } from '../scenario/play.js'
 import type { ScenarioResult } from '../scenario/result.js'
 import type { RunOptions } from '../scenario/run-options.js'
-import type { Step, Transcript, TranscriptScenario } from '../transcript/transcript.js'
+import { recordedFailures } from '../transcript/recorded-failures.js'
+import {
+  parseTranscript,
+  type Step,
+  type Transcript,
+  type TranscriptScenario,
+} from '../transcript/transcript.js'
 import type { Observed } from '../transcript/update.js'
 import type { FileListener } from './test-file.js'
 
@@ -71,7 +77,14 @@ async function rewrite(
     const text = updateTranscript(transcript, recording)
     saveTranscript(transcript, text)
     if (text !== transcript.text) listener.rewrote()
-    for (const [, result] of changed) result.updated = true
+    const rewritten = parseTranscript(text, transcript.file).scenarios
+    for (const [scenario, result] of changed) {
+      const failed = recordedFailures(
+        rewritten[transcript.scenarios.indexOf(scenario)]!.steps,
+        scenario.steps,
+      )
+      Object.assign(result, { updated: true, recordedFailures: failed.length > 0 ? failed : undefined })
+    }
   } catch (error) {
     refuse(toFailure(error), explain(error).status)
   }

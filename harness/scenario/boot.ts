@@ -12,6 +12,7 @@ import { checkSettings } from '../settings/validate.js'
 import { loadConfig } from '../settings/config.js'
 import { parseMemory } from '../settings/memory-size.js'
 import { mergeSettings, resolveSettings } from '../settings/merge.js'
+import { qemuFiles } from '../vm/named-files.js'
 import { requestFromEnvironment } from './run-options.js'
 import type { Settings } from '../settings/settings.js'
 
@@ -29,6 +30,9 @@ export interface LaunchOptions extends Pick<MachineOptions, 'cold'> {
   /** Is told the user's files and directories that go into the guest, as they become known. */
   onInputs?: (files: string[]) => void
 }
+
+// A remark on a build is made once, however many scenarios use it.
+const told = new Set<string>()
 
 /** A pristine guest with the modules built and sent in, for any test runner. `close()` it when done. */
 export async function boot(options: BootOptions = {}): Promise<Guest> {
@@ -63,10 +67,11 @@ export async function launch(
       (settings.programs ?? []).map((program) => programFiles(program, kernel, machine.shape.initramfs)),
     )
     const { intree = [], copy = [], ignore = [], faults = [], timeout = kernel.timeout } = settings
-    options.onInputs?.([...inputs, ...programs.flatMap((program) => program.inputs)])
+    const sources = [...inputs, ...programs.flatMap((program) => program.inputs)]
+    options.onInputs?.(sources)
     const vm = await startGuest(
       machine,
-      { modules, timeout, faults, ignore: ignore.map((pattern) => new RegExp(pattern)) },
+      { modules, sources, timeout, faults, ignore: ignore.map((pattern) => new RegExp(pattern)) },
       { intree, copy, files: programs.flatMap((program) => program.files) },
     )
     if (gdb) await offerDebugger(vm.session, gdb, onNote)
@@ -77,14 +82,19 @@ export async function launch(
   }
 }
 
-function namedPaths({ modules = [], programs = [], copy = [] }: Settings): string[] {
-  return [...modules, ...programs.filter((name) => name.includes('/')), ...copy.map(({ from }) => from)]
+function namedPaths({ modules = [], programs = [], copy = [], qemu = [] }: Settings): string[] {
+  return [
+    ...modules,
+    ...programs.filter((name) => name.includes('/')),
+    ...copy.map(({ from }) => from),
+    ...qemuFiles(qemu),
+  ]
 }
 
 async function build(
   kernel: Kernel,
   settings: Settings,
-  { builds, coverage, onBuild }: LaunchOptions,
+  { builds, coverage, onBuild, onNote = console.error }: LaunchOptions,
 ): Promise<Pick<Build, 'modules' | 'inputs'>> {
   const paths = [...new Set(settings.modules)]
   if (paths.length === 0) return { modules: [], inputs: [] }
@@ -93,5 +103,9 @@ async function build(
   const result = builds?.get(key) ?? buildModules(paths, kernel, options)
   builds?.set(key, result)
   onBuild?.(await result)
+  for (const note of (await result).notes) {
+    if (!told.has(note)) onNote(note)
+    told.add(note)
+  }
   return result
 }

@@ -6,8 +6,13 @@ import type { Line } from '../log/types.js'
 import type { Machine } from '../vm/machine.js'
 import type { ScenarioResult } from './result.js'
 
-/** Writes a failed scenario's log, console, diff and QEMU command line. A rerun replaces them. */
-export function keepEvidence(results: string, result: ScenarioResult, machine: Machine): string {
+/** Writes a failed scenario's log, console, diff, QEMU command line and registers. A rerun replaces them. */
+export function keepEvidence(
+  results: string,
+  result: ScenarioResult,
+  machine: Machine,
+  registers?: string,
+): string {
   const { title, file, kernel, arch, round } = result
   const slug = title
     .toLowerCase()
@@ -24,6 +29,7 @@ export function keepEvidence(results: string, result: ScenarioResult, machine: M
   write('log.txt', result.log.map(logRow).join(''))
   write('console.txt', Buffer.concat([Buffer.from(bootConsole), qemu.serial.read(consoleStart)]))
   write('qemu.txt', `${qemu.commandLine}\n`)
+  if (registers) write('registers.txt', registers)
   const diffs = result.failures.flatMap(({ diff }) => (diff ? `${diff.trimEnd()}\n` : []))
   if (diffs.length > 0) write('diff.txt', diffs.join('\n'))
   return dir

@@ -28,6 +28,8 @@ export interface ExecuteOptions extends RunOptions, LaunchOptions {
   onFailure?: (result: ScenarioResult, pty: Pty | undefined) => Promise<void>
 }
 
+const KERNEL_TROUBLE: Failure['kind'][] = ['fault', 'timeout', 'error']
+
 /** Runs one scenario on a pristine guest. Transcripts and TypeScript both end up here. It never throws. */
 export async function executeScenario(
   scenario: Scenario,
@@ -38,6 +40,7 @@ export async function executeScenario(
   const result = blankResult(scenario, options)
   let vm: Guest | undefined
   let build: Build | undefined
+  let registers: string | undefined
   try {
     const kernel = await resolveKernel(options.request)
     Object.assign(result, { kernel: kernel.name, release: kernel.release })
@@ -55,11 +58,13 @@ export async function executeScenario(
   if (vm) {
     if (options.coverage && build)
       await addCounters(result, vm, build).catch((error) => addError(result, error))
+    if (result.failures.some(({ kind }) => KERNEL_TROUBLE.includes(kind)))
+      registers = await vm.session.machine.qemu.registers()
     if (!options.onFailure) await vm.session.stop()
     result.log = [...vm.session.witnesses.log.lines]
     await addKunit(result, vm).catch((error) => addError(result, error))
   }
-  if (result.failures.length > 0) conclude(result, vm, options)
+  if (result.failures.length > 0) conclude(result, vm, options, registers)
   result.durationMs = Math.round(performance.now() - began)
   if (result.outcome === 'fail') await options.onFailure?.(result, vm && ptyIfAlive(vm))
   await vm?.session.stop()
@@ -112,14 +117,19 @@ async function addKunit(result: ScenarioResult, vm: Guest): Promise<void> {
   result.failures.push(...(await vm.kunit.failures(result.failures)))
 }
 
-function conclude(result: ScenarioResult, vm: Guest | undefined, options: RunOptions): void {
+function conclude(
+  result: ScenarioResult,
+  vm: Guest | undefined,
+  options: RunOptions,
+  registers?: string,
+): void {
   result.outcome = 'fail'
   result.status ||= 1
   result.failures = result.failures.map((failure) =>
     failure.file ? failure : { ...failure, file: result.file, line: result.line },
   )
   try {
-    if (vm) result.resultsDir = keepEvidence(options.results, result, vm.session.machine)
+    if (vm) result.resultsDir = keepEvidence(options.results, result, vm.session.machine, registers)
   } catch (error) {
     result.failures.push({ kind: 'error', message: `its log could not be kept: ${errorMessage(error)}` })
   }

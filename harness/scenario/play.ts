@@ -4,6 +4,8 @@ import type { Guest } from '../guest/guest.js'
 import type { Session } from '../guest/link/session.js'
 import { waitUntil } from '../host/wait.js'
 import { match } from '../log/match.js'
+import { withoutUnlisted } from '../log/stragglers.js'
+import { hostDirectories } from '../transcript/host-paths.js'
 import type { Line } from '../log/types.js'
 import type { Step, TranscriptScenario } from '../transcript/transcript.js'
 import type { Observed } from '../transcript/update.js'
@@ -25,7 +27,8 @@ export async function play(
     const comparisons = streams.map((stream) => ({
       stream,
       expected: step[stream],
-      actual: () => window[stream](),
+      actual: () => withoutUnlisted(step[stream], window[stream]()),
+      file,
     }))
     try {
       const result = await vm.run(step.command)
@@ -37,8 +40,14 @@ export async function play(
       // A line after the last one expected fails too, so the last command's lines run to the very end.
       if (step === steps.at(-1) && (recording || comparisons.every(matches))) await vm.finish()
 
-      const seen = { ...window.close(), status }
-      if (recording) recording.set(step, seen)
+      const lines = window.close()
+      const seen = {
+        ...lines,
+        log: withoutUnlisted(step.log, lines.log),
+        console: withoutUnlisted(step.console, lines.console),
+        status,
+      }
+      recording?.set(step, { ...seen, hostDirectories: hostDirectories(vm.modules, session.options.sources) })
       const failures = recording ? [] : await judge(step, seen, comparisons, session.options.timeout)
       if (failures.length > 0) return failures.map((failure) => ({ ...failure, file }))
     } catch (error) {
@@ -99,7 +108,7 @@ function matches({ expected, actual }: Comparison): boolean {
 
 async function judge(
   step: Step,
-  seen: Required<Observed>,
+  seen: Required<Omit<Observed, 'hostDirectories'>>,
   comparisons: Comparison[],
   seconds: number,
 ): Promise<Failure[]> {

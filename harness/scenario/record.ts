@@ -100,7 +100,7 @@ async function readCommands(vm: Guest, module: string): Promise<string[]> {
 }
 
 function writeRuns(blank: Transcript, runs: Map<Step, Observed>[], release: string): string {
-  const generaliser = new Generaliser(release)
+  const generaliser = new Generaliser(release, [...runs[0]!.values()][0]?.hostDirectories)
   const merged = blank.scenarios[0]!.steps.map((step): [Step, Observed] => {
     const seen = runs.map((run) => run.get(step)!)
     const output = generaliser.merge(seen.map(({ output }) => output))

@@ -1,6 +1,7 @@
 import type { Counters } from '../coverage/counters.js'
 import type { Failure } from '../guest/link/failure.js'
 import type { Line } from '../log/types.js'
+import type { RecordedFailure } from '../transcript/recorded-failures.js'
 
 export type Outcome = 'pass' | 'fail' | 'skip'
 
@@ -34,6 +35,8 @@ export interface ScenarioResult {
   rerun?: string
   /** Set where `--update` rewrote it. */
   updated?: boolean
+  /** The commands whose failure `--update` has newly recorded. */
+  recordedFailures?: RecordedFailure[]
 }
 
 /** A test within a scenario, such as a KUnit suite or case. */

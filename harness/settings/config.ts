@@ -1,10 +1,11 @@
 import fs from 'node:fs'
 import path from 'node:path'
 import { findArch } from '../host/arch.js'
-import { errorMessage, UsageError } from '../host/errors.js'
+import { UsageError } from '../host/errors.js'
 import { displayPath } from '../host/paths.js'
 import { checkSettings } from './validate.js'
 import { locate } from './error-place.js'
+import { parseJsonWithComments } from './jsonc.js'
 import { resolveSettings } from './merge.js'
 import type { Settings } from './settings.js'
 import { suggest } from './suggest.js'
@@ -82,19 +83,7 @@ function findConfig(directory: string): string | undefined {
 }
 
 function parseObject(text: string, where: string): object {
-  let value: unknown
-  try {
-    value = JSON.parse(text)
-  } catch (error) {
-    const position = /at position (\d+)/.exec(errorMessage(error))?.[1]
-    const line = position ? `:${text.slice(0, Number(position)).split('\n').length}` : ''
-    const reason = errorMessage(error)
-      .replace(/ in JSON at position.*/s, '')
-      .replace(/\s+/g, ' ')
-    throw new UsageError(
-      `${where}${line}: not valid JSON (which has no comments or trailing commas): ${reason}`,
-    )
-  }
+  const value = parseJsonWithComments(text, where)
   if (typeof value === 'object' && value !== null && !Array.isArray(value)) return value
   throw new UsageError(`${where}: expected an object, such as {"kernels": ["6.1"]}`)
 }

@@ -1,4 +1,5 @@
 import path from 'node:path'
+import { resolveQemuFiles } from '../vm/named-files.js'
 import type { Settings } from './settings.js'
 
 const SETS = ['modules', 'intree', 'programs', 'ignore', 'requires'] as const
@@ -22,11 +23,12 @@ export function mergeSettings(base: Settings, over: Settings): Settings {
 
 /** Makes host paths absolute. A program's bare name stays, to be looked up in PATH. */
 export function resolveSettings(settings: Settings, dir: string): Settings {
-  const { modules, programs, copy } = settings
+  const { modules, programs, copy, qemu } = settings
   const resolve = (file: string): string => path.resolve(dir, file)
   const resolved = { ...settings }
   if (modules) resolved.modules = modules.map(resolve)
   if (programs) resolved.programs = programs.map((name) => (/\/|\.c$/.test(name) ? resolve(name) : name))
   if (copy) resolved.copy = copy.map(({ from, to }) => ({ from: resolve(from), to }))
+  if (qemu) resolved.qemu = resolveQemuFiles(qemu, dir)
   return resolved
 }

@@ -1,7 +1,7 @@
 import fs from 'node:fs'
 import path from 'node:path'
 import { UsageError } from '../host/errors.js'
-import { displayPath } from '../host/paths.js'
+import { displayPath, TRANSCRIPT_SUFFIX } from '../host/paths.js'
 import { type Expected, parseExpected } from '../log/expected.js'
 import { visible } from '../log/pattern.js'
 import { locate } from '../settings/error-place.js'
@@ -66,7 +66,12 @@ export function parseTranscript(source: string, file: string): Transcript {
     paths: [],
   }
   // What stands above the first title: the file's settings, or the only scenario of a file with no title.
-  const top: TranscriptScenario = { title: path.basename(file, '.klog'), line: 1, settings: {}, steps: [] }
+  const top: TranscriptScenario = {
+    title: path.basename(file).replace(TRANSCRIPT_SUFFIX, ''),
+    line: 1,
+    settings: {},
+    steps: [],
+  }
   const titled = transcript.scenarios
   let line = 0
   locate(

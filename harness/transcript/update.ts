@@ -5,6 +5,7 @@ import { type Expected, type Stream, changeLevel, formatLine, withMarker } from 
 import { match, matchesText } from '../log/match.js'
 import type { Line } from '../log/types.js'
 import { LINE_END, readTextFile, writeTextFile } from '../settings/text-file.js'
+import { ANY_DIRECTORY } from './host-paths.js'
 import type { Step, Transcript } from './transcript.js'
 
 /** What a command brought about, less the noise, ignored lines and expected reports. */
@@ -13,6 +14,8 @@ export interface Observed {
   log: Line[]
   console?: Line[]
   status: number
+  /** What it finds in a line is written as a pattern. */
+  hostDirectories?: RegExp
 }
 
 /** Changes to a text, by line number. */
@@ -23,6 +26,8 @@ interface Patch {
 }
 
 const LOOK_AHEAD = 16
+// A non-character holds a directory's place while its line is quoted.
+const DIRECTORY_SLOT = '\ufdd2'
 
 /** The transcript's text, changed as little as will make the observed steps pass. */
 export function updateTranscript(transcript: Transcript, observed: Map<Step, Observed>): string {
@@ -34,10 +39,12 @@ export function updateTranscript(transcript: Transcript, observed: Map<Step, Obs
       if (!seen) continue
       // Written out, the harness's own `%` lines would become commands.
       const log = seen.log.filter((line) => !line.action)
-      updateStream(patch, step, 'output', seen.output, false)
+      const update = (stream: Stream, actual: Line[], withLevels: boolean): void =>
+        updateStream(patch, step, stream, actual, withLevels, seen.hostDirectories)
+      update('output', seen.output, false)
       updateStatus(patch, step, seen.status)
-      updateStream(patch, step, 'log', log, levels)
-      if (settings.console && seen.console) updateStream(patch, step, 'console', seen.console, false)
+      update('log', log, levels)
+      if (settings.console && seen.console) update('console', seen.console, false)
     }
   }
   return applyPatch(transcript.text, patch)
@@ -60,7 +67,14 @@ function updateStatus(patch: Patch, step: Step, status: number): void {
   else append(patch, step.output.at(-1)?.line ?? step.line, `? ${status}`)
 }
 
-function updateStream(patch: Patch, step: Step, stream: Stream, actual: Line[], fallback: boolean): void {
+function updateStream(
+  patch: Patch,
+  step: Step,
+  stream: Stream,
+  actual: Line[],
+  fallback: boolean,
+  host?: RegExp,
+): void {
   const expected = step[stream]
   if (match(expected, actual) === 'match') return
   const levels = usesLevels(expected) ?? fallback
@@ -70,20 +84,24 @@ function updateStream(patch: Patch, step: Step, stream: Stream, actual: Line[], 
       anchor = edit.kept.line!
       continue
     }
-    const rows = formatChange(edit, stream, levels)
+    const rows = formatChange(edit, stream, levels, host)
     for (const [index, item] of edit.removed.entries()) patch.replaced.set((anchor = item.line!), rows[index])
     for (const row of rows.slice(edit.removed.length)) append(patch, anchor, row)
   }
 }
 
-function formatChange({ removed, added }: Change, stream: Stream, levels: boolean): string[] {
+function formatChange({ removed, added }: Change, stream: Stream, levels: boolean, host?: RegExp): string[] {
   const withLevel = usesLevels(removed) ?? levels
   let next = 0
   return added.map((line) => {
     // Where only the level changed, the line keeps its patterns.
     const near = removed.slice(next, next + LOOK_AHEAD)
     const found = near.findIndex((old) => old.level !== undefined && matchesText(old, line))
-    if (found < 0 || line.level === undefined) return withMarker(formatLine(line, stream, withLevel), stream)
+    if (found < 0 || line.level === undefined) {
+      const text = host ? line.text.replace(host, DIRECTORY_SLOT) : line.text
+      const written = formatLine({ ...line, text }, stream, withLevel)
+      return withMarker(written.replaceAll(DIRECTORY_SLOT, `{{${ANY_DIRECTORY}}}`), stream)
+    }
     next += found + 1
     return withMarker(changeLevel(near[found]!, line.level), stream)
   })

@@ -1,4 +1,5 @@
 import type { Line } from '../log/types.js'
+import { ANY_DIRECTORY } from './host-paths.js'
 
 // Patterns travel through the transcript writer as their index between two non-characters.
 const SLOT = /\ufdd0(\d+)\ufdd1/g
@@ -19,7 +20,10 @@ export class Generaliser {
   #slots: string[] = []
 
   /** `release` is the kernel's, which changes with every update. */
-  constructor(private readonly release: string) {}
+  constructor(
+    private readonly release: string,
+    private readonly hostDirectories?: RegExp,
+  ) {}
 
   merge(runs: Line[][]): Line[] {
     const masked = runs.map((lines) => lines.map((line) => ({ ...line, text: this.#mask(line.text) })))
@@ -37,7 +41,10 @@ export class Generaliser {
   }
 
   #mask(text: string): string {
-    const plain = text.trimEnd().replaceAll(this.release, () => this.#pattern(String.raw`\S+`))
+    const portable = this.hostDirectories
+      ? text.replace(this.hostDirectories, () => this.#pattern(ANY_DIRECTORY))
+      : text
+    const plain = portable.trimEnd().replaceAll(this.release, () => this.#pattern(String.raw`\S+`))
     return UNSTEADY.reduce((done, [part, regex]) => done.replace(part, () => this.#pattern(regex)), plain)
   }
 

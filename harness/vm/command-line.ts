@@ -26,7 +26,7 @@ export function qemuArguments(shape: Shape, ram?: { file: string; shared: boolea
     ? `memory-backend-file,mem-path=${ram.file.replaceAll(',', ',,')},share=${ram.shared ? 'on' : 'off'}`
     : 'memory-backend-ram'
   return [
-    ['-nodefaults', '-no-user-config', '-display', 'none', '-no-reboot'],
+    ['-nodefaults', '-no-user-config', '-display', 'none', '-no-reboot', '-no-shutdown'],
     ['-machine', `${arch.machine},memory-backend=ram`, '-accel', accelerator],
     ['-cpu', accelerator === 'kvm' ? 'host' : arch.emulatedCpu, '-smp', `${cpus},sockets=${cpus}`],
     ['-m', `${memory}M`, '-object', `${backend},id=ram,size=${memory}M`],

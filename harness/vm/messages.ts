@@ -1,7 +1,7 @@
 import type { Duplex } from 'node:stream'
 
 /** The frame types of images/agent/agent.h. */
-export type FrameType = 'P' | 'R' | 'F' | 'M' | 'C' | 'D' | 'K' | 'O' | 'L' | 'W' | 'E'
+export type FrameType = 'P' | 'R' | 'F' | 'V' | 'M' | 'C' | 'D' | 'K' | 'O' | 'L' | 'W' | 'E'
 
 export type FrameListener = (type: FrameType, data: Buffer, id: number) => void
 

@@ -4,11 +4,13 @@ import type { Arch } from '../host/arch.js'
 import { EnvironmentError } from '../host/errors.js'
 import { shellQuote, tethered } from '../host/process.js'
 import { requireTool } from '../host/tools.js'
+import { TIMED_OUT, within } from '../host/wait.js'
 import { FD } from './command-line.js'
 import { Qmp } from './qmp.js'
 import { SerialFile } from './serial.js'
 
 export const CONSOLE_LIMIT = 64 * 2 ** 20
+const MONITOR_MS = 30_000
 
 /** One QEMU process. It dies with this process, however that ends. */
 export class Qemu {
@@ -21,14 +23,15 @@ export class Qemu {
   readonly exited: Promise<void>
   #child: ChildProcess
   #stderr = ''
+  #lastRegisters = ''
 
-  /** `state` is an open file with a snapshot's device state. */
-  constructor(arch: Arch, args: string[], state: number | 'ignore' = 'ignore') {
+  /** `state` is a snapshot's device state. It goes through a socket, as QEMU 11 takes no file for a descriptor. */
+  constructor(arch: Arch, args: string[], state?: Buffer) {
     const program = requireTool(arch.qemu)
     this.commandLine = [program, ...args].map(shellQuote).join(' ')
     // Not execa: this needs Node's own socket pairs, and it is on the path where 0.2 s of loading counts.
     this.#child = spawn(...tethered(program, args, 'KILL'), {
-      stdio: ['ignore', 'ignore', 'pipe', 'pipe', 'pipe', this.serial.fd, state],
+      stdio: ['ignore', 'ignore', 'pipe', 'pipe', 'pipe', this.serial.fd, state ? 'pipe' : 'ignore'],
       // Ctrl-C is for the harness; a guest that died of it would read as a crash.
       detached: true,
     })
@@ -37,6 +40,12 @@ export class Qemu {
     this.exited = new Promise((resolve) => this.#child.on('close', () => resolve()))
     this.qmp = new Qmp(this.#socket(FD.qmp))
     this.port = this.#socket(FD.ssh)
+    if (state) this.#socket(FD.state).resume().end(state)
+    // QEMU only pauses when the guest resets. After a triple fault, its registers are all that there is to go by.
+    this.qmp.once('SHUTDOWN', async () => {
+      this.#lastRegisters = await this.registers()
+      await this.qmp.execute('quit').catch(() => {})
+    })
   }
 
   get pid(): number | undefined {
@@ -50,6 +59,13 @@ export class Qemu {
   /** True where QEMU ended, and not because the guest reset or powered off. */
   get crashed(): boolean {
     return !this.running && (this.#child.exitCode !== 0 || this.#stderr.includes('terminating on signal'))
+  }
+
+  /** Those of each CPU: now, or when the guest stopped. Empty where QEMU does not say. */
+  async registers(): Promise<string> {
+    const asking = this.qmp.execute<string>('human-monitor-command', { 'command-line': 'info registers -a' })
+    const answer = await within(MONITOR_MS, asking).catch(() => this.#lastRegisters)
+    return answer === TIMED_OUT ? '' : answer
   }
 
   #socket(fd: number): Duplex {

@@ -50,9 +50,8 @@ export async function fork(
   const login = JSON.parse(fs.readFileSync(path.join(dir, 'login.json'), 'utf8')) as Login
   const bootConsole = fs.readFileSync(path.join(dir, 'console'), 'utf8')
   const args = qemuArguments(shape, { file: path.join(dir, 'ram'), shared: false })
-  const state = fs.openSync(path.join(dir, 'state'), 'r')
+  const state = fs.readFileSync(path.join(dir, 'state'))
   const qemu = new Qemu(shape.kernel.arch, [...args, ...extra, '-incoming', 'defer'], state)
-  fs.closeSync(state)
   try {
     const restored = Promise.all([
       once(qemu.qmp, 'RESUME'),

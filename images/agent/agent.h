@@ -19,6 +19,7 @@ enum frame_type {
 	FRAME_PUT = 'P',	/* mode, path, NUL, content */
 	FRAME_RUN = 'R',	/* a line for the shell; answered by DONE */
 	FRAME_FENCE = 'F',	/* answered by DONE */
+	FRAME_VALIDATE = 'V',	/* the slab caches; answered by DONE */
 	FRAME_PROVIDED = 'M',	/* answers WANTED */
 	FRAME_CALL = 'C',	/* struct call; answered by DONE */
 	/* To the host. */
@@ -71,6 +72,9 @@ void modules_forward(int uevents, int host);
 
 /* put.c */
 void put_file(const char *data, size_t length, int host);
+
+/* slab.c */
+void slab_validate(void);
 
 /* session.c */
 void session_serve(void) __attribute__((noreturn));

@@ -50,6 +50,10 @@ static void serve_host(void)
 	case FRAME_FENCE:
 		answer(frame.id, 0);
 		break;
+	case FRAME_VALIDATE:
+		slab_validate();
+		answer(frame.id, 0);
+		break;
 	case FRAME_PROVIDED:
 		close(frame.id);
 		break;

@@ -10,6 +10,7 @@
 #include <linux/mutex.h>
 #include <linux/slab.h>
 #include <linux/spinlock.h>
+#include <linux/vmalloc.h>
 
 #include "trigger.h"
 
@@ -36,6 +37,20 @@ static void use_after_free(void)
 		kfree(buffer);
 }
 
+/* Poison shows this, but only once somebody looks at the object again. Nobody else asks for this size. */
+static void write_after_free(void)
+{
+	char *buffer = kmalloc(7000, GFP_KERNEL); /* fault: large allocated */
+
+	if (!buffer)
+		return;
+	if (!fixed)
+		kfree(buffer); /* fault: large freed */
+	WRITE_ONCE(buffer[size], 1);
+	if (fixed)
+		kfree(buffer);
+}
+
 static void out_of_bounds(void)
 {
 	char *buffer = kzalloc(size, GFP_KERNEL);
@@ -45,6 +60,63 @@ static void out_of_bounds(void)
 		return;
 	result = buffer[last]; /* fault: out-of-bounds */
 	kfree(buffer);
+}
+
+static noinline void peek(const char *buffer)
+{
+	result = buffer[fixed ? size - 1 : size];
+}
+
+static void past_stack_array(void)
+{
+	char buffer[32] = "";
+
+	peek(buffer);
+}
+
+static void past_global_array(void)
+{
+	static char buffer[32];
+
+	OPTIMIZER_HIDE_VAR(buffer[0]);
+	peek(buffer);
+}
+
+static void past_vmalloc(void)
+{
+	char *buffer = vzalloc(size);
+
+	if (buffer)
+		peek(buffer);
+	vfree(buffer);
+}
+
+/* The access stays within the structure, so KASAN sees nothing wrong. */
+static void index_overflow(void)
+{
+	static struct {
+		char name[32];
+		int count;
+	} entry;
+
+	entry.name[fixed ? size - 1 : size] = 1; /* fault: index-overflow */
+	result = entry.count;
+}
+
+static void double_add(void)
+{
+	LIST_HEAD(list);
+	struct list_head item;
+
+	list_add(&item, &list);
+	if (fixed)
+		list_del(&item);
+	list_add(&item, &list); /* fault: double-add */
+}
+
+static void unpinned_cpu(void)
+{
+	result = fixed ? raw_smp_processor_id() : smp_processor_id(); /* fault: unpinned-cpu */
 }
 
 static void shift_overflow(void)
@@ -149,7 +221,14 @@ static void sleep_under_lock(void)
 
 static struct trigger triggers[] = {
 	{ "use-after-free", use_after_free },
+	{ "write-after-free", write_after_free },
 	{ "out-of-bounds", out_of_bounds },
+	{ "past-stack-array", past_stack_array },
+	{ "past-global-array", past_global_array },
+	{ "past-vmalloc", past_vmalloc },
+	{ "index-overflow", index_overflow },
+	{ "double-add", double_add },
+	{ "unpinned-cpu", unpinned_cpu },
 	{ "shift-overflow", shift_overflow },
 	{ "red-zone", red_zone },
 	{ "guarded", guarded_use_after_free },

@@ -26,6 +26,13 @@ t.test('a load that fails shows its errno and its log', async (t) => {
   t.match(cycles.failures, [{ message: /failed with ENODEV$/, detail: /sloppy: no hardware here/ }])
 })
 
+t.test('a module that does not build is said not to build, at its first error', async (t) => {
+  const dir = project(t, { 'm.c': '\nbroken\n', 'empty/Kbuild': '' })
+  const terminal = async (module) => (await kmodrig(dir, ['check', module, '--reporter', 'terminal'])).stdout
+  t.match(await terminal('m.c'), /^✗ m\.c: builds [^]*has to build first[^]*^ +m\.c:2: m\.c does not build/m)
+  t.notMatch(await terminal('empty'), /loads and unloads|empty: .*empty/)
+})
+
 t.test('bad usage is status 2', async (t) => {
   const dir = project(t)
   for (const [args, message] of [

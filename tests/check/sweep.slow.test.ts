@@ -24,7 +24,7 @@ t.test('pcd survives the failure of each call, in each turn of its loop', async 
   const { exitCode, stdout, sweep } = await check(t, sample('pcd'), '-k', kernel)
   t.equal(exitCode, 0, stdout)
   t.match(outcomes(sweep), [
-    /__register_chrdev\(\), allocation 1 of \d+: clean \(ENOMEM\)/,
+    /: register_chrdev\(\), allocation 1 of \d+: clean \(ENOMEM\)/,
     /class_create\(\), allocation 1 of \d+: clean \(ENOMEM\)/,
     ...[1, 2, 3, 4].map(
       (turn) => new RegExp(`device_create\\(\\), call ${turn} of 4, .*: clean \\(ENOMEM\\)`),
@@ -37,9 +37,9 @@ t.test('correct unwinding passes', async (t) => {
   const { exitCode, stdout, sweep } = await checkUnwind(t, 'none')
   t.equal(exitCode, 0, stdout)
   t.same(outcomes(sweep), [
-    `unwind.c:${recorder}: kmalloc(): clean (ENOMEM)`,
+    `unwind.c:${recorder}: kzalloc(): clean (ENOMEM)`,
     `unwind.c:${label}: kasprintf(): clean (ENOMEM)`,
-    `unwind.c:${samples}: kmalloc(): clean (ENOMEM)`,
+    `unwind.c:${samples}: kcalloc(): clean (ENOMEM)`,
   ])
 })
 
@@ -57,6 +57,15 @@ t.test('an unchecked allocation', async (t) => {
   t.match(outcomes(sweep), [/crashed$/, /clean/, /clean/])
   const message = new RegExp(`after a failure at .*unwind.c:${recorder}:`)
   t.match(sweep.failures, [{ kind: 'fault', fault: /kasan|oops/, file: /unwind\.c$/, line: label, message }])
+})
+
+t.test('a warning is no crash, and each attempt has a title of its own', async (t) => {
+  const { sweep } = await check(t, fixture('twice.c'), '-k', kernel, '--cycles', '2')
+  const line = lineOf(fixture('twice.c'), 'kzalloc(')
+  t.same(
+    outcomes(sweep),
+    [1, 2].map((turn) => `twice.c:${line}: kzalloc(), call ${turn} of 2: warned`),
+  )
 })
 
 t.test('a leak on an error path only', async (t) => {

@@ -25,7 +25,7 @@ const cases = {
   'a config file that is not JSON': [
     2,
     /kmodrig\.config\.json:3: not valid JSON/,
-    config('{\n"jobs": 1,\n}'),
+    config('{\n"jobs": 1\n"cpus": 1}'),
   ],
   'an unknown kernel to fetch, in the config file': [
     2,

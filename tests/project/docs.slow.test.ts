@@ -7,7 +7,11 @@ import { parseTranscript } from '../../harness/transcript/transcript.js'
 import { writeFiles } from '../support/apt-repository.js'
 import { cleanEnv, cli, kmodrig, project, root } from '../support/cli.js'
 
-const pages = ['README.md', ...fs.readdirSync(`${root}/docs`).map((name) => `docs/${name}`)]
+const pages = [
+  'README.md',
+  'modules/README.md',
+  ...fs.readdirSync(`${root}/docs`).map((name) => `docs/${name}`),
+]
 const read = (page) => fs.readFileSync(path.join(root, page), 'utf8')
 const blocksOf = (page) =>
   [...read(page).matchAll(/^```(\w*) ?(.*)\n([^]*?)^```$/gm)].map(([, language, mark, text]) => ({
@@ -78,6 +82,14 @@ t.test('every flag that the manual gives to a command is one of its own', async 
     }
   }
   t.ok(help.size > 3)
+})
+
+t.test('the index of the samples has each of them', async (t) => {
+  const samples = fs.readdirSync(`${root}/modules`).filter((name) => name !== 'README.md')
+  t.same(
+    samples.filter((name) => !read('modules/README.md').includes(`[${name}](${name})`)),
+    [],
+  )
 })
 
 t.test('every link leads somewhere', async (t) => {

@@ -14,9 +14,19 @@ export const sample = (name) => path.join(root, 'modules', name)
 /** A temporary directory with these files in it, until the test ends. */
 export function project(t, files = {}) {
   const dir = fs.realpathSync(fs.mkdtempSync(path.join(os.tmpdir(), 'kmodrig-test-')))
-  t.teardown(() => fs.rmSync(dir, { recursive: true, force: true }))
+  t.teardown(() => {
+    if (!t.passing()) keepResults(dir)
+    fs.rmSync(dir, { recursive: true, force: true })
+  })
   writeFiles(dir, files)
   return dir
+}
+
+// A fault that nobody asked for may never come again. scripts/test.sh prints what is kept here.
+function keepResults(dir) {
+  const results = path.join(dir, 'kmodrig-results')
+  if (fs.existsSync(results))
+    fs.cpSync(results, path.join(root, 'kmodrig-results', path.basename(dir)), { recursive: true })
 }
 
 /** This process's environment, without what tap and CI services add to it. */

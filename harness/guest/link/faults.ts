@@ -1,3 +1,4 @@
+import { adviceFor } from '../../log/advice.js'
 import { faultingAddress } from '../../log/frames.js'
 import type { Fault, FaultKind, Line } from '../../log/types.js'
 import type { Failure } from './failure.js'
@@ -26,11 +27,13 @@ export async function describeFault(fault: Fault, log: Journal, symbols: Symbols
   const report: Line[] = log.lines.slice(fault.start, fault.end).filter((line) => !line.action)
   const address = faultingAddress(fault.title)
   const variable = address === undefined ? [] : await variableAt(address, symbols)
+  const text = report.map((line) => line.text).join('\n')
+  const message = [`${fault.kind}: ${fault.title}`, adviceFor(text)].filter(Boolean).join('; ')
   return {
     kind: 'fault',
     fault: fault.kind,
-    message: withUserPaths(`${fault.kind}: ${fault.title}`, symbols),
-    detail: withUserPaths(report.map((line) => line.text).join('\n'), symbols),
+    message: withUserPaths(message, symbols),
+    detail: withUserPaths(text, symbols),
     frames: [...(await moduleFrames(report, symbols)), ...variable],
   }
 }

@@ -51,10 +51,7 @@ export async function examineHang(machine: Machine, symbols: Symbols): Promise<H
 
 // QEMU knows this even where the guest has its interrupts off.
 async function programCounters({ qemu, shape }: Machine): Promise<Cpu[]> {
-  const asking = qemu.qmp.execute<string>('human-monitor-command', { 'command-line': 'info registers -a' })
-  const dump = await within(DUMP_MS, asking).catch(() => '')
-  if (dump === TIMED_OUT) return []
-  return dump
+  return (await qemu.registers())
     .split(/^CPU#\d+/m)
     .slice(1)
     .map((registers) => ({

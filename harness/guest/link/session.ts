@@ -12,6 +12,8 @@ import { Witnesses } from './witnesses.js'
 
 export interface SessionOptions {
   modules: BuiltModule[]
+  /** The user's files that the modules and programs were built from. */
+  sources: string[]
   /** Seconds. */
   timeout: number
   ignore: RegExp[]

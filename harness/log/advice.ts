@@ -1,0 +1,25 @@
+const USER_POINTER = 'the kernel must not follow a user pointer'
+const READ = `${USER_POINTER}: use copy_from_user() or get_user()`
+const WRITE = `${USER_POINTER}: use copy_to_user() or put_user()`
+
+// Nothing is mapped this low, so such an address is a NULL pointer and an offset.
+const LOWEST_USER_ADDRESS = 0x10000n
+const HIGHEST_USER_ADDRESS = 2n ** 48n
+
+/** What a report means for the module's author, where the kernel's own words do not say. */
+export function adviceFor(report: string): string | undefined {
+  if (/^unable to execute userspace code|kernel execution of user memory at /m.test(report))
+    return 'the kernel must not run code in user memory'
+  const address =
+    /^(?:BUG: unable to handle page fault for address:|Unable to handle kernel (?:paging request|access to user memory outside uaccess routines) at virtual address|(?:Read|Write) of size \d+ at addr) ([0-9a-f]{16})\b/m.exec(
+      report,
+    )?.[1]
+  if (!address || /^#PF: supervisor instruction fetch/m.test(report)) return undefined
+  const number = BigInt(`0x${address}`)
+  if (number < LOWEST_USER_ADDRESS || number >= HIGHEST_USER_ADDRESS) return undefined
+
+  const advice = /^(?:#PF: supervisor write |Write of size | +CM = \d, WnR = 1)/m.test(report) ? WRITE : READ
+  // Where no page is there, a damaged pointer is as likely as one from user space.
+  const mapped = /^#PF: error_code\(0x\w+\) - permissions violation|outside uaccess routines/m.test(report)
+  return mapped ? advice : `the address is in user space, and ${advice}`
+}

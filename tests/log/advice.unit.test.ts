@@ -1,0 +1,29 @@
+import t from 'tap'
+import { adviceFor } from '../../harness/log/advice.js'
+
+const pageFault = (address, access, why) =>
+  [
+    `BUG: unable to handle page fault for address: ${address}`,
+    `#PF: supervisor ${access} in kernel mode`,
+    `#PF: error_code(0x0000) - ${why}`,
+  ].join('\n')
+
+t.test('a user page that was never touched is as likely a damaged pointer', async (t) => {
+  t.match(
+    adviceFor(pageFault('00007ffff7ff0000', 'read access', 'not-present page')),
+    /^the address is in user space.*copy_from_user/,
+  )
+})
+
+t.test("KASAN's report comes before the oops, and gets the advice", async (t) => {
+  t.match(
+    adviceFor('BUG: KASAN: user-memory-access in f\nWrite of size 1 at addr 00007fffffffee10 by task sh/1'),
+    /copy_to_user/,
+  )
+})
+
+t.test('other bad addresses get none', async (t) => {
+  t.equal(adviceFor(pageFault('ffffc90000001000', 'read access', 'not-present page')), undefined)
+  t.equal(adviceFor(pageFault('0000000000001008', 'write access', 'not-present page')), undefined)
+  t.equal(adviceFor('BUG: kernel NULL pointer dereference, address: 0000000000000000'), undefined)
+})
