@@ -22,8 +22,7 @@ export async function freedByShadow(vm: Guest, objects: Allocation[]): Promise<A
   const freed: Allocation[] = []
   for (const object of objects) {
     const command = `x /1xb 0x${(object.address / GRANULE + offset).toString(16)}`
-    const ask = (): Promise<string> =>
-      vm.session.machine.qemu.qmp.execute<string>('human-monitor-command', { 'command-line': command })
+    const ask = (): Promise<string> => vm.session.machine.qemu.monitor(command)
     const answer = await vm.session.guard("reading KASAN's shadow", ask, PROBE_SECONDS)
     const byte = /: (0x[0-9a-f]{2})\b/.exec(answer)?.[1]
     if (!byte) throw new EnvironmentError(`QEMU cannot read KASAN's shadow memory: ${answer.trim()}`)

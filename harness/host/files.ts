@@ -1,5 +1,6 @@
 import { createHash, randomBytes } from 'node:crypto'
 import fs from 'node:fs'
+import os from 'node:os'
 import path from 'node:path'
 
 /** Replaces a file all at once or not at all, keeping its mode and any symbolic link to it. */
@@ -38,4 +39,12 @@ export function listFiles(directory: string, prefix = ''): string[] {
       return entry.isFile() ? [name] : []
     })
     .sort()
+}
+
+/** An open temporary file that has no name, and so cannot be left behind. */
+export function namelessFile(): number {
+  const file = path.join(os.tmpdir(), `kmodrig-${randomBytes(8).toString('hex')}`)
+  const fd = fs.openSync(file, 'wx+', 0o600)
+  fs.unlinkSync(file)
+  return fd
 }

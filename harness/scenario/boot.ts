@@ -7,6 +7,7 @@ import type { Build } from '../kbuild/types.js'
 import type { Kernel, KernelRequest } from '../kernel/kernel.js'
 import { resolveKernel } from '../kernel/resolve.js'
 import { startMachine, type MachineOptions } from '../vm/machine.js'
+import { BuildError } from '../host/errors.js'
 import { callerDirectory } from '../host/call-site.js'
 import { checkSettings } from '../settings/validate.js'
 import { loadConfig } from '../settings/config.js'
@@ -18,7 +19,7 @@ import type { Settings } from '../settings/settings.js'
 
 export type BootOptions = Settings & KernelRequest
 
-export interface LaunchOptions extends Pick<MachineOptions, 'cold'> {
+export interface LaunchOptions extends Pick<MachineOptions, 'cold' | 'isolated'> {
   gdb?: GdbOptions
   /** Shows the user a remark, such as how to attach gdb. */
   onNote?: (text: string) => void
@@ -51,12 +52,12 @@ export async function launch(
   options: LaunchOptions = {},
 ): Promise<Guest> {
   const { cmdline, cpus, memory, qemu } = settings
-  const { cold, gdb, onNote = console.error } = options
+  const { cold, isolated, gdb, onNote = console.error } = options
   // Told first, for a build that fails names no inputs.
   options.onInputs?.(namedPaths(settings))
   const shape = { cmdline, cpus, qemu, memory: memory === undefined ? undefined : parseMemory(memory) }
   const [starting, building] = [
-    startMachine(kernel, { ...shape, cold, gdbSocket: gdb && gdbSocket(gdb) }),
+    startMachine(kernel, { ...shape, cold, isolated, gdbSocket: gdb && gdbSocket(gdb) }),
     build(kernel, settings, options),
   ]
   await Promise.allSettled([starting, building])
@@ -77,7 +78,9 @@ export async function launch(
     if (gdb) await offerDebugger(vm.session, gdb, onNote)
     return vm
   } catch (error) {
-    await machine.qemu.stop()
+    // A module that does not build has not touched the guest, and under --watch the next edit will want it.
+    if (error instanceof BuildError && machine.recycle) machine.recycle()
+    else await machine.qemu.stop()
     throw error
   }
 }

@@ -48,7 +48,7 @@ export async function executeScenario(
     const skipReason = unmetRequirement(settings.requires, kernel)
     if (skipReason) return { ...result, outcome: 'skip', skipReason }
 
-    vm = await launch(kernel, settings, { ...options, onBuild: (made) => (build = made) })
+    vm = await launch(kernel, settings, { ...options, isolated: true, onBuild: (made) => (build = made) })
     result.failures = await body(vm)
     // After a failure too: a fault may be what lies behind it.
     await (result.failures.length === 0 ? vm.finish() : vm.session.sync())
@@ -60,14 +60,14 @@ export async function executeScenario(
       await addCounters(result, vm, build).catch((error) => addError(result, error))
     if (result.failures.some(({ kind }) => KERNEL_TROUBLE.includes(kind)))
       registers = await vm.session.machine.qemu.registers()
-    if (!options.onFailure) await vm.session.stop()
+    if (result.failures.length > 0 && !options.onFailure) await vm.session.stop()
     result.log = [...vm.session.witnesses.log.lines]
     await addKunit(result, vm).catch((error) => addError(result, error))
   }
   if (result.failures.length > 0) conclude(result, vm, options, registers)
   result.durationMs = Math.round(performance.now() - began)
   if (result.outcome === 'fail') await options.onFailure?.(result, vm && ptyIfAlive(vm))
-  await vm?.session.stop()
+  await (result.outcome === 'fail' ? vm?.session.stop() : vm?.session.release())
   return result
 }
 

@@ -28,6 +28,6 @@ export interface Settings {
   cpus?: number
   /** MiB, or a size such as `1G`. */
   memory?: number | string
-  /** More arguments for QEMU. A guest with these boots cold. */
+  /** More arguments for QEMU. */
   qemu?: string[]
 }

@@ -13,15 +13,18 @@ export interface Shape {
   cpus: number
   /** MiB. */
   memory: number
+  /** The user's arguments for QEMU. */
+  extra: string[]
 }
 
 /** The descriptors that QEMU inherits. No socket has a path, so nothing can be left behind or broken into. */
-export const FD = { qmp: 3, ssh: 4, serial: 5, state: 6 }
+export const FD = { qmp: 3, ssh: 4, serial: 5, qtest: 6, state: 7 }
 
 /** A `ram` file is written by the boot that a snapshot is taken of, and is copy-on-write in its forks. */
 export function qemuArguments(shape: Shape, ram?: { file: string; shared: boolean }): string[] {
   const { kernel, initramfs, accelerator, cpus, memory } = shape
   const { arch } = kernel
+  const isFork = ram?.shared === false
   const backend = ram
     ? `memory-backend-file,mem-path=${ram.file.replaceAll(',', ',,')},share=${ram.shared ? 'on' : 'off'}`
     : 'memory-backend-ram'
@@ -30,11 +33,14 @@ export function qemuArguments(shape: Shape, ram?: { file: string; shared: boolea
     ['-machine', `${arch.machine},memory-backend=ram`, '-accel', accelerator],
     ['-cpu', accelerator === 'kvm' ? 'host' : arch.emulatedCpu, '-smp', `${cpus},sockets=${cpus}`],
     ['-m', `${memory}M`, '-object', `${backend},id=ram,size=${memory}M`],
-    ['-kernel', kernel.image, '-initrd', initramfs.file, '-append', bootArguments(shape)],
+    // A fork has no use for these, and at each reset QEMU would write them into its RAM again.
+    isFork ? [] : ['-kernel', kernel.image, '-initrd', initramfs.file, '-append', bootArguments(shape)],
+    isFork ? ['-chardev', `socket,id=qtest,fd=${FD.qtest}`] : [],
     ['-chardev', `socket,id=qmp,fd=${FD.qmp}`, '-mon', 'chardev=qmp,mode=control'],
-    ['-chardev', `file,id=console,path=/proc/self/fd/${FD.serial}`, '-serial', 'chardev:console'],
+    ['-chardev', `file,id=console,append=on,path=/proc/self/fd/${FD.serial}`, '-serial', 'chardev:console'],
     ['-chardev', `socket,id=ssh,fd=${FD.ssh}`, '-device', 'virtio-serial-pci,max_ports=2'],
     ['-device', 'virtserialport,chardev=ssh,name=kmodrig', '-device', 'virtio-rng-pci'],
+    shape.extra,
   ].flat()
 }
 

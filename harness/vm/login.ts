@@ -3,9 +3,10 @@
 // same point, we give it the first client's key-exchange secrets and play the server's side to it again.
 import { createPrivateKey, createPublicKey, type KeyObject } from 'node:crypto'
 import { once } from 'node:events'
-import { Duplex } from 'node:stream'
+import type { Duplex } from 'node:stream'
 import type { Client } from 'ssh2'
 import { newClient, openLink, type Link } from './ssh.js'
+import { Wire } from './wire.js'
 
 /** All that is needed to take a connection up again. Bytes are in base64. */
 export interface Login {
@@ -46,8 +47,8 @@ export function recordLogin(
   return { link: openLink(client, wire), login, stop: () => port.off('data', record) }
 }
 
-/** Takes up a recorded connection. Nothing is sent to the port, so the guest need not be running yet. */
-export async function resumeLogin(port: Duplex, { parts, kexinit, privateKey }: Login): Promise<Link> {
+/** Takes up a recorded connection. Its wire is still to be connected, so the guest need not be running yet. */
+export async function resumeLogin({ parts, kexinit, privateKey }: Login): Promise<Link> {
   const client = newClient()
   const wire = new Wire()
   const replay = async (): Promise<void> => {
@@ -62,33 +63,9 @@ export async function resumeLogin(port: Duplex, { parts, kexinit, privateKey }: 
     }
   }
   const [link] = await Promise.all([openLink(client, wire), replay()])
-  wire.connect(port)
   return link
 }
 
 function keyExchange(client: Client): KeyExchange {
   return (client as unknown as { _protocol: { _kex: KeyExchange } })._protocol._kex
-}
-
-/** The client's socket. It counts what the client writes, and drops it until it is connected to a port. */
-class Wire extends Duplex {
-  written = 0
-  #port: Duplex | undefined
-
-  connect(port: Duplex): void {
-    this.#port = port
-    if (port.destroyed) this.destroy()
-    port.on('data', (data: Buffer) => this.push(data))
-    port.on('close', () => this.push(null))
-    this.on('end', () => this.destroy())
-  }
-
-  override _read(): void {}
-
-  override _write(data: Buffer, _encoding: string, done: () => void): void {
-    this.written += data.length
-    this.#port?.write(data)
-    done()
-    this.emit('written')
-  }
 }

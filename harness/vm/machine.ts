@@ -4,8 +4,12 @@ import type { Kernel } from '../kernel/kernel.js'
 import { chooseAccelerator } from './accelerator.js'
 import { bootCold } from './cold-boot.js'
 import { qemuArguments, type Shape } from './command-line.js'
+import { suitsSnapshots, withOverlays } from './devices.js'
+import { fork } from './fork.js'
+import { mayRewind, park, revive } from './idle.js'
 import { Qemu } from './qemu.js'
-import { discard, fork, SnapshotError, takeSnapshot, type Snapshot } from './snapshot.js'
+import { Rewinder } from './rewind.js'
+import { discard, snapshotKey, SnapshotError, takeSnapshot, type Snapshot } from './snapshot.js'
 import type { Link } from './ssh.js'
 
 export interface MachineOptions {
@@ -13,10 +17,12 @@ export interface MachineOptions {
   cpus?: number
   /** MiB. */
   memory?: number
-  /** More arguments for QEMU. Not every device survives a snapshot, so these mean a cold boot. */
+  /** More arguments for QEMU. */
   qemu?: string[]
   /** Boot even where a snapshot would do. */
   cold?: boolean
+  /** It is one scenario's among many: nothing that it writes to a disk lasts, and its QEMU may serve the next. */
+  isolated?: boolean
   /** A path for QEMU's gdb server to listen on. */
   gdbSocket?: string
 }
@@ -30,28 +36,54 @@ export interface Machine extends Link {
   bootConsole: string
   /** Where the output after the boot starts, in `qemu.serial`. */
   consoleStart: number
+  /** In place of `qemu.stop()`, where it is there: leaves the QEMU to be rewound. The wire must be drained. */
+  recycle?: () => void
 }
 
 const cannotFork = new WeakSet<Kernel>()
 const bases = new WeakMap<Kernel, Promise<Pick<Shape, 'initramfs' | 'accelerator'>>>()
 
+/** A pristine guest: a rewound one, else a new QEMU from a snapshot, else a cold boot. */
 export async function startMachine(kernel: Kernel, options: MachineOptions = {}): Promise<Machine> {
   const shape = await shapeOf(kernel, options)
-  const { qemu: extra = [], cold, gdbSocket } = options
+  const { cold, isolated, gdbSocket } = options
+  const { extra } = shape
   const gdb = gdbSocket ? ['-gdb', `unix:${gdbSocket.replaceAll(',', ',,')},server=on,wait=off`] : []
-
-  const forked = cold || extra.length > 0 || cannotFork.has(kernel) ? undefined : await tryFork(shape, gdb)
-  if (forked) return forked
-
-  const start = (asBooted: Shape): Qemu =>
-    new Qemu(kernel.arch, [...qemuArguments(asBooted), ...gdb, ...extra])
-  const { qemu, link, stopRecording } = await bootCold(shape, start).catch((error) => {
+  // KVM translates nothing, so it has nothing to gain. A device of the user's may keep more than its state says.
+  const rewinding =
+    mayRewind(kernel.arch.qemu) && isolated && shape.accelerator === 'tcg' && gdb.length + extra.length === 0
+  try {
+    if (cold || cannotFork.has(kernel) || !suitsSnapshots(extra)) return await boot(shape, gdb)
+    const revived = rewinding ? await revive(snapshotKey(shape)) : undefined
+    if (revived) return reusable(revived.rewinder, revived.link)
+    return (await tryFork(shape, gdb, Boolean(rewinding))) ?? (await boot(shape, gdb))
+  } catch (error) {
     // QEMU starts a complaint about an argument with the argument.
-    const refused = extra.some((word, index) =>
-      errorMessage(error).includes(`: ${[word, extra[index + 1]].join(' ').trim()}: `),
+    const refused = extra.some(
+      (word, index) =>
+        errorMessage(error).includes(`: ${[word, extra[index + 1]].join(' ').trim()}: `) ||
+        errorMessage(error).includes(`: ${word}: `),
     )
     throw refused ? new UsageError(errorMessage(error)) : error
-  })
+  }
+}
+
+export async function shapeOf(kernel: Kernel, options: MachineOptions = {}): Promise<Shape> {
+  if (!bases.has(kernel)) bases.set(kernel, prepare(kernel))
+  const { cmdline = '', cpus = 1, memory = kernel.memory, qemu = [], isolated } = options
+  return {
+    kernel,
+    ...(await bases.get(kernel)!),
+    cmdline,
+    cpus,
+    memory,
+    extra: isolated ? withOverlays(qemu) : qemu,
+  }
+}
+
+async function boot(shape: Shape, gdb: string[]): Promise<Machine> {
+  const start = (asBooted: Shape): Qemu => new Qemu(shape.kernel.arch, [...qemuArguments(asBooted), ...gdb])
+  const { qemu, link, stopRecording } = await bootCold(shape, start)
   stopRecording()
   const printed = qemu.serial.read()
   return {
@@ -64,28 +96,38 @@ export async function startMachine(kernel: Kernel, options: MachineOptions = {})
   }
 }
 
-export async function shapeOf(kernel: Kernel, options: MachineOptions = {}): Promise<Shape> {
-  if (!bases.has(kernel)) bases.set(kernel, prepare(kernel))
-  const { cmdline = '', cpus = 1, memory = kernel.memory } = options
-  return { kernel, ...(await bases.get(kernel)!), cmdline, cpus, memory }
-}
-
-async function tryFork(shape: Shape, extra: string[], secondTry = false): Promise<Machine | undefined> {
+async function tryFork(
+  shape: Shape,
+  gdb: string[],
+  rewinding: boolean,
+  secondTry = false,
+): Promise<Machine | undefined> {
   let snapshot: Snapshot | undefined
   try {
     snapshot = await takeSnapshot(shape)
-    const { link, ...forked } = await fork(shape, snapshot, extra)
-    return { ...link, ...forked, shape, forked: true, consoleStart: 0 }
+    if (!snapshot) return undefined
+    const { qemu, link } = await fork(shape, snapshot, gdb)
+    if (rewinding && snapshot.atRest) return reusable(new Rewinder(qemu, shape, snapshot), link)
+    return { ...link, shape, qemu, forked: true, bootConsole: snapshot.console, consoleStart: 0 }
   } catch (error) {
     if (!snapshot && !(error instanceof SnapshotError)) throw error
     // It may be damaged in a way that its size did not show.
     if (snapshot) discard(snapshot)
-    if (snapshot && !secondTry) return tryFork(shape, extra, true)
+    if (snapshot && !secondTry) return tryFork(shape, gdb, rewinding, true)
     cannotFork.add(shape.kernel)
     const reason = errorMessage(error).split('\nThe console ends')[0]
     process.stderr.write(`kmodrig: every guest will boot cold, as snapshots do not work here: ${reason}\n`)
     return undefined
   }
+}
+
+function reusable(rewinder: Rewinder, link: Link): Machine {
+  const { shape, qemu, snapshot } = rewinder
+  const recycle = (): void => {
+    link.wire.cut()
+    park(rewinder)
+  }
+  return { ...link, shape, qemu, forked: true, bootConsole: snapshot.console, consoleStart: 0, recycle }
 }
 
 async function prepare(kernel: Kernel): Promise<Pick<Shape, 'initramfs' | 'accelerator'>> {

@@ -1,4 +1,5 @@
 import type { Duplex } from 'node:stream'
+import type { Wire } from './wire.js'
 
 /** The frame types of images/agent/agent.h. */
 export type FrameType = 'P' | 'R' | 'F' | 'V' | 'M' | 'C' | 'D' | 'K' | 'O' | 'L' | 'W' | 'E'
@@ -14,10 +15,15 @@ export class FrameChannel {
   #needed = HEADER
   #outgoing: Buffer[] = []
   #lastId = 0
+  /** The id of the last frame to go out, where that will be answered. */
+  #lastRequest = 0
+  /** The answer to this request proves that the guest has read so many bytes of the wire. */
+  #receipt = { id: 0, bytes: 0 }
   #answers = new Map<number, (data: Buffer) => void>()
 
   constructor(
     private readonly stream: Duplex,
+    private readonly wire: Wire,
     private readonly listener?: FrameListener,
   ) {
     stream.on('data', (chunk: Buffer) => this.#receive(chunk)).resume()
@@ -29,8 +35,9 @@ export class FrameChannel {
     header.writeUInt32LE(data.length, 0)
     header.writeUInt32LE(id, 4)
     header.writeUInt32LE(type.charCodeAt(0), 8)
+    this.#lastRequest = type === 'M' ? 0 : id
     if (this.#outgoing.push(header, data) > 2) return
-    process.nextTick(() => this.stream.write(Buffer.concat(this.#outgoing.splice(0))))
+    process.nextTick(() => this.#flush())
   }
 
   /** Never settles if the guest dies or hangs: the caller holds the deadline. */
@@ -38,6 +45,12 @@ export class FrameChannel {
     const id = ++this.#lastId
     this.send(type, data, id)
     return new Promise((resolve) => this.#answers.set(id, resolve))
+  }
+
+  #flush(): void {
+    this.stream.write(Buffer.concat(this.#outgoing.splice(0)))
+    // Where SSH's window held some of it back, the rest will add to the count, and the receipt falls short.
+    this.#receipt = { id: this.#lastRequest, bytes: this.wire.written }
   }
 
   #receive(chunk: Buffer): void {
@@ -59,6 +72,8 @@ export class FrameChannel {
 
   #deliver(type: FrameType, data: Buffer, id: number): void {
     if (type !== 'D') return this.listener?.(type, data, id)
+    if (id !== 0 && id === this.#receipt.id)
+      this.wire.confirmed = Math.max(this.wire.confirmed, this.#receipt.bytes)
     this.#answers.get(id)?.(data)
     this.#answers.delete(id)
   }

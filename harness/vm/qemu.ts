@@ -1,5 +1,5 @@
 import { spawn, type ChildProcess } from 'node:child_process'
-import type { Duplex } from 'node:stream'
+import type { Socket } from 'node:net'
 import type { Arch } from '../host/arch.js'
 import { EnvironmentError } from '../host/errors.js'
 import { shellQuote, tethered } from '../host/process.js'
@@ -18,11 +18,14 @@ export class Qemu {
   readonly serial = new SerialFile()
   readonly qmp: Qmp
   /** The host's end of the virtio port that carries SSH. */
-  readonly port: Duplex
+  readonly port: Socket
+  /** Nothing listens there until a rewind needs it. */
+  readonly qtestPort: Socket
   /** Settles once QEMU has gone and all that it wrote has been read. */
   readonly exited: Promise<void>
   #child: ChildProcess
   #stderr = ''
+  #closed = false
   #lastRegisters = ''
 
   /** `state` is a snapshot's device state. It goes through a socket, as QEMU 11 takes no file for a descriptor. */
@@ -31,15 +34,17 @@ export class Qemu {
     this.commandLine = [program, ...args].map(shellQuote).join(' ')
     // Not execa: this needs Node's own socket pairs, and it is on the path where 0.2 s of loading counts.
     this.#child = spawn(...tethered(program, args, 'KILL'), {
-      stdio: ['ignore', 'ignore', 'pipe', 'pipe', 'pipe', this.serial.fd, state ? 'pipe' : 'ignore'],
+      stdio: ['ignore', 'ignore', 'pipe', 'pipe', 'pipe', this.serial.fd, 'pipe', state ? 'pipe' : 'ignore'],
       // Ctrl-C is for the harness; a guest that died of it would read as a crash.
       detached: true,
     })
     this.#child.on('error', (error) => (this.#stderr += error.message))
     this.#child.stderr!.on('data', (chunk) => (this.#stderr = `${this.#stderr}${chunk}`.slice(-8192)))
     this.exited = new Promise((resolve) => this.#child.on('close', () => resolve()))
+    this.#child.on('close', () => (this.#closed = true))
     this.qmp = new Qmp(this.#socket(FD.qmp))
     this.port = this.#socket(FD.ssh)
+    this.qtestPort = this.#socket(FD.qtest)
     if (state) this.#socket(FD.state).resume().end(state)
     // QEMU only pauses when the guest resets. After a triple fault, its registers are all that there is to go by.
     this.qmp.once('SHUTDOWN', async () => {
@@ -61,31 +66,52 @@ export class Qemu {
     return !this.running && (this.#child.exitCode !== 0 || this.#stderr.includes('terminating on signal'))
   }
 
+  /** Runs a command of QEMU's monitor for people, and gives what it printed. */
+  monitor(command: string): Promise<string> {
+    return this.qmp.execute<string>('human-monitor-command', { 'command-line': command })
+  }
+
+  /** Sets whether it keeps this process from exiting. */
+  hold(held: boolean): void {
+    const sockets = (this.#child.stdio as (Socket | null)[]).filter((socket) => socket && !socket.destroyed)
+    for (const handle of [this.#child, ...sockets]) handle![held ? 'ref' : 'unref']()
+  }
+
   /** Those of each CPU: now, or when the guest stopped. Empty where QEMU does not say. */
   async registers(): Promise<string> {
-    const asking = this.qmp.execute<string>('human-monitor-command', { 'command-line': 'info registers -a' })
-    const answer = await within(MONITOR_MS, asking).catch(() => this.#lastRegisters)
+    const answer = await within(MONITOR_MS, this.monitor('info registers -a')).catch(
+      () => this.#lastRegisters,
+    )
     return answer === TIMED_OUT ? '' : answer
   }
 
-  #socket(fd: number): Duplex {
+  #socket(fd: number): Socket {
     // A write to a dead QEMU fails; `exited` tells of that.
-    return (this.#child.stdio[fd] as Duplex).on('error', () => {})
+    return (this.#child.stdio[fd] as Socket).on('error', () => {})
   }
 
   /** Gives what `work` gives, or fails if QEMU exits or the time runs out first. */
-  async during<T>(phase: string, seconds: number, work: Promise<T>): Promise<T> {
+  async during<T>(phase: string, seconds: number, work: Promise<T>, graceMs = 500): Promise<T> {
     let timer: NodeJS.Timeout | undefined
     const late = new Promise<never>((_, reject) => {
       timer = setTimeout(() => reject(this.error(`${phase} took more than ${seconds} s`)), seconds * 1000)
     })
-    const gone = this.exited.then(() => Promise.reject(this.error(`QEMU exited during ${phase}`)))
+    let onExit!: () => void
+    const gone = new Promise<never>(
+      (_, reject) => (onExit = () => reject(this.error(`QEMU exited during ${phase}`))),
+    )
+    // Not a handler on `exited`, which would hold on to each result for as long as this QEMU is reused.
+    if (this.#closed) onExit()
+    else this.#child.once('close', onExit)
     // A dying QEMU breaks `work` first, but its own last words explain more.
-    const explained = work.catch((error) => new Promise<never>((_, reject) => setTimeout(reject, 500, error)))
+    const explained = work.catch(
+      (error) => new Promise<never>((_, reject) => setTimeout(reject, graceMs, error)),
+    )
     try {
       return await Promise.race([explained, gone, late])
     } finally {
       clearTimeout(timer)
+      this.#child.off('close', onExit)
     }
   }
 
@@ -100,6 +126,8 @@ export class Qemu {
 
   async stop(): Promise<void> {
     this.#child.kill('SIGKILL')
+    this.hold(true)
+    this.qtestPort.resume()
     await this.exited
     this.serial.close(CONSOLE_LIMIT)
   }

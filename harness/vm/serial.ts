@@ -1,22 +1,15 @@
-import { randomBytes } from 'node:crypto'
 import fs from 'node:fs'
 import os from 'node:os'
-import path from 'node:path'
 import { EnvironmentError } from '../host/errors.js'
+import { namelessFile } from '../host/files.js'
 
 /**
  * The serial port's output, in a file that has no name. QEMU writes each byte before the guest goes on,
  * so once the guest has answered, everything that it printed is here. A pipe could not promise that.
  */
 export class SerialFile {
-  readonly fd: number
+  readonly fd = namelessFile()
   #last: Buffer | undefined
-
-  constructor() {
-    const file = path.join(os.tmpdir(), `kmodrig-${randomBytes(8).toString('hex')}`)
-    this.fd = fs.openSync(file, 'wx+', 0o600)
-    fs.unlinkSync(file)
-  }
 
   get size(): number {
     return this.#last?.length ?? fs.fstatSync(this.fd).size
@@ -35,6 +28,11 @@ export class SerialFile {
     throw new EnvironmentError(
       `the disk is full: ${os.tmpdir()} has no room for the guest's console. Free some space, or set TMPDIR.`,
     )
+  }
+
+  /** QEMU appends, so it goes on from the new end. */
+  clear(): void {
+    fs.ftruncateSync(this.fd)
   }
 
   /** The first `keep` bytes can still be read afterwards. */

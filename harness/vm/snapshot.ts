@@ -1,99 +1,146 @@
-import { once } from 'node:events'
 import fs from 'node:fs'
 import os from 'node:os'
 import path from 'node:path'
+import { setTimeout as sleep } from 'node:timers/promises'
+import { isDeepStrictEqual } from 'node:util'
 import { cached, MANIFEST } from '../host/cache.js'
 import { EnvironmentError, errorMessage } from '../host/errors.js'
-import { fileStamp } from '../host/files.js'
+import { digest, fileStamp } from '../host/files.js'
 import { shellQuote, tryTool } from '../host/process.js'
 import { withProgress } from '../host/progress.js'
 import { requireTool } from '../host/tools.js'
+import { waitUntil } from '../host/wait.js'
 import { bootCold } from './cold-boot.js'
-import { FD, qemuArguments, type Shape } from './command-line.js'
-import { resumeLogin, type Login } from './login.js'
+import { qemuArguments, type Shape } from './command-line.js'
+import { isAtRest, withFirstCpuAwake } from './device-state.js'
+import { fileStamps } from './devices.js'
+import { capabilities, fork, MIGRATION_SECONDS, type Saved } from './fork.js'
+import type { Login } from './login.js'
 import { Qemu } from './qemu.js'
-import { sshVersion, type Link } from './ssh.js'
+import { sshVersion } from './ssh.js'
 
-export interface Snapshot {
+export interface Snapshot extends Saved {
+  key: string
   dir: string
+  /** What the boot printed. */
+  console: string
+  /** Every CPU was idle, which a rewind needs. */
+  atRest: boolean
 }
+
+/** What the cache records of one; nothing where the user's devices do not survive it. */
+type Outcome = Pick<Snapshot, 'atRest'> | null
 
 /** The guest booted, but this QEMU could not save it. */
 export class SnapshotError extends EnvironmentError {}
 
-const MIGRATION_SECONDS = 60
-
-// RAM stays in its file, so only the devices' state is migrated.
-const capabilities = ['x-ignore-shared', 'events'].map((capability) => ({ capability, state: true }))
+const REST_TRIES = 40
+const REST_MS = 30
 
 let cpuModel: string | undefined
 
-/** Boots a machine of this shape, unless that was done before, and keeps it as it stands when ready. */
-export async function takeSnapshot(shape: Shape): Promise<Snapshot> {
-  const { kernel, initramfs } = shape
+/** The same for machines that can share a snapshot. */
+export function snapshotKey(shape: Shape): string {
+  const { kernel, initramfs, extra } = shape
   // The guest calibrated its clock against this CPU, and a cache may travel between CI machines.
   cpuModel ??= os.cpus()[0]?.model
   const qemu = fileStamp(requireTool(kernel.arch.qemu))
-  const key = [kernel.id, initramfs.id, qemuArguments(shape), qemu, cpuModel, sshVersion()]
-  const label = `${kernel.release} ${shape.cmdline}`.trimEnd().replace(/^(.{70}).+/, '$1...')
-  return cached({ kind: 'snapshots', key, label }, (dir) =>
-    withProgress(`booting ${label} for a snapshot`, () => bootAndSave(shape, dir)),
-  )
+  return digest([
+    kernel.id,
+    initramfs.id,
+    qemuArguments(shape),
+    fileStamps(extra),
+    qemu,
+    cpuModel,
+    sshVersion(),
+  ])
 }
 
-/** Starts a new QEMU from a snapshot. Its RAM is copy-on-write, so nothing that it does reaches another. */
-export async function fork(
-  shape: Shape,
-  { dir }: Snapshot,
-  extra: string[],
-): Promise<{ qemu: Qemu; link: Link; bootConsole: string }> {
-  const login = JSON.parse(fs.readFileSync(path.join(dir, 'login.json'), 'utf8')) as Login
-  const bootConsole = fs.readFileSync(path.join(dir, 'console'), 'utf8')
-  const args = qemuArguments(shape, { file: path.join(dir, 'ram'), shared: false })
-  const state = fs.readFileSync(path.join(dir, 'state'))
-  const qemu = new Qemu(shape.kernel.arch, [...args, ...extra, '-incoming', 'defer'], state)
+/**
+ * Boots a machine of this shape, unless that was done before, and keeps it as it stands when ready.
+ * Gives nothing where a device that the user added does not allow that.
+ */
+export async function takeSnapshot(shape: Shape): Promise<Snapshot | undefined> {
+  const key = snapshotKey(shape)
+  const label = [shape.kernel.release, shape.cmdline, ...shape.extra]
+    .filter(Boolean)
+    .join(' ')
+    .replace(/^(.{70}).+/, '$1...')
+  const { dir, value } = await cached({ kind: 'snapshots', key, label }, (dir) =>
+    withProgress(`booting ${label} for a snapshot`, () => bootAndSave(shape, dir)),
+  )
+  if (!value) return undefined
+  const read = (name: string): Buffer => fs.readFileSync(path.join(dir, name))
   try {
-    const restored = Promise.all([
-      once(qemu.qmp, 'RESUME'),
-      qemu.qmp.execute('migrate-set-capabilities', { capabilities }),
-      qemu.qmp.execute('migrate-incoming', { uri: `fd:${FD.state}` }),
-    ])
-    const steps = Promise.all([resumeLogin(qemu.port, login), restored])
-    const [link] = await qemu.during('the restore', MIGRATION_SECONDS, steps)
-    return { qemu, link, bootConsole }
+    const login = JSON.parse(read('login.json').toString()) as Login
+    return {
+      ...value,
+      key,
+      dir,
+      ram: path.join(dir, 'ram'),
+      state: read('state'),
+      login,
+      console: read('console').toString(),
+    }
   } catch (error) {
-    await qemu.stop()
-    throw error
+    if (!(error instanceof SyntaxError)) throw error
+    discard({ dir })
+    return takeSnapshot(shape)
   }
 }
 
 /** Makes the next `takeSnapshot` boot afresh. */
-export function discard({ dir }: Snapshot): void {
+export function discard({ dir }: Pick<Snapshot, 'dir'>): void {
   fs.rmSync(path.join(dir, MANIFEST), { force: true })
 }
 
-async function bootAndSave(shape: Shape, dir: string): Promise<null> {
-  const ram = path.join(dir, 'ram')
+async function bootAndSave(shape: Shape, dir: string): Promise<Outcome> {
+  const [ram, file] = [path.join(dir, 'ram'), path.join(dir, 'state')]
   const { qemu, login } = await bootCold(shape, async (asBooted) => {
     await reserve(ram, shape.memory)
     return new Qemu(shape.kernel.arch, qemuArguments(asBooted, { file: ram, shared: true }))
   })
+  let state: Buffer | undefined
+  let devices: unknown
   try {
-    await qemu
-      .during('the snapshot', MIGRATION_SECONDS, saveDevices(qemu, path.join(dir, 'state')))
-      .catch((error) => {
-        throw new SnapshotError(errorMessage(error))
-      })
-    // QEMU's exit is not seen until the `cat` that shares its standard error has finished too.
-    await qemu.qmp.execute('quit').catch(() => {})
+    state = await qemu.during('the snapshot', MIGRATION_SECONDS, saveAtRest(qemu, shape.cpus, file))
+    devices = await qemu.qmp.execute('query-pci')
+  } catch (error) {
+    if (shape.extra.length === 0) throw new SnapshotError(errorMessage(error))
   } finally {
     await qemu.stop()
   }
-  // Only now is it whole: the guest may have sent more while it was being saved.
+  // Only now is the login whole: the guest may have sent more while it was being saved.
+  if (!state || (shape.extra.length > 0 && !(await survives(shape, { ram, state, login }, devices)))) {
+    fs.rmSync(ram)
+    return null
+  }
+  const atRest = isAtRest(state, shape.cpus)
+  fs.writeFileSync(file, atRest ? withFirstCpuAwake(state, shape.cpus) : state)
   fs.writeFileSync(path.join(dir, 'login.json'), JSON.stringify(login), { mode: 0o600 })
   fs.writeFileSync(path.join(dir, 'console'), qemu.serial.read())
   await makeSparse(ram)
-  return null
+  return { atRest }
+}
+
+// QEMU migrates a device that has no saved state, such as edu, with no complaint. It comes back without its addresses.
+async function survives(shape: Shape, saved: Saved, devices: unknown): Promise<boolean> {
+  try {
+    const { qemu } = await fork(shape, saved)
+    return isDeepStrictEqual(await qemu.qmp.execute('query-pci').finally(() => qemu.stop()), devices)
+  } catch {
+    return false
+  }
+}
+
+async function saveAtRest(qemu: Qemu, cpus: number, file: string): Promise<Buffer> {
+  await qemu.qmp.execute('migrate-set-capabilities', { capabilities })
+  for (let tries = 1; ; tries++) {
+    await sleep(REST_MS)
+    const state = await saveDevices(qemu, file)
+    if (tries === REST_TRIES || isAtRest(state, cpus)) return state
+    await qemu.qmp.execute('cont')
+  }
 }
 
 // A full disk would otherwise kill QEMU with SIGBUS. Where the file system cannot reserve, QEMU sizes the file.
@@ -112,17 +159,17 @@ async function makeSparse(file: string): Promise<void> {
   else fs.rmSync(copy, { force: true })
 }
 
-async function saveDevices(qemu: Qemu, file: string): Promise<void> {
-  const finished = new Promise<void>((resolve, reject) => {
-    qemu.qmp.on('MIGRATION', ({ status }: { status: string }) => {
-      if (status === 'completed') resolve()
-      if (status === 'failed') reject(qemu.error('QEMU could not save the guest'))
-    })
-  })
-  await Promise.all([
-    finished,
-    qemu.qmp.execute('migrate-set-capabilities', { capabilities }),
-    // QEMU stops the guest itself and records it as running, so a fork needs no command to go on.
-    qemu.qmp.execute('migrate', { uri: `exec:cat >${shellQuote(file)}` }),
-  ])
+/** Leaves the guest paused. QEMU records it as running, so a fork needs no command to go on. */
+export async function saveDevices(qemu: Qemu, file: string): Promise<Buffer> {
+  // The name comes only once `cat` has written all of it, which may be after QEMU has said that it is done.
+  const [draft, target] = [shellQuote(`${file}.part`), shellQuote(file)]
+  fs.rmSync(file, { force: true })
+  await qemu.qmp.execute('migrate', { uri: `exec:cat >${draft} && mv ${draft} ${target}` })
+  const ended = async (): Promise<boolean> => {
+    const { status } = await qemu.qmp.execute<{ status: string }>('query-migrate')
+    if (status === 'failed') throw qemu.error('QEMU could not save the guest')
+    return status === 'completed' && fs.existsSync(file)
+  }
+  await waitUntil(ended, MIGRATION_SECONDS * 1000)
+  return fs.readFileSync(file)
 }

@@ -2,6 +2,7 @@ import { once } from 'node:events'
 import { createRequire } from 'node:module'
 import type { Duplex } from 'node:stream'
 import type { Client, ClientChannel, ExecOptions } from 'ssh2'
+import type { Wire } from './wire.js'
 
 /** An SSH connection to a guest, with the agent's two channels open. */
 export interface Link {
@@ -11,6 +12,7 @@ export interface Link {
   session: Duplex
   /** Raw system calls. */
   calls: Duplex
+  wire: Wire
 }
 
 /** @internal Loaded late, so that QEMU can be starting on another core meanwhile. */
@@ -24,12 +26,12 @@ export function sshVersion(): string {
 }
 
 /** @internal Logs in to the guest's dropbear. It ends only once the guest has read all that the client wrote. */
-export async function openLink(ssh: Client, sock: Duplex): Promise<Link> {
+export async function openLink(ssh: Client, wire: Wire): Promise<Link> {
   await new Promise<void>((resolve, reject) => {
     // The listener stays: a dropped connection emits several errors.
     ssh.on('ready', resolve).on('error', reject)
     ssh.connect({
-      sock,
+      sock: wire,
       username: 'root',
       // The port is a socket pair between this process and its own QEMU: there is nobody else to keep out.
       authHandler: ['none'],
@@ -48,7 +50,7 @@ export async function openLink(ssh: Client, sock: Duplex): Promise<Link> {
     await once(channel, 'readable')
     return channel
   }
-  return { ssh, calls: await attach('kmodrig-calls'), session: await attach('kmodrig-session') }
+  return { ssh, wire, calls: await attach('kmodrig-calls'), session: await attach('kmodrig-session') }
 }
 
 /** @internal */

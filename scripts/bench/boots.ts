@@ -3,7 +3,8 @@ import path from 'node:path'
 import { runTool } from '../../harness/host/process.js'
 import { cpio } from '../../harness/image/cpio.js'
 import type { Shape } from '../../harness/vm/command-line.js'
-import { fork, takeSnapshot } from '../../harness/vm/snapshot.js'
+import { fork } from '../../harness/vm/fork.js'
+import { takeSnapshot } from '../../harness/vm/snapshot.js'
 import { time } from './timing.js'
 
 /** The harness's initramfs, with the module and the hand-written script added. */
@@ -34,7 +35,7 @@ export function coldBoot(dir: string, { kernel, memory }: Shape, image: string):
 export async function bareRestore(shape: Shape): Promise<number> {
   const snapshot = await takeSnapshot(shape)
   const began = performance.now()
-  const { qemu } = await fork(shape, snapshot, [])
+  const { qemu } = await fork(shape, snapshot!)
   const ms = performance.now() - began
   await qemu.stop()
   return ms

@@ -24,7 +24,7 @@ t.test('pcd survives the failure of each call, in each turn of its loop', async 
   const { exitCode, stdout, sweep } = await check(t, sample('pcd'), '-k', kernel)
   t.equal(exitCode, 0, stdout)
   t.match(outcomes(sweep), [
-    /: register_chrdev\(\), allocation 1 of \d+: clean \(ENOMEM\)/,
+    /__register_chrdev\(\), allocation 1 of \d+: clean \(ENOMEM\)/,
     /class_create\(\), allocation 1 of \d+: clean \(ENOMEM\)/,
     ...[1, 2, 3, 4].map(
       (turn) => new RegExp(`device_create\\(\\), call ${turn} of 4, .*: clean \\(ENOMEM\\)`),

@@ -28,6 +28,8 @@ const TROUBLE = Symbol('trouble')
 const WATCH_MS = 1000
 // How long the rest of a report is waited for. Only one in a form that we do not know takes it all.
 const REPORT_MS = 5000
+const DRAIN_TRIES = 2
+const DRAIN_MS = 500
 
 /**
  * The link to one guest's agent. Everything that is asked of the guest goes through `guard`, so a fault,
@@ -50,6 +52,7 @@ export class Session {
   #gone: Promise<void> | undefined
   #disconnected = false
   #closed = false
+  #released = false
   #fencedAt = 0
   #awaitedReport: number | undefined
   #wakers = new Set<(trouble: typeof TROUBLE) => void>()
@@ -61,8 +64,10 @@ export class Session {
   ) {
     this.witnesses = new Witnesses(machine, options.ignore)
     this.symbols = { modules: options.modules, loads: [] }
-    this.agent = new FrameChannel(machine.session, (type, data, id) => this.#receive(type, data, id))
-    this.calls = new FrameChannel(machine.calls)
+    this.agent = new FrameChannel(machine.session, machine.wire, (type, data, id) =>
+      this.#receive(type, data, id),
+    )
+    this.calls = new FrameChannel(machine.calls, machine.wire)
     machine.session.on('close', () => {
       this.#disconnected = true
       this.#wake()
@@ -117,7 +122,7 @@ export class Session {
     // A task in the background, or another CPU, can be half-way through a report.
     if (await this.#awaitReport()) await this.guard(what, () => this.agent.request('F'))
     this.#fencedAt = actions
-    this.witnesses.readConsole(true)
+    if (!this.#released) this.witnesses.readConsole(true)
     await this.verify()
     return answer.readInt32LE()
   }
@@ -155,9 +160,27 @@ export class Session {
   }
 
   async stop(): Promise<void> {
+    this.#close()
+    if (!this.#released) await this.machine.qemu.stop()
+  }
+
+  /** Like `stop`, but a guest that is in good order leaves its QEMU to another scenario, and its console is lost. */
+  async release(): Promise<void> {
+    const { wire, recycle } = this.machine
+    if (!recycle) return this.stop()
+    // Bytes that were still on their way would reach the next scenario's guest.
+    for (let tries = 0; this.usable && !wire.drained && tries < DRAIN_TRIES; tries++)
+      await within(DRAIN_MS, this.agent.request('F'))
+    if (!this.usable || !wire.drained) return this.stop()
+    this.#released = true
+    this.#close()
+    recycle()
+    this.#wake()
+  }
+
+  #close(): void {
     this.#closed = true
     clearInterval(this.#watch)
-    await this.machine.qemu.stop()
   }
 
   #receive(type: FrameType, data: Buffer, id: number): void {

@@ -1,0 +1,56 @@
+// Reads and edits QEMU's migration stream. A device's section is: a type byte, its number (4 bytes), its name with
+// the length before it, its instance and version (4 each), its fields, and a footer of one byte and the number again.
+const SECTION = 0x04
+const FOOTER = 0x7e
+// QEMU's notes to itself among a CPU's pending interrupts.
+const NOT_INTERRUPTS = 0x05
+
+interface Section {
+  start: number
+  fields: number
+}
+
+/**
+ * Whether every CPU sleeps with no interrupt pending. Only then can `cpu_common`, which holds those two facts, be left
+ * out: a reset, which comes before each load, leaves the CPUs like that, except that the first one wakes.
+ */
+export function isAtRest(state: Buffer, cpus: number): boolean {
+  return cpuSections(state, cpus).every(
+    (section) =>
+      section &&
+      state.readUInt32BE(section.fields) === 1 &&
+      (state.readUInt32BE(section.fields + 4) & ~NOT_INTERRUPTS) === 0 &&
+      state[section.fields + 8] === FOOTER,
+  )
+}
+
+/** A state at rest as a reset leaves it, so that a new QEMU and a rewound one start alike. An idle loop takes that. */
+export function withFirstCpuAwake(state: Buffer, cpus: number): Buffer {
+  const edited = Buffer.from(state)
+  for (const [index, section] of cpuSections(state, cpus).entries())
+    edited.writeBigUInt64BE(index === 0 ? 0n : 1n << 32n, section!.fields)
+  return edited
+}
+
+/** A state at rest without `cpu_common`, whose load is what makes QEMU drop its translations. */
+export function withoutCpuCommon(state: Buffer, cpus: number): Buffer {
+  const sections = (cpuSections(state, cpus) as Section[]).sort((a, b) => a.start - b.start)
+  const starts = [0, ...sections.map(({ fields }) => fields + 8 + 5)]
+  return Buffer.concat(starts.map((start, index) => state.subarray(start, sections[index]?.start)))
+}
+
+/** The count that the emulated time stamp counter goes on from. */
+export function savedTicks(state: Buffer): bigint | undefined {
+  const timer = findSection(state, 'timer', 0)
+  return timer && state.readBigInt64BE(timer.fields)
+}
+
+function cpuSections(state: Buffer, cpus: number): (Section | undefined)[] {
+  return Array.from({ length: cpus }, (_, index) => findSection(state, 'cpu_common', index))
+}
+
+function findSection(state: Buffer, name: string, instance: number): Section | undefined {
+  const label = Buffer.from([name.length, ...Buffer.from(name), 0, 0, 0, instance])
+  const at = state.lastIndexOf(label)
+  return state[at - 5] === SECTION ? { start: at - 5, fields: at + label.length + 4 } : undefined
+}

@@ -1,0 +1,41 @@
+import fs from 'node:fs'
+import { qemuFiles } from './named-files.js'
+
+// Options that only add to the machine. Any other may tie a guest to something on the host, or to its own boot.
+const PLAIN =
+  /^--?(device|drive|hd[a-d]|cdrom|fw_cfg|smbios|acpitable|global|cpu|machine|M|usb|snapshot|netdev|nic)$/
+const TIED = /^(vfio|vhost|usb-host|loader)|\b(hostfwd|guestfwd|snapshot=off)\b/
+const DISK = /^--?(drive|hd[a-d]|fd[ab]|sd|pflash|mtdblock)$/
+
+/** The user's arguments for QEMU, such that what a guest writes to a disk goes to a temporary overlay. */
+export function withOverlays(extra: string[]): string[] {
+  // QEMU has no overlay for -blockdev, and refuses the two together.
+  const possible = extra.some((word) => DISK.test(word)) && !extra.some((word) => /^--?blockdev$/.test(word))
+  return possible ? [...extra, '-snapshot'] : extra
+}
+
+/** Whether a snapshot is worth trying with these arguments. A device that does not survive it shows only then. */
+export function suitsSnapshots(extra: string[]): boolean {
+  const options = extra.flatMap((word, index) =>
+    word.startsWith('-') ? { name: word, value: extra[index + 1] ?? '' } : [],
+  )
+  const writesDisk = options.some(
+    ({ name, value }) => DISK.test(name) && !/\b(readonly=on|snapshot=on|media=cdrom)\b/.test(value),
+  )
+  return (
+    options.every(({ name, value }) => PLAIN.test(name) && !TIED.test(value)) &&
+    options.every(
+      ({ name, value }) => !/-(netdev|nic)$/.test(name) || /^(user|hubport|none)\b/.test(value),
+    ) &&
+    (!writesDisk || extra.includes('-snapshot')) &&
+    qemuFiles(extra).every((file) => fs.statSync(file, { throwIfNoEntry: false })?.isFile())
+  )
+}
+
+/** Changes when a file that the arguments name does. The boot may have read it. */
+export function fileStamps(extra: string[]): unknown[] {
+  return qemuFiles(extra).map((file) => {
+    const { ino, size, ctimeMs } = fs.statSync(file)
+    return [file, ino, size, ctimeMs]
+  })
+}

@@ -1,0 +1,80 @@
+import fs from 'node:fs'
+import { setImmediate as nextTurn } from 'node:timers/promises'
+import { namelessFile } from '../host/files.js'
+import type { Shape } from './command-line.js'
+import { savedTicks, withoutCpuCommon } from './device-state.js'
+import { ProcessMemory } from './process-memory.js'
+import { SNAPSHOT_NAME, snapshotImage } from './qcow2.js'
+import type { Qemu } from './qemu.js'
+import { GuestRam, NotThisTime } from './ram.js'
+import type { Snapshot } from './snapshot.js'
+import { findTickLimit } from './ticks.js'
+
+const TRIES = 3
+
+/** Puts a fork back to its snapshot in place, so that QEMU keeps the code that it has translated. */
+export class Rewinder {
+  /** Opened at once, as another run may replace the snapshot. */
+  #ramFile: number
+  #memory: ProcessMemory | undefined
+  #ram: GuestRam | undefined
+  #resetTicks: (() => void) | undefined
+
+  constructor(
+    readonly qemu: Qemu,
+    readonly shape: Shape,
+    readonly snapshot: Snapshot,
+  ) {
+    this.#ramFile = fs.openSync(snapshot.ram, 'r')
+    void qemu.exited.then(() => {
+      fs.closeSync(this.#ramFile)
+      this.#memory?.close()
+    })
+  }
+
+  /** The guest must be paused, and have read all that was sent to it. It stays paused. */
+  async rewind(): Promise<void> {
+    const { qemu, shape, snapshot } = this
+    const memory = (this.#memory ??= new ProcessMemory(qemu.pid!))
+    const ram = (this.#ram ??= await this.#setUp(memory))
+    // QEMU goes on sending what a paused guest has queued, and notes that in its RAM. So a pass counts only if silent.
+    for (let tries = 0, silent = false; !silent; tries++) {
+      if (tries === TRIES) throw new NotThisTime('the guest does not stop sending')
+      const before = await this.#received()
+      // In this order, as the virtio devices check their state against their rings.
+      await ram.restore()
+      const complaint = await qemu.monitor(`loadvm ${SNAPSHOT_NAME}`)
+      if (complaint) throw new Error(complaint.trim())
+      await ram.restoreAfterReset()
+      silent = (await this.#received()) === before
+    }
+    if (shape.kernel.arch.name === 'x86_64')
+      (this.#resetTicks ??= findTickLimit(memory, savedTicks(snapshot.state) ?? 0n))()
+    qemu.serial.clear()
+  }
+
+  async #setUp(memory: ProcessMemory): Promise<GuestRam> {
+    const { qemu, shape, snapshot } = this
+    const image = namelessFile()
+    try {
+      fs.writeFileSync(image, snapshotImage(withoutCpuCommon(snapshot.state, shape.cpus)))
+      const file = { driver: 'file', filename: `/proc/${process.pid}/fd/${image}`, locking: 'off' }
+      const cache = { direct: false, 'no-flush': true }
+      await qemu.qmp.execute('blockdev-add', {
+        driver: 'qcow2',
+        'node-name': 'kmodrig',
+        cache,
+        file: { ...file, cache },
+      })
+    } finally {
+      fs.closeSync(image)
+    }
+    return GuestRam.open(qemu, memory, this.#ramFile)
+  }
+
+  // What QEMU wrote to the port before its last answer has been read by the end of that turn.
+  async #received(): Promise<number> {
+    await nextTurn()
+    return this.qemu.port.bytesRead
+  }
+}
