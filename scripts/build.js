@@ -1,29 +1,51 @@
-// Bundles harness/ into dist/. A few chunks load faster than a file per module, and lazy imports stay lazy.
+// Bundles harness/ into dist/.
 import { buildSync } from 'esbuild'
 import fs from 'node:fs'
 import path from 'node:path'
 
 const root = path.join(import.meta.dirname, '..')
 const dist = path.join(root, 'dist')
-
-const { outputFiles } = buildSync({
+const common = {
   absWorkingDir: root,
-  entryPoints: {
-    index: 'harness/index.ts',
-    cli: 'harness/cli/main.ts',
-    register: 'harness/runner/register.ts',
-    hooks: 'harness/runner/hooks.ts',
-  },
   outdir: dist,
   bundle: true,
-  splitting: true,
-  packages: 'external',
   platform: 'node',
-  format: 'esm',
   target: 'node20',
   keepNames: true,
   write: false,
+}
+
+// For test files and other programs. A few chunks load faster than a file per module, and lazy imports stay lazy.
+const library = buildSync({
+  ...common,
+  entryPoints: {
+    index: 'harness/index.ts',
+    register: 'harness/runner/register.ts',
+    hooks: 'harness/runner/hooks.ts',
+  },
+  splitting: true,
+  packages: 'external',
+  format: 'esm',
 })
+
+// Every run waits for the command line to load, and Node takes a third as long over one file of CommonJS.
+// That cannot `require` p-limit, which is therefore part of it.
+const { dependencies } = JSON.parse(fs.readFileSync(path.join(root, 'package.json'), 'utf8'))
+const licence = fs.readFileSync(path.join(root, 'node_modules/p-limit/license'), 'utf8')
+const program = buildSync({
+  ...common,
+  entryPoints: { program: 'harness/cli/main.ts' },
+  outExtension: { '.js': '.cjs' },
+  external: Object.keys(dependencies).filter((name) => name !== 'p-limit'),
+  format: 'cjs',
+  define: { 'import.meta.url': '__filename' },
+  footer: { js: `/* This file includes p-limit and yocto-queue.\n\n${licence}*/` },
+})
+const launcher = {
+  path: path.join(dist, 'cli.js'),
+  text: fs.readFileSync(path.join(root, 'harness/cli/launcher.js'), 'utf8'),
+}
+const outputFiles = [...library.outputFiles, ...program.outputFiles, launcher]
 
 // Unchanged files are left alone, so that a build does not disturb a run in another terminal.
 fs.mkdirSync(dist, { recursive: true })

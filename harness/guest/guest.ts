@@ -38,7 +38,7 @@ export class Guest {
   readonly debugfs = new Debugfs(this)
   readonly coredumps = new Coredumps(this)
   readonly kunit: Kunit
-  #validatedAt: number | undefined
+  #finishedAt: number | undefined
   #turn: Promise<unknown> = Promise.resolve()
 
   /** @internal */
@@ -165,8 +165,8 @@ export class Guest {
   /** @internal The checks that end every scenario. */
   async finish(): Promise<void> {
     const { session } = this
-    if (this.#validatedAt !== session.actions) await validateSlabs(session)
-    this.#validatedAt = session.actions
+    if (this.#finishedAt === session.actions) return session.verify()
+    await validateSlabs(session)
     await session.sync()
     const missing = (): string[] => tallyFaults(session.witnesses.log.faults, session.options.faults).missing
     if (missing().length > 0) {
@@ -177,10 +177,10 @@ export class Guest {
     const [kind] = missing()
     if (kind)
       throw new ScenarioError({ kind: 'fault', message: `the expected fault (${kind}) did not happen` })
-    session.machine.qemu.serial.checkRoom()
     await this.log.checkEnd()
     await this.console.checkEnd()
     await checkDeviceWrites(session)
+    this.#finishedAt = session.actions
   }
 
   /** Stops the guest. Throws if it had a fault that was not expected, lacks one that was, or failed a KUnit case. */

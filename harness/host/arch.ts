@@ -26,6 +26,8 @@ export interface Arch {
   argumentRegisters: string[]
   /** Whether QEMU can interrupt a CPU that has interrupts off. */
   nmi: boolean
+  /** Whether the machine has memory besides its RAM that a guest can write to. */
+  flash: boolean
 }
 
 export const architectures: readonly Arch[] = [
@@ -48,6 +50,7 @@ export const architectures: readonly Arch[] = [
     programCounter: /\b[RE]IP=([0-9a-f]+)/,
     argumentRegisters: ['rdi', 'rsi'],
     nmi: true,
+    flash: false,
   },
   {
     name: 'arm64',
@@ -67,6 +70,7 @@ export const architectures: readonly Arch[] = [
     programCounter: /\bPC=([0-9a-f]+)/,
     argumentRegisters: ['x0', 'x1'],
     nmi: false,
+    flash: true,
   },
 ]
 

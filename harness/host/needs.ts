@@ -22,7 +22,7 @@ export function surveyHost(): Feature[] {
   return [
     feature('running guests', false, tools(host.qemu, 'setpriv', 'flock', 'fallocate')),
     feature("the guest's root file system", false, [
-      ...tools('busybox', 'dropbear', 'kmod', 'depmod', 'dmesg', 'ldd'),
+      ...tools('busybox', 'dropbear', 'kmod', 'depmod', 'dmesg', 'ldd', 'readelf'),
       library('libc.a', 'libc6-dev'),
     ]),
     feature('building modules', false, [

@@ -11,6 +11,7 @@ import { obedientBusybox } from './busybox.js'
 import { cpio } from './cpio.js'
 import { executable, type GuestFile } from './guest-file.js'
 import { builtinIndex, moduleIndex } from './modprobe-index.js'
+import { quickKmod } from './quick-kmod.js'
 import { findPrograms, librariesOf } from './userland.js'
 
 export interface Initramfs {
@@ -30,14 +31,16 @@ const programs: Record<string, string> = {
   dmesg: '/lib/kmodrig/dmesg',
 }
 
+const QUICK_KMOD = '/lib/kmodrig/kmod'
+
 const links: Record<string, string> = {
   '/sbin': 'bin',
   '/usr/bin': '../bin',
   '/usr/sbin': '../bin',
   '/usr/lib': '../lib',
-  ...Object.fromEntries(
-    ['insmod', 'rmmod', 'modprobe', 'lsmod', 'modinfo', 'depmod'].map((tool) => [`/bin/${tool}`, 'kmod']),
-  ),
+  ...Object.fromEntries(['insmod', 'rmmod', 'modprobe', 'lsmod'].map((tool) => [`/bin/${tool}`, QUICK_KMOD])),
+  '/bin/modinfo': 'kmod',
+  '/bin/depmod': 'kmod',
 }
 
 const drivers = ['virtio_pci', 'virtio_console', 'virtio_rng']
@@ -67,6 +70,7 @@ export async function buildInitramfs(kernel: Kernel): Promise<Initramfs> {
         ...readTree('images/root'),
         executable('/bin/kmodrig-agent', await compileAgent(arch, dir)),
         ...Object.values(programs).map((to, index) => executable(to, sources[index]!.file)),
+        ...(await quickKmod(QUICK_KMOD, sources[Object.keys(programs).indexOf('kmod')]!.file, arch, dir)),
         ...[...libraries].map(([to, source]) => executable(to, source)),
         ...Object.entries(links).map(([from, target]) => ({ path: from, target })),
         ...(await bootModules(kernel)),

@@ -23,7 +23,7 @@ interface Survey {
   due: [file: string, changes: [file: string, stamp: string][]][]
 }
 
-const POLL_MS = 150
+const POLL_MS = 40
 // Looking takes no more than this share of the time, however large the tree.
 const BUSY_SHARE = 0.05
 

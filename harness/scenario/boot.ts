@@ -1,12 +1,14 @@
 import { gdbSocket, offerDebugger, type GdbOptions } from '../guest/debugger.js'
 import type { Guest } from '../guest/guest.js'
 import { startGuest } from '../guest/start.js'
+import { warmUp } from '../guest/warm-up.js'
+import { TIMED_OUT, within } from '../host/wait.js'
 import { programFiles } from '../image/payload.js'
 import { buildModules } from '../kbuild/build.js'
 import type { Build } from '../kbuild/types.js'
 import type { Kernel, KernelRequest } from '../kernel/kernel.js'
 import { resolveKernel } from '../kernel/resolve.js'
-import { startMachine, type MachineOptions } from '../vm/machine.js'
+import { startMachine, type Machine, type MachineOptions } from '../vm/machine.js'
 import { BuildError } from '../host/errors.js'
 import { callerDirectory } from '../host/call-site.js'
 import { checkSettings } from '../settings/validate.js'
@@ -56,12 +58,19 @@ export async function launch(
   // Told first, for a build that fails names no inputs.
   options.onInputs?.(namedPaths(settings))
   const shape = { cmdline, cpus, qemu, memory: memory === undefined ? undefined : parseMemory(memory) }
-  const [starting, building] = [
-    startMachine(kernel, { ...shape, cold, isolated, gdbSocket: gdb && gdbSocket(gdb) }),
-    build(kernel, settings, options),
-  ]
-  await Promise.allSettled([starting, building])
+  const start = (): Promise<Machine> =>
+    startMachine(kernel, { ...shape, cold, isolated, gdbSocket: gdb && gdbSocket(gdb) })
+  const [starting, building] = [start(), build(kernel, settings, options)]
+  const built = Promise.allSettled([building])
   const machine = await starting
+    .then(async (started) => {
+      // kbuild keeps one core busy, and the emulator can use the other.
+      if (started.origin !== 'fork' || !started.recycle || (await within(0, built)) !== TIMED_OUT)
+        return started
+      await warmUp(started)
+      return start()
+    })
+    .finally(() => built)
   try {
     const { modules, inputs } = await building
     const programs = await Promise.all(

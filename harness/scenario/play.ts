@@ -21,6 +21,7 @@ export async function play(
   recording?: Map<Step, Observed>,
 ): Promise<Failure[]> {
   const { session } = vm
+  session.watchesConsole = Boolean(settings.console)
   const window = new Window(session)
   for (const step of steps) {
     const streams = settings.console ? (['output', 'log', 'console'] as const) : (['output', 'log'] as const)

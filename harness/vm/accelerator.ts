@@ -8,6 +8,7 @@ import { waitUntil } from '../host/wait.js'
 import type { Kernel } from '../kernel/kernel.js'
 import { FD, type Accelerator } from './command-line.js'
 import { Qemu } from './qemu.js'
+import { SERIAL_ARGUMENTS } from './serial.js'
 
 const PROBE_MS = 10_000
 
@@ -36,7 +37,9 @@ export async function starts(
 ): Promise<boolean> {
   const args = [
     ['-nodefaults', '-display', 'none', '-machine', arch.machine, '-m', '512M', '-accel', accelerator],
-    ['-cpu', accelerator === 'kvm' ? 'host' : arch.emulatedCpu, '-serial', `file:/proc/self/fd/${FD.serial}`],
+    ['-cpu', accelerator === 'kvm' ? 'host' : arch.emulatedCpu],
+    SERIAL_ARGUMENTS,
+    ['-chardev', `socket,id=qmp,fd=${FD.qmp}`, '-mon', 'chardev=qmp,mode=control'],
     ['-kernel', image, '-append', `console=${arch.console} earlyprintk=${arch.console}`],
   ]
   const qemu = new Qemu(arch, args.flat())

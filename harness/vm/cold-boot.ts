@@ -21,6 +21,7 @@ export async function bootCold(shape: Shape, start: (shape: Shape) => Qemu | Pro
   const qemu = await start(shape)
   try {
     const greeting = await qemu.during('the boot', BOOT_SECONDS, readGreeting(qemu.port))
+    await qemu.serial.fetch()
     const correction = clockCorrection(qemu.serial.read().toString('latin1'))
     if (correction && !shape.cmdline.includes('tsc_early_khz=')) {
       await qemu.stop()

@@ -1,5 +1,6 @@
 import type { Initramfs } from '../image/initramfs.js'
 import type { Kernel } from '../kernel/kernel.js'
+import { SERIAL_ARGUMENTS } from './serial.js'
 
 export type Accelerator = 'kvm' | 'tcg'
 
@@ -18,7 +19,7 @@ export interface Shape {
 }
 
 /** The descriptors that QEMU inherits. No socket has a path, so nothing can be left behind or broken into. */
-export const FD = { qmp: 3, ssh: 4, serial: 5, qtest: 6, state: 7 }
+export const FD = { qmp: 3, ssh: 4, qtest: 5, state: 6 }
 
 /** A `ram` file is written by the boot that a snapshot is taken of, and is copy-on-write in its forks. */
 export function qemuArguments(shape: Shape, ram?: { file: string; shared: boolean }): string[] {
@@ -37,7 +38,7 @@ export function qemuArguments(shape: Shape, ram?: { file: string; shared: boolea
     isFork ? [] : ['-kernel', kernel.image, '-initrd', initramfs.file, '-append', bootArguments(shape)],
     isFork ? ['-chardev', `socket,id=qtest,fd=${FD.qtest}`] : [],
     ['-chardev', `socket,id=qmp,fd=${FD.qmp}`, '-mon', 'chardev=qmp,mode=control'],
-    ['-chardev', `file,id=console,append=on,path=/proc/self/fd/${FD.serial}`, '-serial', 'chardev:console'],
+    SERIAL_ARGUMENTS,
     ['-chardev', `socket,id=ssh,fd=${FD.ssh}`, '-device', 'virtio-serial-pci,max_ports=2'],
     ['-device', 'virtserialport,chardev=ssh,name=kmodrig', '-device', 'virtio-rng-pci'],
     shape.extra,

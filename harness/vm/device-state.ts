@@ -1,6 +1,8 @@
 // Reads and edits QEMU's migration stream. A device's section is: a type byte, its number (4 bytes), its name with
 // the length before it, its instance and version (4 each), its fields, and a footer of one byte and the number again.
+const FIRST_PART = 0x01
 const SECTION = 0x04
+const DESCRIPTION = 0x06
 const FOOTER = 0x7e
 // QEMU's notes to itself among a CPU's pending interrupts.
 const NOT_INTERRUPTS = 0x05
@@ -32,11 +34,27 @@ export function withFirstCpuAwake(state: Buffer, cpus: number): Buffer {
   return edited
 }
 
-/** A state at rest without `cpu_common`, whose load is what makes QEMU drop its translations. */
-export function withoutCpuCommon(state: Buffer, cpus: number): Buffer {
-  const sections = (cpuSections(state, cpus) as Section[]).sort((a, b) => a.start - b.start)
-  const starts = [0, ...sections.map(({ fields }) => fields + 8 + 5)]
-  return Buffer.concat(starts.map((start, index) => state.subarray(start, sections[index]?.start)))
+/**
+ * A state at rest, cut down to what a rewind loads. It lacks `cpu_common`, whose load is what makes QEMU drop its
+ * translations, and the stream's description of itself. The machine's other memories stay only if a guest can write them.
+ */
+export function forRewind(state: Buffer, cpus: number, writableMemories: boolean): Buffer {
+  const cuts = (cpuSections(state, cpus) as Section[]).map(
+    ({ start, fields }) => [start, fields + 8 + 5] as const,
+  )
+  const memories = state.indexOf('\x03ram\0\0\0\0') - 5
+  const devices = findSection(state, 'timer', 0)?.start ?? 0
+  if (!writableMemories && state[memories] === FIRST_PART && memories < devices)
+    cuts.push([memories, devices])
+  const description = state.lastIndexOf('{"page_size"') - 5
+  const described = state[description] === DESCRIPTION
+  if (described) cuts.push([description, state.length])
+
+  cuts.sort(([a], [b]) => a - b)
+  const kept = [0, ...cuts.map(([, end]) => end)].map((start, index) =>
+    state.subarray(start, cuts[index]?.[0]),
+  )
+  return Buffer.concat([...kept, Buffer.from(described ? [DESCRIPTION, 0, 0, 0, 0] : [])])
 }
 
 /** The count that the emulated time stamp counter goes on from. */

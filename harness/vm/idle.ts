@@ -14,7 +14,7 @@ const idle: { rewinder: Rewinder; paused: Promise<unknown> }[] = []
 /** The QEMU programs that have failed at it on this host. */
 const unable = new Set<string>()
 
-process.once('exit', () => idle.forEach(({ rewinder }) => void rewinder.qemu.stop()))
+process.once('exit', () => idle.forEach(({ rewinder }) => rewinder.qemu.kill()))
 
 /** Whether guests of this QEMU program are to be kept for another scenario. */
 export function mayRewind(program: string): boolean {
@@ -30,7 +30,7 @@ export function park(rewinder: Rewinder): void {
   const paused = qemu.qmp.execute('stop')
   paused.catch(() => {})
   qemu.hold(false)
-  if (idle.push({ rewinder, paused }) > MOST_IDLE) void idle.shift()!.rewinder.qemu.stop()
+  if (idle.push({ rewinder, paused }) > MOST_IDLE) idle.shift()!.rewinder.qemu.kill()
 }
 
 /** A parked guest of this snapshot, pristine and running again; nothing where there is none, or any step fails. */

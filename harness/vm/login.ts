@@ -48,22 +48,32 @@ export function recordLogin(
 }
 
 /** Takes up a recorded connection. Its wire is still to be connected, so the guest need not be running yet. */
-export async function resumeLogin({ parts, kexinit, privateKey }: Login): Promise<Link> {
+export async function resumeLogin(login: Login): Promise<Link> {
+  const { parts, kexinit } = login
   const client = newClient()
   const wire = new Wire()
   const replay = async (): Promise<void> => {
     for (const [index, { after, data }] of parts.entries()) {
       while (wire.written < after) await once(wire, 'written')
       if (index === 1) {
-        const key = createPrivateKey(privateKey)
-        const keys = { privateKey: key, publicKey: createPublicKey(key) }
-        Object.assign(keyExchange(client), { _kexinit: Buffer.from(kexinit, 'base64'), _keys: keys })
+        Object.assign(keyExchange(client), { _kexinit: Buffer.from(kexinit, 'base64'), _keys: keysOf(login) })
       }
       wire.push(Buffer.from(data, 'base64'))
     }
   }
   const [link] = await Promise.all([openLink(client, wire), replay()])
   return link
+}
+
+const parsedKeys = new WeakMap<Login, KeyExchange['_keys']>()
+
+// Parsing a key takes a fifth of the whole login.
+function keysOf(login: Login): KeyExchange['_keys'] {
+  if (!parsedKeys.has(login)) {
+    const privateKey = createPrivateKey(login.privateKey)
+    parsedKeys.set(login, { privateKey, publicKey: createPublicKey(privateKey) })
+  }
+  return parsedKeys.get(login)!
 }
 
 function keyExchange(client: Client): KeyExchange {

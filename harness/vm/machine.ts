@@ -31,7 +31,7 @@ export interface MachineOptions {
 export interface Machine extends Link {
   shape: Shape
   qemu: Qemu
-  forked: boolean
+  origin: 'boot' | 'fork' | 'rewind'
   /** The console's output during the boot. */
   bootConsole: string
   /** Where the output after the boot starts, in `qemu.serial`. */
@@ -55,7 +55,7 @@ export async function startMachine(kernel: Kernel, options: MachineOptions = {})
   try {
     if (cold || cannotFork.has(kernel) || !suitsSnapshots(extra)) return await boot(shape, gdb)
     const revived = rewinding ? await revive(snapshotKey(shape)) : undefined
-    if (revived) return reusable(revived.rewinder, revived.link)
+    if (revived) return { ...reusable(revived.rewinder, revived.link), origin: 'rewind' }
     return (await tryFork(shape, gdb, Boolean(rewinding))) ?? (await boot(shape, gdb))
   } catch (error) {
     // QEMU starts a complaint about an argument with the argument.
@@ -85,12 +85,13 @@ async function boot(shape: Shape, gdb: string[]): Promise<Machine> {
   const start = (asBooted: Shape): Qemu => new Qemu(shape.kernel.arch, [...qemuArguments(asBooted), ...gdb])
   const { qemu, link, stopRecording } = await bootCold(shape, start)
   stopRecording()
+  await qemu.serial.fetch()
   const printed = qemu.serial.read()
   return {
     ...link,
     shape,
     qemu,
-    forked: false,
+    origin: 'boot',
     bootConsole: printed.toString(),
     consoleStart: printed.length,
   }
@@ -108,7 +109,7 @@ async function tryFork(
     if (!snapshot) return undefined
     const { qemu, link } = await fork(shape, snapshot, gdb)
     if (rewinding && snapshot.atRest) return reusable(new Rewinder(qemu, shape, snapshot), link)
-    return { ...link, shape, qemu, forked: true, bootConsole: snapshot.console, consoleStart: 0 }
+    return { ...link, shape, qemu, origin: 'fork', bootConsole: snapshot.console, consoleStart: 0 }
   } catch (error) {
     if (!snapshot && !(error instanceof SnapshotError)) throw error
     // It may be damaged in a way that its size did not show.
@@ -127,7 +128,7 @@ function reusable(rewinder: Rewinder, link: Link): Machine {
     link.wire.cut()
     park(rewinder)
   }
-  return { ...link, shape, qemu, forked: true, bootConsole: snapshot.console, consoleStart: 0, recycle }
+  return { ...link, shape, qemu, origin: 'fork', bootConsole: snapshot.console, consoleStart: 0, recycle }
 }
 
 async function prepare(kernel: Kernel): Promise<Pick<Shape, 'initramfs' | 'accelerator'>> {

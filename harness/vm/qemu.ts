@@ -7,15 +7,16 @@ import { requireTool } from '../host/tools.js'
 import { TIMED_OUT, within } from '../host/wait.js'
 import { FD } from './command-line.js'
 import { Qmp } from './qmp.js'
-import { SerialFile } from './serial.js'
+import { Serial } from './serial.js'
 
-export const CONSOLE_LIMIT = 64 * 2 ** 20
+const CONSOLE_POLL_MS = 200
+const LAST_FETCH_MS = 2000
 const MONITOR_MS = 30_000
 
 /** One QEMU process. It dies with this process, however that ends. */
 export class Qemu {
   readonly commandLine: string
-  readonly serial = new SerialFile()
+  readonly serial: Serial
   readonly qmp: Qmp
   /** The host's end of the virtio port that carries SSH. */
   readonly port: Socket
@@ -26,6 +27,7 @@ export class Qemu {
   #child: ChildProcess
   #stderr = ''
   #closed = false
+  #polling: NodeJS.Timeout | undefined
   #lastRegisters = ''
 
   /** `state` is a snapshot's device state. It goes through a socket, as QEMU 11 takes no file for a descriptor. */
@@ -34,20 +36,26 @@ export class Qemu {
     this.commandLine = [program, ...args].map(shellQuote).join(' ')
     // Not execa: this needs Node's own socket pairs, and it is on the path where 0.2 s of loading counts.
     this.#child = spawn(...tethered(program, args, 'KILL'), {
-      stdio: ['ignore', 'ignore', 'pipe', 'pipe', 'pipe', this.serial.fd, 'pipe', state ? 'pipe' : 'ignore'],
+      stdio: ['ignore', 'ignore', 'pipe', 'pipe', 'pipe', 'pipe', state ? 'pipe' : 'ignore'],
       // Ctrl-C is for the harness; a guest that died of it would read as a crash.
       detached: true,
     })
     this.#child.on('error', (error) => (this.#stderr += error.message))
     this.#child.stderr!.on('data', (chunk) => (this.#stderr = `${this.#stderr}${chunk}`.slice(-8192)))
     this.exited = new Promise((resolve) => this.#child.on('close', () => resolve()))
-    this.#child.on('close', () => (this.#closed = true))
+    this.#child.on('close', () => {
+      this.#closed = true
+      this.#pollConsole(false)
+    })
     this.qmp = new Qmp(this.#socket(FD.qmp))
+    this.serial = new Serial(this.qmp)
+    this.#pollConsole(true)
     this.port = this.#socket(FD.ssh)
     this.qtestPort = this.#socket(FD.qtest)
     if (state) this.#socket(FD.state).resume().end(state)
     // QEMU only pauses when the guest resets. After a triple fault, its registers are all that there is to go by.
     this.qmp.once('SHUTDOWN', async () => {
+      await this.serial.fetch()
       this.#lastRegisters = await this.registers()
       await this.qmp.execute('quit').catch(() => {})
     })
@@ -73,6 +81,7 @@ export class Qemu {
 
   /** Sets whether it keeps this process from exiting. */
   hold(held: boolean): void {
+    this.#pollConsole(held && !this.#closed)
     const sockets = (this.#child.stdio as (Socket | null)[]).filter((socket) => socket && !socket.destroyed)
     for (const handle of [this.#child, ...sockets]) handle![held ? 'ref' : 'unref']()
   }
@@ -83,6 +92,12 @@ export class Qemu {
       () => this.#lastRegisters,
     )
     return answer === TIMED_OUT ? '' : answer
+  }
+
+  // So that little is lost with a QEMU that crashes.
+  #pollConsole(on: boolean): void {
+    clearInterval(this.#polling)
+    if (on) this.#polling = setInterval(() => void this.serial.fetch(), CONSOLE_POLL_MS).unref()
   }
 
   #socket(fd: number): Socket {
@@ -124,11 +139,16 @@ export class Qemu {
     return new EnvironmentError(parts.filter(Boolean).join('\n'))
   }
 
+  /** The console can still be read afterwards. */
   async stop(): Promise<void> {
-    this.#child.kill('SIGKILL')
     this.hold(true)
-    this.qtestPort.resume()
+    await within(LAST_FETCH_MS, this.serial.fetch())
+    this.kill()
     await this.exited
-    this.serial.close(CONSOLE_LIMIT)
+  }
+
+  kill(): void {
+    this.#child.kill('SIGKILL')
+    this.qtestPort.resume()
   }
 }

@@ -18,12 +18,15 @@ interface Window extends Run {
 export class NotThisTime extends Error {}
 
 // Past this, a new QEMU is the quicker way, and the smaller.
-const MOST_WRITTEN = 96 * 2 ** 20
+const MOST_WRITTEN = 64 * 2 ** 20
 const LONGEST_RUN = 2 ** 20
-const [ours, theirs] = [Buffer.allocUnsafeSlow(LONGEST_RUN), Buffer.allocUnsafeSlow(LONGEST_RUN)]
+const scratch = Buffer.allocUnsafeSlow(LONGEST_RUN)
 
 /** The RAM of a paused guest, which QEMU has mapped copy-on-write from the snapshot's file. */
 export class GuestRam {
+  /** The snapshot's pages that have been needed. Most scenarios write to the same few hundred. */
+  #originals = new Map<number, Buffer>()
+
   private constructor(
     private readonly memory: ProcessMemory,
     private readonly mapping: Mapping,
@@ -68,20 +71,31 @@ export class GuestRam {
   }
 
   async #restore(pages: number[]): Promise<void> {
-    const { memory, mapping, file } = this
+    const { memory, mapping } = this
     const { pageSize } = memory
     const changed: number[] = []
     for (const { offset, length } of toRuns(pages, pageSize)) {
-      memory.read(mapping.start + offset, theirs.subarray(0, length))
-      readWhole(file, ours.subarray(0, length), offset)
+      memory.read(mapping.start + offset, scratch.subarray(0, length))
       for (let at = 0; at < length; at += pageSize)
-        if (ours.compare(theirs, at, at + pageSize, at, at + pageSize) !== 0) changed.push(offset + at)
+        if (this.#original(offset + at).compare(scratch, at, at + pageSize) !== 0) changed.push(offset + at)
     }
     const runs = toRuns(changed, pageSize)
     // A write that QEMU knows of drops the translations of just those pages. Ours would leave them stale.
     await this.qtest.clear(runs.flatMap((run) => this.#addresses(run)))
-    for (const { offset, length } of runs)
-      memory.write(mapping.start + offset, readWhole(file, ours.subarray(0, length), offset))
+    for (const { offset, length } of runs) {
+      for (let at = 0; at < length; at += pageSize) this.#original(offset + at).copy(scratch, at)
+      memory.write(mapping.start + offset, scratch.subarray(0, length))
+    }
+  }
+
+  #original(offset: number): Buffer {
+    let page = this.#originals.get(offset)
+    if (!page)
+      this.#originals.set(
+        offset,
+        (page = readWhole(this.file, Buffer.allocUnsafe(this.memory.pageSize), offset)),
+      )
+    return page
   }
 
   #addresses({ offset, length }: Run): { address: number; length: number }[] {

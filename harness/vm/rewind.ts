@@ -2,7 +2,7 @@ import fs from 'node:fs'
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import { namelessFile } from '../host/files.js'
 import type { Shape } from './command-line.js'
-import { savedTicks, withoutCpuCommon } from './device-state.js'
+import { forRewind, savedTicks } from './device-state.js'
 import { ProcessMemory } from './process-memory.js'
 import { SNAPSHOT_NAME, snapshotImage } from './qcow2.js'
 import type { Qemu } from './qemu.js'
@@ -37,6 +37,7 @@ export class Rewinder {
     const { qemu, shape, snapshot } = this
     const memory = (this.#memory ??= new ProcessMemory(qemu.pid!))
     const ram = (this.#ram ??= await this.#setUp(memory))
+    const cleared = qemu.serial.clear()
     // QEMU goes on sending what a paused guest has queued, and notes that in its RAM. So a pass counts only if silent.
     for (let tries = 0, silent = false; !silent; tries++) {
       if (tries === TRIES) throw new NotThisTime('the guest does not stop sending')
@@ -48,16 +49,16 @@ export class Rewinder {
       await ram.restoreAfterReset()
       silent = (await this.#received()) === before
     }
+    await cleared
     if (shape.kernel.arch.name === 'x86_64')
       (this.#resetTicks ??= findTickLimit(memory, savedTicks(snapshot.state) ?? 0n))()
-    qemu.serial.clear()
   }
 
   async #setUp(memory: ProcessMemory): Promise<GuestRam> {
     const { qemu, shape, snapshot } = this
     const image = namelessFile()
     try {
-      fs.writeFileSync(image, snapshotImage(withoutCpuCommon(snapshot.state, shape.cpus)))
+      fs.writeFileSync(image, snapshotImage(forRewind(snapshot.state, shape.cpus, shape.kernel.arch.flash)))
       const file = { driver: 'file', filename: `/proc/${process.pid}/fd/${image}`, locking: 'off' }
       const cache = { direct: false, 'no-flush': true }
       await qemu.qmp.execute('blockdev-add', {

@@ -1,44 +1,56 @@
-import fs from 'node:fs'
-import os from 'node:os'
-import { EnvironmentError } from '../host/errors.js'
-import { namelessFile } from '../host/files.js'
+import type { Qmp } from './qmp.js'
+
+export const CONSOLE_LIMIT = 64 * 2 ** 20
+/** A quarter of a minute of the fastest console. */
+const RING_BYTES = 16 * 2 ** 20
+
+/** The arguments that give a guest this console. */
+export const SERIAL_ARGUMENTS = [
+  '-chardev',
+  `ringbuf,id=console,size=${RING_BYTES}`,
+  '-serial',
+  'chardev:console',
+]
 
 /**
- * The serial port's output, in a file that has no name. QEMU writes each byte before the guest goes on,
- * so once the guest has answered, everything that it printed is here. A pipe could not promise that.
+ * The serial port's output. QEMU puts each byte into a ring before the guest goes on, so once the guest has answered,
+ * `fetch()` brings everything that it printed. A pipe could not promise that, and a file costs a system call a byte.
  */
-export class SerialFile {
-  readonly fd = namelessFile()
-  #last: Buffer | undefined
+export class Serial {
+  /** More came than the limit or the ring allows, so some is missing. */
+  overflowed = false
+  #data = Buffer.alloc(0)
+  #size = 0
+
+  constructor(private readonly qmp: Qmp) {}
 
   get size(): number {
-    return this.#last?.length ?? fs.fstatSync(this.fd).size
+    return this.#size
+  }
+
+  /** Takes in what QEMU holds. One that has exited gives nothing. */
+  async fetch(): Promise<void> {
+    const request = { device: 'console', size: RING_BYTES, format: 'base64' }
+    const fresh = Buffer.from(
+      await this.qmp.execute<string>('ringbuf-read', request).catch(() => ''),
+      'base64',
+    )
+    const size = Math.min(this.#size + fresh.length, CONSOLE_LIMIT)
+    this.overflowed ||= fresh.length === RING_BYTES || size < this.#size + fresh.length
+    if (size > this.#data.length) this.#data = Buffer.concat([this.#data], Math.min(2 * size, CONSOLE_LIMIT))
+    fresh.copy(this.#data, this.#size)
+    this.#size = size
   }
 
   read(from = 0, most = Infinity): Buffer {
-    if (this.#last) return this.#last.subarray(from, from + most)
-    const data = Buffer.alloc(Math.max(0, Math.min(this.size - from, most)))
-    return data.subarray(0, fs.readSync(this.fd, data, 0, data.length, from))
+    return this.#data.subarray(from, Math.min(this.#size, from + most))
   }
 
-  /** QEMU drops what it cannot write, which would pass for a line that the console filtered. */
-  checkRoom(): void {
-    const { bavail, blocks } = fs.statfsSync(os.tmpdir())
-    if (bavail > 0 || blocks === 0) return
-    throw new EnvironmentError(
-      `the disk is full: ${os.tmpdir()} has no room for the guest's console. Free some space, or set TMPDIR.`,
-    )
-  }
-
-  /** QEMU appends, so it goes on from the new end. */
-  clear(): void {
-    fs.ftruncateSync(this.fd)
-  }
-
-  /** The first `keep` bytes can still be read afterwards. */
-  close(keep: number): void {
-    if (this.#last) return
-    this.#last = this.read(0, keep)
-    fs.closeSync(this.fd)
+  /** Forgets all that has been printed so far. */
+  async clear(): Promise<void> {
+    await this.fetch()
+    this.#data = Buffer.alloc(0)
+    this.#size = 0
+    this.overflowed = false
   }
 }

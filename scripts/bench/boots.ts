@@ -3,8 +3,6 @@ import path from 'node:path'
 import { runTool } from '../../harness/host/process.js'
 import { cpio } from '../../harness/image/cpio.js'
 import type { Shape } from '../../harness/vm/command-line.js'
-import { fork } from '../../harness/vm/fork.js'
-import { takeSnapshot } from '../../harness/vm/snapshot.js'
 import { time } from './timing.js'
 
 /** The harness's initramfs, with the module and the hand-written script added. */
@@ -29,14 +27,4 @@ export function coldBoot(dir: string, { kernel, memory }: Shape, image: string):
     const console = await runTool(kernel.arch.qemu, args.flat())
     if (!/pr_debug[^]*unloaded/.test(console)) throw new Error(`the baseline did not do its job:\n${console}`)
   })
-}
-
-/** From starting QEMU to the guest's running again. */
-export async function bareRestore(shape: Shape): Promise<number> {
-  const snapshot = await takeSnapshot(shape)
-  const began = performance.now()
-  const { qemu } = await fork(shape, snapshot!)
-  const ms = performance.now() - began
-  await qemu.stop()
-  return ms
 }

@@ -10,7 +10,7 @@ import { play } from '../../harness/scenario/play.js'
 import { parseTranscript } from '../../harness/transcript/transcript.js'
 import { startMachine, type Machine } from '../../harness/vm/machine.js'
 import { openChannel } from '../../harness/vm/ssh.js'
-import { EMIT, EMITTED, memoryOf } from './project.js'
+import { EMIT, EMITTED } from './project.js'
 import { time } from './timing.js'
 
 const COMMANDS = 50
@@ -39,9 +39,13 @@ export function onePlainExec(kernel: Kernel, dir: string): Promise<number> {
 }
 
 /** Printed, streamed, and matched line by line against a transcript that is parsed on the clock too. */
-export function flood(kernel: Kernel): Promise<number> {
-  const lines = Array.from({ length: RECORDS }, (_, index) => `<7> chatter: record ${index}\n`)
-  return withGuest(kernel, chatter, (vm) => time(() => playText(vm, `% ${FLOOD}\n${lines.join('')}`)))
+export function flood(kernel: Kernel, level: number): Promise<number> {
+  const lines = Array.from({ length: RECORDS }, (_, index) => `<${level}> chatter: record ${index}\n`)
+  return withGuest(kernel, chatter, async (vm) => {
+    await vm.writeParam('chatter', 'level', level)
+    await vm.log.skip()
+    return time(() => playText(vm, `% ${FLOOD}\n${lines.join('')}`))
+  })
 }
 
 export function plainFlood(kernel: Kernel): Promise<number> {
@@ -54,14 +58,6 @@ export function plainFlood(kernel: Kernel): Promise<number> {
       }
     }),
   )
-}
-
-/** QEMU's anonymous memory at the end of a scenario: all that it shares with no other guest. */
-export function privateMemory(kernel: Kernel, dir: string): Promise<number> {
-  return withGuest(kernel, path.join(dir, 'module'), async (vm) => {
-    await vm.sh(`${EMIT}; rmmod log_levels`)
-    return memoryOf(vm.session.machine.qemu.pid!, 'smaps_rollup', 'Anonymous')
-  })
 }
 
 async function playText(vm: Guest, text: string): Promise<void> {

@@ -1,15 +1,23 @@
-// `npm run bench`: prints the table of docs/performance.md. `--quick` leaves out the run of 1,000 scenarios.
+// `npm run bench`: prints the table of docs/performance.md. `--quick` leaves out the debug kernel and the run of
+// 1,000 scenarios. `--against DIR` also compares `npm test` with that of another checkout.
 import fs from 'node:fs'
 import os from 'node:os'
 import path from 'node:path'
+import { parseArgs } from 'node:util'
+import { execa } from 'execa'
+import { packageFile } from '../../harness/host/paths.js'
 import { resolveKernel } from '../../harness/kernel/resolve.js'
 import { shapeOf } from '../../harness/vm/machine.js'
-import { bareRestore, coldBoot, writeBaselineImage } from './boots.js'
-import { flood, oneCommand, onePlainExec, plainFlood, privateMemory } from './in-guest.js'
-import { bareKbuild, edit, runTest, writeProject } from './project.js'
-import { repeat, summarise, time, type Sample } from './timing.js'
+import { coldBoot, writeBaselineImage } from './boots.js'
+import { flood, oneCommand, onePlainExec, plainFlood } from './in-guest.js'
+import { bareKbuild, edit, runTest, startWatch, writeProject, type RunOptions } from './project.js'
+import { heading, row } from './table.js'
+import { inTurn, time } from './timing.js'
 
+const { values: flags } = parseArgs({ options: { quick: { type: 'boolean' }, against: { type: 'string' } } })
 process.env.KMODRIG_ACCEL = 'tcg'
+// With this set, each start of Node reads a bundle of certificates.
+delete process.env.NODE_EXTRA_CA_CERTS
 const kernel = await resolveKernel()
 const shape = await shapeOf(kernel)
 const dir = fs.mkdtempSync(path.join(os.tmpdir(), 'kmodrig-bench-'))
@@ -20,71 +28,72 @@ writeProject(dir)
 await bareKbuild(dir, kernel)
 writeBaselineImage(dir, shape)
 await runTest(dir, 1)
+heading(`Linux ${kernel.release}, emulated, on ${os.availableParallelism()} cores of ${os.cpus()[0]?.model}`)
 
-console.log(
-  `Linux ${kernel.release}, emulated, on ${os.availableParallelism()} cores of ${os.cpus()[0]?.model}\n`,
-)
-console.log('| measure | median (least to most) | ratio | target |\n| --- | --- | --- | --- |')
+const whole = async (options?: RunOptions): Promise<number> => (await runTest(dir, 1, options)).ms
+const oneMore = async (count: number, options?: RunOptions): Promise<number> =>
+  ((await runTest(dir, count, options)).ms - (await whole(options))) / (count - 1)
 
-const baseline = row(
-  'baseline: cold boot of vmlinuz',
-  await repeat(5, () => coldBoot(dir, shape, kernel.vmlinuz)),
-)
-row('cold boot of the decompressed kernel', await repeat(5, () => coldBoot(dir, shape, kernel.image)))
-row('floor: a bare QEMU restore', await repeat(9, () => bareRestore(shape)))
+const runs = await inTurn(5, {
+  baseline: () => coldBoot(dir, shape, kernel.vmlinuz),
+  whole,
+  twoJobs: () => oneMore(100),
+  oneJob: () => oneMore(21, { jobs: 1 }),
+  newQemu: () => oneMore(21, { rewind: false }),
+})
+row('baseline: a cold boot', runs.baseline)
+row('whole `kmodrig test` of one transcript', runs.whole, runs.baseline)
+row('one more scenario in a run of 100, two jobs', runs.twoJobs, runs.baseline)
+row('one more scenario, one job', runs.oneJob, runs.baseline)
+row('one more scenario, two jobs, a new QEMU for each', runs.newQemu, runs.baseline)
 
-const one = await repeat(9, async () => (await runTest(dir, 1)).ms)
-row('whole `kmodrig test` of one transcript', one, baseline, 1 / 6)
-const serial = await repeat(3, async () => ((await runTest(dir, 21, 1)).ms - one.median) / 20)
-row('one more scenario, one job', serial, baseline, 1 / 10)
-const hundreds = [await runTest(dir, 100), await runTest(dir, 100), await runTest(dir, 100)]
-const marginal = summarise(hundreds.map(({ ms }) => (ms - one.median) / 99))
-row('one more scenario in a run of 100, two jobs', marginal, baseline, 1 / 30)
+const rebuild = (): Promise<number> => (edit(dir, 'bare'), time(() => bareKbuild(dir, kernel)))
+const edits = await inTurn(7, { rebuild, verdict: () => (edit(dir, 'module'), whole()) })
+row('bare kbuild after an edit', edits.rebuild)
+row('edit to verdict', edits.verdict, edits.rebuild)
+const watch = await startWatch(dir)
+const watched = await inTurn(7, {
+  rebuild,
+  verdict: () => (edit(dir, 'module'), time(watch.verdict)),
+}).finally(watch.stop)
+row('edit to verdict under `--watch`', watched.verdict, watched.rebuild)
 
-const rebuild = await repeat(5, () => (edit(dir, 'bare'), time(() => bareKbuild(dir, kernel))))
-const verdict = await repeat(5, async () => (edit(dir, 'module'), (await runTest(dir, 1)).ms))
-row('edit one .c file to verdict', verdict, row('bare kbuild after an edit', rebuild), 1.7)
+const guest = await inTurn(3, {
+  exec: () => onePlainExec(kernel, dir),
+  command: () => oneCommand(kernel, dir),
+  cat: () => plainFlood(kernel),
+  quiet: () => flood(kernel, 7),
+  loud: () => flood(kernel, 6),
+})
+row('plain SSH exec plus dmesg', guest.exec)
+row('one more command, with its log check', guest.command, guest.exec)
+row('100,000 records through `cat /dev/kmsg`', guest.cat)
+row('100,000 records streamed and matched', guest.quiet, guest.cat)
+row('the same at `KERN_INFO`, through the serial port too', guest.loud, guest.cat)
 
-const exec = row('plain SSH exec plus dmesg', await repeat(3, () => onePlainExec(kernel, dir)))
-row('one more command, with its log check', await repeat(3, () => oneCommand(kernel, dir)), exec, 1 / 2)
-const cat = row('100,000 records through `cat /dev/kmsg`', await repeat(3, () => plainFlood(kernel)))
-row('100,000 records streamed and matched', await repeat(3, () => flood(kernel)), cat, 1.5)
+if (!flags.quick) {
+  const [hundred, thousand] = [
+    await runTest(dir, 100, { weigh: true }),
+    await runTest(dir, 1000, { weigh: true }),
+  ]
+  row('memory of QEMU and harness, 100 scenarios', [hundred.mb], undefined, 'MB')
+  row('memory of QEMU and harness, 1,000 scenarios', [thousand.mb], [hundred.mb], 'MB')
 
-const guest = await repeat(3, () => privateMemory(kernel, dir))
-console.log(
-  `| private memory of a running guest | ${show(guest, 'MB')} | | ${judge('80 MB', guest.median <= 80)} |`,
-)
-
-if (!process.argv.includes('--quick')) {
-  const thousand = await runTest(dir, 1000)
-  const ms = row('100 scenarios', summarise(hundreds.map((run) => run.ms)))
-  row('1,000 scenarios (one run)', summarise([thousand.ms]), ms, 11)
-  const mb = row(
-    'harness memory, 100 scenarios',
-    summarise(hundreds.map((run) => run.mb)),
-    undefined,
-    undefined,
-    'MB',
-  )
-  row('harness memory, 1,000 scenarios (one run)', summarise([thousand.mb]), mb, 1.5, 'MB')
+  await whole({ kernel: '6.12-debug' })
+  const debug = await inTurn(2, {
+    newQemu: () => oneMore(100, { kernel: '6.12-debug', rewind: false }),
+    rewound: () => oneMore(100, { kernel: '6.12-debug' }),
+  })
+  row('debug kernel: one more scenario, a new QEMU for each', debug.newQemu)
+  row('debug kernel: one more scenario', debug.rewound, debug.newQemu)
 }
 
-function row(name: string, sample: Sample, against?: Sample, target?: number, unit = 'ms'): Sample {
-  const ratio = against && sample.median / against.median
-  const cells = ratio && target ? [fraction(ratio), judge(fraction(target), ratio <= target)] : ['', '']
-  console.log(`| ${[name, show(sample, unit), ...cells].join(' | ')} |`)
-  return sample
-}
-
-function show({ median, least, most }: Sample, unit: string): string {
-  const round = (value: number): string => Number(value.toPrecision(3)).toLocaleString('en')
-  return `${round(median)} ${unit}${least === most ? '' : ` (${round(least)} to ${round(most)})`}`
-}
-
-function fraction(ratio: number): string {
-  return ratio <= 0.5 ? `1/${Number((1 / ratio).toFixed(1))}` : `${Number(ratio.toFixed(2))}×`
-}
-
-function judge(target: string, met: boolean): string {
-  return `${target}: ${met ? 'met' : 'missed'}`
+if (flags.against) {
+  const suite = (cwd: string) => () => time(() => execa('npm', ['test'], { cwd }))
+  const suites = { theirs: suite(flags.against), ours: suite(packageFile()) }
+  // The first round fills the cache.
+  await inTurn(1, suites)
+  const warm = await inTurn(1, suites)
+  row('warm `npm test` of the other checkout', warm.theirs)
+  row('warm `npm test`', warm.ours, warm.theirs)
 }

@@ -3,8 +3,11 @@ import path from 'node:path'
 import { execa } from 'execa'
 import { packageFile } from '../../harness/host/paths.js'
 import { runTool } from '../../harness/host/process.js'
+import { readText } from '../../harness/kbuild/file-kinds.js'
 import type { Kernel } from '../../harness/kernel/kernel.js'
 import { time } from './timing.js'
+
+const CLI = packageFile('dist/cli.js')
 
 export const EMIT = 'echo pr > /sys/module/log_levels/parameters/emit'
 export const EMITTED = ['emerg', 'alert', 'crit', 'err', 'warn', 'notice', 'info', 'debug']
@@ -31,22 +34,51 @@ export function writeProject(dir: string): void {
   }
 }
 
-/** One whole `kmodrig test`, which must pass: its milliseconds, and the harness's peak memory in MB. */
-export async function runTest(dir: string, count: number, jobs = 2): Promise<{ ms: number; mb: number }> {
-  const args = [packageFile('dist/cli.js'), 'test', `${count}.klog`, '--jobs', String(jobs)]
+export interface RunOptions {
+  jobs?: number
+  kernel?: string
+  rewind?: boolean
+  /** Sample the memory too, which slows the run. */
+  weigh?: boolean
+}
+
+/** One whole `kmodrig test`, which must pass: its milliseconds, and the most MB that it and its guests held. */
+export async function runTest(
+  dir: string,
+  count: number,
+  options: RunOptions = {},
+): Promise<{ ms: number; mb: number }> {
+  const { jobs = 2, kernel, rewind = true, weigh } = options
+  const args = [CLI, 'test', `${count}.klog`, '--jobs', String(jobs), ...(kernel ? ['--kernel', kernel] : [])]
   let mb = 0
   const ms = await time(async () => {
-    const child = execa(process.execPath, args, { cwd: dir })
-    const watch = setInterval(() => (mb = Math.max(mb, memoryOf(child.pid!, 'status', 'VmHWM'))), 500)
+    const child = execa(process.execPath, args, { cwd: dir, env: { KMODRIG_REWIND: rewind ? 'on' : 'off' } })
+    const watch = weigh ? setInterval(() => (mb = Math.max(mb, memoryOf(child.pid!))), 200) : undefined
     await child.finally(() => clearInterval(watch))
   })
   return { ms, mb }
 }
 
-/** A field of a process's file in /proc, in MB. */
-export function memoryOf(pid: number, file: string, field: string): number {
-  const text = fs.existsSync(`/proc/${pid}`) ? fs.readFileSync(`/proc/${pid}/${file}`, 'utf8') : ''
-  return (Number(new RegExp(`^${field}:\\s+(\\d+)`, 'm').exec(text)?.[1] ?? 0) * 1024) / 1e6
+/** Starts `kmodrig test --watch`, and waits for its first run. `verdict` waits for the next, which must pass. */
+export async function startWatch(dir: string): Promise<{ verdict: () => Promise<void>; stop: () => void }> {
+  const child = execa(process.execPath, [CLI, 'test', '1.klog', '--watch'], { cwd: dir, reject: false })
+  const lines = child[Symbol.asyncIterator]()
+  const verdict = async (): Promise<void> => {
+    for (let line = ''; !line.startsWith('# 1 passed');) {
+      const { done, value } = await lines.next()
+      if (done || (line = value).startsWith('not ok')) throw new Error('the watched run did not pass')
+    }
+  }
+  await verdict()
+  return { verdict, stop: () => void child.kill() }
+}
+
+// The anonymous memory of a process and its children: all but the snapshot and the programs, which are shared files.
+function memoryOf(pid: number): number {
+  const read = (file: string): string => readText(`/proc/${pid}/${file}`)
+  const children = read(`task/${pid}/children`).match(/\d+/g) ?? []
+  const own = (Number(/^RssAnon:\s+(\d+)/m.exec(read('status'))?.[1] ?? 0) * 1024) / 1e6
+  return children.reduce((sum, child) => sum + memoryOf(Number(child)), own)
 }
 
 /** A change that no cache has seen, and that reaches the built module. */

@@ -1,17 +1,3 @@
-/** Several measurements of one thing. */
-export interface Sample {
-  median: number
-  least: number
-  most: number
-}
-
-export function summarise(values: number[]): Sample {
-  const sorted = values.toSorted((a, b) => a - b)
-  const middle = (sorted.length - 1) / 2
-  const median = (sorted[Math.floor(middle)]! + sorted[Math.ceil(middle)]!) / 2
-  return { median, least: sorted[0]!, most: sorted.at(-1)! }
-}
-
 /** Milliseconds. */
 export async function time(work: () => Promise<unknown>): Promise<number> {
   const began = performance.now()
@@ -19,8 +5,13 @@ export async function time(work: () => Promise<unknown>): Promise<number> {
   return performance.now() - began
 }
 
-export async function repeat(rounds: number, measure: () => Promise<number>): Promise<Sample> {
-  const values: number[] = []
-  while (values.length < rounds) values.push(await measure())
-  return summarise(values)
+/** Takes each measurement once in every round, so that a machine whose speed drifts treats them alike. */
+export async function inTurn<Name extends string>(
+  rounds: number,
+  measures: Record<Name, () => Promise<number>>,
+): Promise<Record<Name, number[]>> {
+  const values = {} as Record<Name, number[]>
+  for (let round = 0; round < rounds; round++)
+    for (const name of Object.keys(measures) as Name[]) (values[name] ??= []).push(await measures[name]())
+  return values
 }

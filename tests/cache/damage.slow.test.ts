@@ -78,7 +78,7 @@ t.test('a full disk is named as the cause', async (t) => {
   const full = { exitCode: 3, all: /disk is full/ }
   t.match(await onSmallDisk(`${cache}/kernels`, '8m'), full, 'while a kernel is fetched')
   t.match(await onSmallDisk(`${cache}/snapshots`, '8m'), full, 'while a snapshot is taken')
-  t.match(await onSmallDisk(env.TMPDIR, '4k', 'echo >"$0/filler";'), full, 'under the console')
+  t.match(await onSmallDisk(env.TMPDIR, '4k', 'echo >"$0/filler";'), { exitCode: 0 }, 'a warm run needs none')
   t.equal((await run()).exitCode, 0)
 })
 

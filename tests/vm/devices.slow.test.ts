@@ -1,4 +1,5 @@
-// `@qemu` means a cold boot, which costs as much as ten scenarios.
+// Guests with `@qemu` settings.
+import fs from 'node:fs'
 import t from 'tap'
 import { kmodrigTest, project } from '../support/cli.js'
 
@@ -21,4 +22,40 @@ t.test('a file for QEMU lies beside the transcript, or else in the working direc
   })
   const { exitCode, all } = await kmodrigTest(dir)
   t.equal(exitCode, 0, all)
+})
+
+// Forks of a snapshot share the time of its boot.
+const BOOT_TIME = '% grep btime /proc/stat > /dev/kmsg\nbtime {{\\d+}}\n'
+const boots = (list) =>
+  new Set(list.map(({ log }) => log.find(({ text }) => text.startsWith('btime')).text)).size
+
+t.test(
+  'a device that survives a snapshot gets one, and what is written to its disk goes no further',
+  async (t) => {
+    const use =
+      '% modprobe virtio_blk; head -c 5 /dev/vda\n> fresh\n% printf dirty | dd of=/dev/vda conv=fsync 2>/dev/null\n...\n'
+    const scenario = (title) => `=== ${title}\n${BOOT_TIME}${use.replace('> fresh\n', '> fresh\n...\n')}`
+    const disk = 'fresh'.padEnd(4096)
+    const text = `@intree virtio_blk\n@qemu -drive file=disk,format=raw,if=virtio\n${['a', 'b', 'c'].map(scenario).join('')}`
+    const dir = project(t, { disk, 'a.klog': text })
+    const { exitCode, all, list } = await kmodrigTest(dir)
+    t.equal(exitCode, 0, all)
+    t.equal(boots(list), 1)
+    t.equal(fs.readFileSync(`${dir}/disk`, 'utf8'), disk)
+
+    fs.writeFileSync(`${dir}/a.klog`, text.replace('if=virtio', '$&,snapshot=off'))
+    t.equal((await kmodrigTest(dir, ['--grep', 'a'])).exitCode, 0)
+    t.match(fs.readFileSync(`${dir}/disk`, 'utf8'), /^dirty/, 'unless it is asked to')
+  },
+)
+
+t.test('one that does not is booted cold, and works', async (t) => {
+  const identify =
+    '% devmem $(head -c 18 $(dirname $(grep -l 0x11e8 /sys/bus/pci/devices/*/device))/resource)\n> 0x010000ED\n'
+  const dir = project(t, {
+    'a.klog': `@qemu -device edu\n=== a\n${BOOT_TIME}${identify}=== b\n${BOOT_TIME}${identify}`,
+  })
+  const { exitCode, all, list } = await kmodrigTest(dir, ['--jobs', '1'])
+  t.equal(exitCode, 0, all)
+  t.equal(boots(list), 2)
 })

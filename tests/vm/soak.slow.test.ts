@@ -1,11 +1,27 @@
-// 200 scenarios in a row, with every core kept busy by something else.
+// Mixed scenarios, with every core kept busy by something else: 200 of them, or as many as KMODRIG_SOAK says.
 import os from 'node:os'
 import { execa } from 'execa'
 import t from 'tap'
-import { kmodrigTest, project, root } from '../support/cli.js'
+import { readTranscript } from '../../harness/transcript/transcript.js'
+import { kmodrig, project, root } from '../support/cli.js'
 import { watchRun } from '../support/leftovers.js'
 
-t.test('no false failure, and nothing left behind', async (t) => {
+// Output, statuses, levels, late lines, the console, devices, livepatch, ftrace, dynamic debug and oopses.
+const files = [
+  'hello',
+  'pcd/pcd',
+  'harness/transcript',
+  'livepatch/patching',
+  'loglevel/levels',
+  'debugging/trace-buffer',
+  'dyndbg/control',
+  'faults/oops',
+].map((name) => `${root}/tests/scenarios/${name}.klog`)
+const each = files.flatMap((file) => readTranscript(file).scenarios).length
+const rounds = Math.ceil(Number(process.env.KMODRIG_SOAK ?? 200) / each)
+
+t.setTimeout(0)
+t.test('no false failure, and nothing left behind', { timeout: 0 }, async (t) => {
   const burners = Array.from({ length: os.availableParallelism() }, () =>
     execa('sh', ['-c', 'while :; do :; done'], { reject: false }),
   )
@@ -13,19 +29,10 @@ t.test('no false failure, and nothing left behind', async (t) => {
 
   const dir = project(t)
   const { env, leftovers } = watchRun(dir)
-  // Eight scenarios: output, statuses, levels, late lines and lines without a newline.
-  const files = ['hello.klog', 'pcd/pcd.klog', 'harness/transcript.klog'].map(
-    (name) => `${root}/tests/scenarios/${name}`,
-  )
-  const grep = '^(?!the kernel gets|files and host|a guest with)'
-  const { exitCode, list, stdout } = await kmodrigTest(dir, [...files, '--grep', grep, '--repeat', '25'], {
-    env,
-  })
+  const args = ['test', ...files, '--repeat', String(rounds), '--jobs', String(2 * burners.length)]
+  const { exitCode, stdout } = await kmodrig(dir, args, { env })
   t.equal(exitCode, 0, stdout.split('\n').at(-1))
-  t.equal(list.length, 200)
-  t.same(
-    list.filter(({ outcome }) => outcome !== 'pass'),
-    [],
-  )
+  t.equal(stdout.match(/^ok \d+ (?!.* # SKIP)/gm).length, each * rounds)
+  t.same(stdout.match(/^not ok [^]*?^ {2}\.\.\.$/gm), null)
   t.same(await leftovers(), [])
 })

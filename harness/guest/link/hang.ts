@@ -80,6 +80,7 @@ async function stuckTasks(machine: Machine, cpus: Cpu[]): Promise<Line[]> {
   const result = await within(DUMP_MS, dumping).catch(() => TIMED_OUT)
   // Sooner or later, a CPU with its interrupts off takes the others with it.
   if (typeof result !== 'object') return interrupt(machine)
+  await within(DUMP_MS, qemu.serial.fetch())
   const tasks = result.stdout.toString().split('\n').filter(Boolean)
   return [...tasks.map((text) => ({ text })), ...parseConsole(qemu.serial.read(from, MOST_BYTES).toString())]
 }

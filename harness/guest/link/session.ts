@@ -44,6 +44,8 @@ export class Session {
   actions = 0
   /** True once the kernel has asked for a module. */
   asked = false
+  /** Whether a fence brings the console up to date too. Otherwise it lags, until something goes wrong. */
+  watchesConsole = true
   /** Answers the kernel's request for a module. */
   provide: (name: string) => Promise<void> = async () => {}
   /** Is told of each module that has been loaded. */
@@ -121,8 +123,9 @@ export class Session {
     const answer = await this.guard(what, () => this.agent.request(type, data), seconds)
     // A task in the background, or another CPU, can be half-way through a report.
     if (await this.#awaitReport()) await this.guard(what, () => this.agent.request('F'))
+    if (this.watchesConsole) await this.guard(what, () => this.machine.qemu.serial.fetch(), seconds)
     this.#fencedAt = actions
-    if (!this.#released) this.witnesses.readConsole(true)
+    if (!this.#released) this.witnesses.readConsole(this.watchesConsole)
     await this.verify()
     return answer.readInt32LE()
   }
@@ -248,6 +251,7 @@ export class Session {
 
   async #timedOut(what: string, seconds: number): Promise<KmodrigError> {
     const { log, console } = this.witnesses
+    await within(REPORT_MS, this.machine.qemu.serial.fetch())
     this.witnesses.readConsole()
     const { report, frames, responsive } = await examineHang(this.machine, this.symbols)
     if (!responsive) log.completeFrom(console)

@@ -3,7 +3,7 @@ import { parseConsole } from '../../log/console.js'
 import { KmsgParser, recordLines } from '../../log/kmsg.js'
 import type { LogRecord } from '../../log/types.js'
 import type { Machine } from '../../vm/machine.js'
-import { CONSOLE_LIMIT } from '../../vm/qemu.js'
+import { CONSOLE_LIMIT } from '../../vm/serial.js'
 import type { Failure } from './failure.js'
 import { isFence, Journal } from './journal.js'
 
@@ -77,8 +77,8 @@ export class Witnesses {
   /** Takes in the console's whole lines; after a fence, an unfinished one too. */
   readConsole(fenced = false): void {
     const { serial } = this.machine.qemu
-    if (serial.size > CONSOLE_LIMIT) this.failure ??= overLimit('the console', CONSOLE_LIMIT)
-    const data = serial.read(this.#consoleRead, CONSOLE_LIMIT - this.#consoleRead)
+    if (serial.overflowed) this.failure ??= overLimit('the console', CONSOLE_LIMIT)
+    const data = serial.read(this.#consoleRead)
     const whole = data.lastIndexOf('\n') + 1
     // The kernel always ends its own lines, so one that starts with a level is still being printed.
     const end = fenced && data[whole] !== '<'.charCodeAt(0) ? data.length : whole
