@@ -2,7 +2,9 @@ import fs from 'node:fs'
 import path from 'node:path'
 import { digest } from '../host/files.js'
 import { displayPath } from '../host/paths.js'
+import { shellQuote } from '../host/process.js'
 import type { Line } from '../log/types.js'
+import { qemuArguments } from '../vm/command-line.js'
 import type { Machine } from '../vm/machine.js'
 import type { ScenarioResult } from './result.js'
 
@@ -25,10 +27,11 @@ export function keepEvidence(
   fs.mkdirSync(dir, { recursive: true })
 
   const write = (name: string, data: string | Buffer): void => fs.writeFileSync(path.join(dir, name), data)
-  const { qemu, bootConsole, consoleStart } = machine
+  const { qemu, bootConsole, consoleStart, origin, shape } = machine
+  const booted = [shape.kernel.arch.qemu, ...qemuArguments(shape)].map(shellQuote).join(' ')
   write('log.txt', result.log.map(logRow).join(''))
   write('console.txt', Buffer.concat([Buffer.from(bootConsole), qemu.serial.read(consoleStart)]))
-  write('qemu.txt', `${qemu.commandLine}\n`)
+  write('qemu.txt', `${qemu.commandLine}\n${origin === 'boot' ? '' : `# Its snapshot is of:\n# ${booted}\n`}`)
   if (registers) write('registers.txt', registers)
   const diffs = result.failures.flatMap(({ diff }) => (diff ? `${diff.trimEnd()}\n` : []))
   if (diffs.length > 0) write('diff.txt', diffs.join('\n'))
