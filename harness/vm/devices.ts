@@ -39,3 +39,11 @@ export function fileStamps(extra: string[]): unknown[] {
     return [file, ino, size, ctimeMs]
   })
 }
+
+/** The images that a guest writes through to. QEMU lets only one have each at a time. */
+export function keptDisks(extra: string[]): string[] {
+  const kept = extra.flatMap((word, index) =>
+    /\bsnapshot=off\b/.test(word) ? [extra[index - 1]!, word] : [],
+  )
+  return [...new Set(qemuFiles(kept))].filter((file) => fs.existsSync(file)).sort()
+}

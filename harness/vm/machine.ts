@@ -1,10 +1,11 @@
 import { errorMessage, UsageError } from '../host/errors.js'
+import { lock } from '../host/lock.js'
 import { buildInitramfs } from '../image/initramfs.js'
 import type { Kernel } from '../kernel/kernel.js'
 import { chooseAccelerator } from './accelerator.js'
 import { bootCold } from './cold-boot.js'
 import { qemuArguments, type Shape } from './command-line.js'
-import { suitsSnapshots, withOverlays } from './devices.js'
+import { keptDisks, suitsSnapshots, withOverlays } from './devices.js'
 import { fork } from './fork.js'
 import { mayRewind, park, revive } from './idle.js'
 import { Qemu } from './qemu.js'
@@ -83,7 +84,14 @@ export async function shapeOf(kernel: Kernel, options: MachineOptions = {}): Pro
 
 async function boot(shape: Shape, gdb: string[]): Promise<Machine> {
   const start = (asBooted: Shape): Qemu => new Qemu(shape.kernel.arch, [...qemuArguments(asBooted), ...gdb])
-  const { qemu, link, stopRecording } = await bootCold(shape, start)
+  const locks: (() => void)[] = []
+  const unlock = (): void => locks.forEach((each) => each())
+  for (const disk of keptDisks(shape.extra)) locks.push(await lock(disk))
+  const { qemu, link, stopRecording } = await bootCold(shape, start).catch((error) => {
+    unlock()
+    throw error
+  })
+  void qemu.exited.then(unlock)
   stopRecording()
   await qemu.serial.fetch()
   const printed = qemu.serial.read()

@@ -24,6 +24,11 @@ for (const [where, makefile, overruled] of [
     `${variables}\nexport ARCH CROSS_COMPILE\nall:\n\tKBUILD_OUTPUT=/opt/out $(MAKE) -C $(BOARD_DIR) M=$(PWD)`,
     ALL,
   ],
+  [
+    'a change of directory',
+    `all:\n\tcd /opt/board/linux && make ${BOARD} M=$(PWD)`,
+    'kernel directory /opt/board/linux, ARCH=mips, CROSS_COMPILE=mips-board-linux-',
+  ],
   ['an outer make', `all:\n\t$(MAKE) ${BOARD} inner\ninner:\n\t$(MAKE) -C /opt/board/linux M=$(PWD)`, ALL],
   [
     'its tools',

@@ -44,7 +44,12 @@ t.test(
     t.equal(fs.readFileSync(`${dir}/disk`, 'utf8'), disk)
 
     fs.writeFileSync(`${dir}/a.klog`, text.replace('if=virtio', '$&,snapshot=off'))
-    t.equal((await kmodrigTest(dir, ['--grep', 'a'])).exitCode, 0)
+    const kept = await kmodrigTest(dir, ['--grep', 'a|b', '--jobs', '2'])
+    t.same(
+      kept.list.map(({ status }) => status),
+      [0, 1],
+      'the guests take turns, and the second finds it dirty',
+    )
     t.match(fs.readFileSync(`${dir}/disk`, 'utf8'), /^dirty/, 'unless it is asked to')
   },
 )
