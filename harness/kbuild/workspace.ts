@@ -1,7 +1,9 @@
+import { randomBytes } from 'node:crypto'
 import fs from 'node:fs'
 import os from 'node:os'
 import path from 'node:path'
 import { digest, writeAtomically } from '../host/files.js'
+import { readText } from './file-kinds.js'
 import { linkSurroundings, mirrorFiles, mirrorPaths, writeMirror } from './mirror.js'
 import { isSafePath, toCopy } from './path-map.js'
 import type { Project } from './project.js'
@@ -36,6 +38,7 @@ interface State extends Leftovers {
 }
 
 const STATE = 'state.json'
+const TEMPORARY = 'kmodrig-build-'
 
 /**
  * Brings the last copy under `home` up to date if only the content of C files has changed, which is all that
@@ -93,7 +96,7 @@ function applyEdits({ work, objects }: State, edited: string[], sources: Sources
 // Each copy has a new name, so a compiler that outlived a killed build cannot write into the next.
 function newDirectory(home: string): Pick<Workspace, 'work' | 'close'> {
   const copies = path.join(fs.realpathSync(home), 'copies')
-  if (!isSafePath(copies)) return temporaryDirectory()
+  if (!isSafePath(copies)) return temporaryDirectory(home)
   fs.mkdirSync(copies, { recursive: true })
   for (const name of fs.readdirSync(copies)) {
     try {
@@ -105,9 +108,16 @@ function newDirectory(home: string): Pick<Workspace, 'work' | 'close'> {
   return { work: fs.mkdtempSync(`${copies}/`), close: () => {} }
 }
 
-function temporaryDirectory(): Pick<Workspace, 'work' | 'close'> {
+// A run that is killed cannot remove its directory, so the next build of the project does.
+function temporaryDirectory(home: string): Pick<Workspace, 'work' | 'close'> {
   const parent = [fs.realpathSync(os.tmpdir()), '/tmp'].find(isSafePath) as string
-  const work = fs.mkdtempSync(path.join(parent, 'kmodrig-build-'))
+  const note = path.join(home, 'temporary')
+  const earlier = readText(note)
+  if (path.basename(earlier).startsWith(TEMPORARY))
+    fs.rmSync(earlier, { recursive: true, force: true, maxRetries: 3 })
+  const work = path.join(parent, `${TEMPORARY}${randomBytes(8).toString('hex')}`)
+  fs.writeFileSync(note, work)
+  fs.mkdirSync(work, { mode: 0o700 })
   const close = (): void => {
     process.off('exit', close)
     fs.rmSync(work, { recursive: true, force: true, maxRetries: 3 })
