@@ -27,7 +27,7 @@ export function parseFrames(lines: Line[]): RawFrame[] {
   const announced = new Set<string>()
   let stack: string | undefined
   const texts = lines.filter((line) => !line.action && !line.facility).map((line) => line.text.trimEnd())
-  for (const [index, text] of texts.entries()) {
+  for (const [index, text] of withCertainCallers(texts).entries()) {
     const previous = texts[index - 1] ?? ''
     stack = MAIN_STACK.test(text) ? undefined : (heading(text) ?? stack)
     const frame = isMisleading(text, previous) ? undefined : parseFrame(text)
@@ -46,6 +46,19 @@ export function parseFrames(lines: Line[]): RawFrame[] {
 export function faultingAddress(title: string): bigint | undefined {
   const address = /^(?:BUG: u|U)nable to handle .+ address:? (ffff[0-9a-f]{12})$/.exec(title)?.[1]
   return address ? BigInt(`0x${address}`) : undefined
+}
+
+// A function that has put nothing on the stack hides its caller from the unwinder, which then offers it as a guess:
+// one that has only just been entered, one of KASAN's checks, or an address that holds no kernel code at all.
+function withCertainCallers(texts: string[]): string[] {
+  let frameless = false
+  return texts.map((text) => {
+    if (text.startsWith('RIP: 0010:'))
+      frameless = /:(?:0x(?!ffff)[0-9a-f]+$|__asan_(?:load|store)|\S+\+0x0\/)/.test(text)
+    if (!frameless || !/^ (?:\? )?[\w.$]+\+0x/.test(text)) return text
+    frameless = false
+    return text.replace('? ', '')
+  })
 }
 
 function parseFrame(text: string): RawFrame | undefined {

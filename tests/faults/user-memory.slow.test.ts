@@ -17,8 +17,7 @@ const cases = [
     'crash_user_write',
     /permissions violation|outside uaccess routines/,
   ),
-  // x86 cannot unwind from an address in user space, so this has no line there.
-  { ...triggered('crash', 'user-call', 'oops', '', /SMEP|execution of user memory/), frame: undefined },
+  triggered('crash', 'user-call', 'oops', 'crash_user_call', /SMEP|execution of user memory/),
 ]
 
 for (const args of [

@@ -78,7 +78,7 @@ export async function checkReports(t, cases, args = []) {
   for (const { name, kind, frame, words } of cases) {
     const { outcome, failures } = results[name]
     t.has({ outcome, ...failures[0] }, { outcome: 'fail', kind: 'fault', fault: kind }, `${name} is ${kind}`)
-    if (frame) t.has(failures[0].frames?.[0], frame, `in ${frame.function}, at line ${frame.line}`)
+    t.has(failures[0].frames?.[0], frame, `in ${frame.function}, at line ${frame.line}`)
     t.match(failures[0].detail, words, "with the kernel's report")
   }
   return { dir, results, stdout }

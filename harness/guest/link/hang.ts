@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises'
 import { displayPath } from '../../host/paths.js'
 import { TIMED_OUT, within } from '../../host/wait.js'
 import { parseConsole } from '../../log/console.js'
@@ -22,12 +23,14 @@ interface Cpu {
 
 // A guest with nothing to do will answer, however long a busy host keeps it waiting.
 const ANSWER_MS = { busy: 3000, idle: 20_000 }
+const MOST_LOOKS = 20
+const LOOK_MS = 7
 const DUMP_MS = 30_000
 const MOST_BYTES = 2 ** 20
 
 /** Finds out what a guest that missed a deadline is doing. */
 export async function examineHang(machine: Machine, symbols: Symbols): Promise<Hang> {
-  const cpus = await programCounters(machine)
+  const cpus = await sampleCpus(machine, symbols)
   const responsive = await answers(machine, cpus)
   const stacks = responsive ? await stuckTasks(machine, cpus) : await interrupt(machine)
 
@@ -47,6 +50,22 @@ export async function examineHang(machine: Machine, symbols: Symbols): Promise<H
     frames: [...distinct.values()],
     responsive,
   }
+}
+
+// One look may catch a CPU in the timer's interrupt, so this looks until each is idle or in a module.
+async function sampleCpus(machine: Machine, symbols: Symbols): Promise<Cpu[]> {
+  const cpus = await programCounters(machine)
+  for (const [number] of cpus.entries()) {
+    for (let looks = 1; looks < MOST_LOOKS && !(await isTelling(cpus[number]!, symbols)); looks++) {
+      await sleep(LOOK_MS)
+      cpus[number] = (await programCounters(machine))[number] ?? cpus[number]!
+    }
+  }
+  return cpus
+}
+
+async function isTelling({ address, idle }: Cpu, symbols: Symbols): Promise<boolean> {
+  return idle || (await resolveFrame({ address, returns: false }, symbols)).length > 0
 }
 
 // QEMU knows this even where the guest has its interrupts off.
