@@ -2,7 +2,7 @@ import { ScenarioError, type Failure } from '../guest/link/failure.js'
 import type { Guest } from '../guest/guest.js'
 import { errorMessage, KmodrigError } from '../host/errors.js'
 import { parseFrames } from '../log/frames.js'
-import { framesOf, signature, type Allocation } from './allocation.js'
+import { callKey, framesOf, signature, type Allocation } from './allocation.js'
 import { describeRemains } from './findings.js'
 import { Ledger } from './ledger.js'
 import { findLeftovers, takeInventory } from './leftovers.js'
@@ -50,12 +50,14 @@ export async function runAttempt(
   const injected = (await probe(vm, 'disarm', aim.injector)) === '0'
   if (!injected) observed.hit = undefined
   await steps.tearDown?.(vm)
-  await unloadAll(vm)
+  await unloadAll(vm, { modules: vm.modules.filter(({ name }) => !survey.preloaded.includes(name)) })
 
   // The page allocator has no event for an injected failure.
   const hit = (): Allocation | undefined => (target.kind === 'pages' ? target : ledger.failed[0])
   const unusual = (live: Allocation[]): Allocation[] =>
-    live.filter(({ direct, helpers }) => direct || !survey.kept.has(helpers.join()))
+    live.filter(
+      (each) => (each.direct || !survey.kept.has(each.helpers.join())) && !survey.leaking.has(callKey(each)),
+    )
   const live = await settledMemory(vm, ledger, unusual)
   if (injected) observed.hit = hit()
 

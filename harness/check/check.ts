@@ -1,122 +1,159 @@
-import type { LimitFunction } from 'p-limit'
-import { explain, UsageError } from '../host/errors.js'
+import type { Guest } from '../guest/guest.js'
+import { BuildError, explain, UsageError } from '../host/errors.js'
+import { buildModules } from '../kbuild/build.js'
 import type { Build } from '../kbuild/types.js'
 import type { Kernel } from '../kernel/kernel.js'
 import { resolveKernel } from '../kernel/resolve.js'
-import { blankResult, executeScenario, toFailure } from '../scenario/execute.js'
-import type { ScenarioResult } from '../scenario/result.js'
-import type { RunOptions } from '../scenario/run-options.js'
+import { buildKey } from '../scenario/boot.js'
+import { toFailure } from '../scenario/execute.js'
+import { unmetRequirement } from '../settings/requirements.js'
 import { runCycles, type CyclesOutcome } from './cycles.js'
-import { sweepErrorPaths, type SweepRun } from './error-paths.js'
+import { sweepErrorPaths } from './error-paths.js'
 import { atCompilerError, atItsLine } from './findings.js'
-import { loadAll, type CheckParameters } from './loading.js'
-import { watchingMemory, whyNoLeakCheck, whyNoSweep } from './needs.js'
-import type { Survey } from './survey.js'
-import { nothingInjected, sweepFailures, sweepSubtests } from './verdict.js'
+import { groupsApart } from './groups.js'
+import { Guests, type GuestsOptions } from './guests.js'
+import { loadAll, requireTakers, type CheckParameters, type Subject } from './loading.js'
+import { whyNoLeakCheck, whyNoSweep } from './needs.js'
+import { reportStep, skipped, type CheckListener, type Verdict } from './results.js'
+import { useModules } from './use/use.js'
+import { SWEEP, sweepVerdict } from './verdict.js'
 
-export interface CheckOptions extends RunOptions {
+export interface CheckOptions extends GuestsOptions {
   /** What reports name as the check's file. */
   file: string
   cycles: number
   parameters: CheckParameters
   sweep: boolean
+  use: boolean
+  /** Load all the modules into one guest, whether or not they need each other. */
+  together: boolean
+  skip: RegExp[]
+  grep?: string
   exhaustive?: boolean
-  /** Bounds the guests that run at a time. */
-  limit: LimitFunction
 }
-
-export interface CheckListener {
-  started(title: string): void
-  warnings(text: string): void
-  note(text: string): void
-  result(result: ScenarioResult): void
-}
-
-type Verdict = Partial<ScenarioResult>
 
 const BUILD = 'builds'
 const CYCLES = 'loads and unloads cleanly'
-const SWEEP = 'survives failed allocations'
+const USE = 'survives being used'
 
 /** Checks the modules of `options.defaults` on one kernel. Whatever goes wrong is in its results. */
 export async function checkModules(options: CheckOptions, listener: CheckListener): Promise<void> {
-  const { file, cycles, parameters, limit, exhaustive } = options
+  const { file, defaults, parameters, coverage } = options
   const builds = new Map<string, Promise<Build>>()
-  const step = async (
-    title: string,
-    work: (kernel: Kernel, fork: SweepRun['fork']) => Promise<Verdict>,
-  ): Promise<void> => {
-    listener.started(title)
-    const began = performance.now()
-    const result = blankResult({ title, file, line: 0 }, options)
-    try {
-      const kernel = await resolveKernel(options.request)
-      const launching = {
-        ...options,
-        defaults: watchingMemory(options.defaults, kernel),
-        builds,
-        onNote: listener.note,
-      }
-      result.release = kernel.release
-      const verdict = await work(kernel, (title, body) =>
-        executeScenario({ title, file, line: 0, settings: {} }, body, launching),
-      )
-      Object.assign(result, verdict)
-    } catch (error) {
-      Object.assign(result, { outcome: 'fail', status: explain(error).status, failures: [toFailure(error)] })
-    }
-    listener.result({ ...result, durationMs: Math.round(performance.now() - began) })
-  }
-
-  let survey: Survey | undefined
-  let built = true
-  await step(CYCLES, async (kernel, fork) => {
-    const attempt = async (preloaded: string[]): Promise<ScenarioResult> => {
-      let found: CyclesOutcome | undefined
-      const result = await limit(fork, CYCLES, async (vm) => {
-        for (const { warnings } of await Promise.all(builds.values()))
-          if (warnings && preloaded.length === 0) listener.warnings(warnings)
-        found = await runCycles(vm, cycles, parameters, preloaded)
-        return found.failures
-      })
-      if (result.outcome !== 'pass') return result
-      survey = found?.survey
-      return found?.gained ? attempt([...preloaded, ...found.gained]) : result
-    }
-    const result = await attempt([])
-    built = result.failures[0]?.kind !== 'build'
-    if (!built) return { ...result, title: BUILD, failures: result.failures.map(atCompilerError) }
-    const message = whyNoLeakCheck(kernel)
-    if (message) result.subtests = [{ title: 'leaks no memory', outcome: 'skip', message }]
-    return { ...result, failures: result.failures.map(atItsLine) }
-  })
-  if (!options.sweep) return
-
-  await step(SWEEP, async (kernel, fork) => {
-    const skipReason = whyNoSweep(kernel)
-    if (skipReason && exhaustive) throw new UsageError(skipReason)
-    if (!built) return { outcome: 'skip', skipReason: 'it has to build first' }
-    if (skipReason || !survey)
-      return { outcome: 'skip', skipReason: skipReason ?? 'it has to load and unload cleanly first' }
-    return sweepLoad({
-      survey,
-      steps: { operation: (vm) => loadAll(vm, parameters) },
-      exhaustive,
-      limit,
-      fork,
+  let kernel: Kernel | undefined
+  let build: Build
+  try {
+    kernel = await resolveKernel(options.request)
+    const unmet = unmetRequirement(defaults.requires, kernel)
+    if (unmet) return await refuse(CYCLES, skipped(unmet), unmet)
+    const building = buildModules(defaults.modules!, kernel, {
+      make: defaults.make,
+      build: defaults.build,
+      coverage,
     })
+    builds.set(buildKey(kernel, defaults, coverage), building)
+    build = await building
+    requireTakers({ modules: build.modules, parameters })
+  } catch (error) {
+    const verdict: Verdict = {
+      outcome: 'fail',
+      status: explain(error).status,
+      failures: [atCompilerError(toFailure(error))],
+    }
+    return error instanceof BuildError
+      ? refuse(BUILD, verdict, 'it has to build first')
+      : refuse(CYCLES, verdict, 'it has to load first')
+  }
+  if (build.warnings)
+    listener.note(`warnings from the build for ${kernel.name}:\n${build.warnings.trimEnd()}`)
+
+  const guests = new Guests(
+    kernel,
+    { ...options, builds, onNote: listener.note },
+    { file, line: 0, settings: {} },
+  )
+  const groups = options.together ? [build.modules] : groupsApart(build.modules)
+  const checks = groups.map((modules) => {
+    const prefix = groups.length > 1 ? `${modules.at(-1)!.name}: ` : ''
+    return checkGroup({ modules, parameters }, prefix, guests, options, listener)
   })
+  await Promise.all(checks)
+
+  async function refuse(title: string, verdict: Verdict, reason: string): Promise<void> {
+    const context = { options, listener, kernel }
+    await reportStep({ title, file, line: 0 }, context, async () => verdict)
+    for (const later of [...(options.sweep ? [SWEEP] : []), ...(options.use ? [USE] : [])])
+      await reportStep({ title: later, file, line: 0 }, context, async () => skipped(reason))
+  }
 }
 
-async function sweepLoad(run: SweepRun): Promise<Verdict> {
-  const report = await sweepErrorPaths(run)
-  const [failures, subtests, skipReason] = [
-    sweepFailures(report),
-    sweepSubtests(report),
-    nothingInjected(report),
-  ]
-  if (skipReason) return { outcome: 'skip', skipReason, subtests }
-  if (failures.length === 0) return { subtests }
-  const resultsDir = report.attempts.find((attempt) => attempt.resultsDir)?.resultsDir
-  return { outcome: 'fail', status: 1, failures, subtests, resultsDir }
+async function checkGroup(
+  subject: Subject,
+  prefix: string,
+  guests: Guests,
+  options: CheckOptions,
+  listener: CheckListener,
+): Promise<void> {
+  const { file, limit, exhaustive, grep = '' } = options
+  const { kernel } = guests
+  const selected = (title: string): boolean => new RegExp(grep).test(prefix + title)
+  const step = async (title: string, work: () => Promise<Verdict>): Promise<void> => {
+    if (selected(title))
+      await reportStep({ title: prefix + title, file, line: 0 }, { options, listener, kernel }, work)
+  }
+  const [sweep, use] = [options.sweep && selected(SWEEP), options.use && selected(USE)]
+
+  let found: CyclesOutcome = {}
+  let preloaded: string[] = []
+  const cycle = async (): Promise<Verdict> => {
+    const result = await limit(guests.fork, prefix + CYCLES, (vm) =>
+      runCycles(vm, options.cycles, subject, preloaded, (found = {})),
+    )
+    if (result.outcome === 'pass' && found.gained) {
+      preloaded = [...preloaded, ...found.gained]
+      return cycle()
+    }
+    // A fault would come again in every other guest, and hide what else there is.
+    if (result.failures.some(({ kind }) => kind === 'fault')) found = { loads: found.loads && !found.unloads }
+    const message = whyNoLeakCheck(kernel)
+    const subtests = message
+      ? [{ title: 'leaks no memory', outcome: 'skip' as const, message }]
+      : result.subtests
+    return { ...result, subtests, failures: result.failures.map(atItsLine) }
+  }
+  // The other two build on it, so it runs for them even where it is not shown.
+  if (selected(CYCLES)) await step(CYCLES, cycle)
+  else if (sweep || use) await cycle()
+
+  if (sweep) {
+    await step(SWEEP, async () => {
+      const reason = whyNoSweep(kernel)
+      if (reason && exhaustive && !options.use) throw new UsageError(reason)
+      const { survey } = found
+      if (reason || !survey) return skipped(reason ?? 'it has to load and unload cleanly first')
+      const steps = { operation: (vm: Guest) => loadAll(vm, subject) }
+      return sweepVerdict(
+        await sweepErrorPaths({ survey, steps, exhaustive, limit, fork: guests.fork }),
+        listener.note,
+      )
+    })
+  }
+  if (use) {
+    await step(USE, async () => {
+      if (!found.loads) return skipped('it has to load first')
+      const knownLeaks = found.survey?.leaking ?? new Set()
+      const { defaults: settings, skip } = options
+      return useModules({
+        subject,
+        kernel,
+        guests,
+        settings,
+        preloaded,
+        unloads: Boolean(found.unloads),
+        knownLeaks,
+        skip,
+        exhaustive,
+      })
+    })
+  }
 }

@@ -4,57 +4,64 @@ import { groupBy, signature, type Allocation } from './allocation.js'
 import { describeLeaks, describeRemains } from './findings.js'
 import { Ledger, type Request } from './ledger.js'
 import { gainedModules, takeInventory } from './leftovers.js'
-import { loadAll, preload, unloadAll, type CheckParameters } from './loading.js'
+import { loadAll, preload, unloadAll, type Subject } from './loading.js'
 import { whyNoLeakCheck } from './needs.js'
 import { settledLeftovers, settledMemory } from './settle.js'
 import { makeSurvey, type Survey } from './survey.js'
 
 export interface CyclesOutcome {
-  failures: Failure[]
-  /** A clean run is also the survey that a sweep of the load needs. */
+  /** The modules loaded. */
+  loads?: boolean
+  /** They unloaded too, with nothing left registered. */
+  unloads?: boolean
+  /** A run with no more than leaks is also the survey that a sweep of the load needs. */
   survey?: Survey
   /** Modules that the kernel loaded meanwhile. There is no verdict until a run has them preloaded. */
   gained?: string[]
 }
 
-/** Loads and unloads the modules several times. */
+/** Loads and unloads the modules several times. `outcome` says how far that got, even where it throws. */
 export async function runCycles(
   vm: Guest,
   cycles: number,
-  parameters: CheckParameters,
+  subject: Subject,
   preloaded: string[],
-): Promise<CyclesOutcome> {
+  outcome: CyclesOutcome,
+): Promise<Failure[]> {
   await preload(vm, preloaded)
   const before = await takeInventory(vm)
   const ledger = whyNoLeakCheck(vm.kernel) ? undefined : await Ledger.open(vm)
   let requests: Request[] = []
   for (let cycle = 1; cycle <= cycles; cycle++) {
     if (ledger) ledger.cycle = cycle
-    await loadAll(vm, parameters)
+    await loadAll(vm, subject)
+    outcome.loads = true
     if (ledger && cycle === 1) requests = await ledger.read()
-    await unloadAll(vm)
+    await unloadAll(vm, subject)
 
     // Another load would trip over what the first has left, and bury the cause under a crash.
     if (cycle === 1 || cycle === cycles) {
       const now = await takeInventory(vm)
       const gained = gainedModules(before, now).filter((name) => !preloaded.includes(name))
-      if (gained.length > 0) return { failures: [], gained }
+      if (gained.length > 0) {
+        outcome.gained = gained
+        return []
+      }
       const leftovers = await settledLeftovers(vm, before, now)
       if (leftovers.length > 0) {
         if (ledger) await settledMemory(vm, ledger, (live) => live.filter(({ direct }) => direct))
-        return { failures: await describeRemains(vm, leftovers, ledger?.live ?? []) }
+        return describeRemains(vm, leftovers, ledger?.live ?? [])
       }
     }
     if (cycle < cycles) await ledger?.read()
   }
-  if (!ledger) return { failures: [] }
+  outcome.unloads = true
+  if (!ledger) return []
 
   const leaked = await settledMemory(vm, ledger, (live) => leaks(live, cycles))
   const kept = ledger.live.filter(({ cycle }) => cycle === 1)
-  return {
-    failures: await describeLeaks(vm, leaked, cycles),
-    survey: makeSurvey(vm, ledger, requests, kept, { inventory: before, preloaded }),
-  }
+  outcome.survey = makeSurvey(vm, ledger, requests, { kept, leaked }, { inventory: before, preloaded })
+  return describeLeaks(vm, leaked, cycles)
 }
 
 // A helper may keep something from its first call, or from its latest. Only growth with each load is a leak.

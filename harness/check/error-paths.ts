@@ -6,7 +6,7 @@ import { withProgress } from '../host/progress.js'
 import { settleAll } from '../host/wait.js'
 import type { Body } from '../scenario/execute.js'
 import type { ScenarioResult } from '../scenario/result.js'
-import { callee, framesOf, groupBy, type Allocation } from './allocation.js'
+import { callee, callKey, framesOf, groupBy, type Allocation } from './allocation.js'
 import { isKernelsOwn, isOnTarget, runAttempt, type Observed, type SweepSteps } from './attempt.js'
 import { aimAt, type Survey } from './survey.js'
 
@@ -41,6 +41,8 @@ export interface SweepRun {
   survey: Survey
   steps: SweepSteps
   exhaustive?: boolean
+  /** Try no more than so many turns of each call, where it is made again and again. */
+  turns?: number
   limit: LimitFunction
   /** Runs a body on a pristine guest. */
   fork: (title: string, body: Body) => Promise<ScenarioResult>
@@ -63,17 +65,20 @@ export function sweepErrorPaths(run: SweepRun): Promise<SweepReport> {
       update(`${++done} tried, in ${calls.length} calls`)
       return result
     }
-    const sweeping = calls.map(async (call) => {
-      if (run.exhaustive) return settleAll(call.map(attempt))
-      const attempts: SweepAttempt[] = []
-      for (const target of call) {
-        attempts.push(await attempt(target))
-        const { error, failures, outcome } = attempts.at(-1)!
-        // The rest of this call's allocations lead to the same error path of the module.
-        if (failures.length > 0 || (error && outcome !== 'missed')) break
-      }
-      return attempts
-    })
+    const chosen = groupBy(calls, ([first]) => callKey(first)).flatMap((alike) => alike.slice(0, run.turns))
+    const sweeping = calls
+      .filter((call) => chosen.includes(call))
+      .map(async (call) => {
+        if (run.exhaustive) return settleAll(call.map(attempt))
+        const attempts: SweepAttempt[] = []
+        for (const target of call) {
+          attempts.push(await attempt(target))
+          const { error, failures, outcome } = attempts.at(-1)!
+          // The rest of this call's allocations lead to the same error path of the module.
+          if (failures.length > 0 || (error && outcome !== 'missed')) break
+        }
+        return attempts
+      })
     return { allocations: targets.length, attempts: (await settleAll(sweeping)).flat() }
   })
 }

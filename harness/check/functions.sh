@@ -85,3 +85,56 @@ kmodrig_disarm() {
 	local times
 	echo 0 >"/sys/kernel/debug/$1/probability" && read -r times <"/sys/kernel/debug/$1/times" && echo "$times"
 }
+
+# A driver that logs each call would spend its time on the serial port. Warnings still reach it.
+kmodrig_quiet() {
+	echo 5 >/proc/sys/kernel/printk
+}
+
+# Counts the calls of functions, each given as NAME=MODULE:FUNCTION, from when the module is loaded.
+kmodrig_count_calls() {
+	local events=/sys/kernel/tracing/events/kmodrig probe
+	for probe; do
+		echo "p:kmodrig/${probe%%=*} ${probe#*=}"
+	done >>/sys/kernel/tracing/kprobe_events 2>/dev/null
+	[ -e $events ] || return 0
+	# The count is kept even where the event is not recorded.
+	echo 'common_pid < 0' >$events/filter && echo 1 >$events/enable
+}
+
+# Notes what is mounted and loaded, for kmodrig_tidy.
+kmodrig_remember() {
+	local rest where name
+	kmodrig_mounts=' ' kmodrig_modules=" $* "
+	while read -r _ where rest; do kmodrig_mounts="$kmodrig_mounts$where "; done </proc/mounts
+	while read -r name rest; do kmodrig_modules="$kmodrig_modules$name "; done </proc/modules
+	# In a file, as the scenario may end this shell.
+	echo "kmodrig_mounts='$kmodrig_mounts' kmodrig_modules='$kmodrig_modules'" >/run/kmodrig/remembered
+}
+
+# Lets go of what a scenario still holds: its jobs, its open files and its mounts.
+kmodrig_tidy() {
+	local rest where mounts=
+	. /run/kmodrig/remembered
+	cd /root || return
+	jobs -p >/run/kmodrig/jobs
+	while read -r rest; do kill -9 "$rest" 2>/dev/null; done </run/kmodrig/jobs
+	wait 2>/dev/null
+	exec 3>&- 4>&- 5>&- 6>&- 7>&- 8>&- 9>&-
+	while read -r _ where rest; do
+		case $kmodrig_mounts in *" $where "*) ;; *) mounts="$where $mounts" ;; esac
+	done </proc/mounts
+	for where in $mounts; do umount -d "$where"; done 2>/dev/null
+	return 0
+}
+
+# Unloads the kernel's own modules that have come since kmodrig_remember, the latest first.
+kmodrig_unload_others() {
+	local name rest names=
+	. /run/kmodrig/remembered
+	while read -r name rest; do
+		case $kmodrig_modules in *" $name "*) ;; *) names="$names $name" ;; esac
+	done </proc/modules
+	for name in $names; do rmmod "$name"; done 2>/dev/null
+	return 0
+}

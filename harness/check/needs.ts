@@ -21,6 +21,10 @@ const FOR_SWEEPS = [
   'CONFIG_FAULT_INJECTION_STACKTRACE_FILTER',
 ]
 
+// ACPI's interpreter allocates so much that tracking it would stall the boot.
+const STOCK_CHECKS = 'slub_debug=FZPU;-,Acpi*'
+const KASAN_POISON = 'slub_debug=P,kmalloc-*'
+
 /** Why leaks cannot be looked for on this kernel, or nothing where they can. */
 export function whyNoLeakCheck(kernel: Kernel): string | undefined {
   return unmetRequirement(FOR_LEAKS, kernel)
@@ -32,15 +36,31 @@ export function whyNoSweep(kernel: Kernel): string | undefined {
   return reason && `the sweep ${reason}; use the kernel 6.12-debug`
 }
 
+/** Whether the guest's `syscall` program can make a call's allocations and user copies fail. */
+export function canFailCalls(kernel: Kernel): boolean {
+  return !unmetRequirement(['CONFIG_FAILSLAB', 'CONFIG_FAULT_INJECTION_DEBUG_FS'], kernel)
+}
+
+/** Adds poison, by which memory that was never written is known. On a stock kernel, red zones and tracking too. */
+export function poisoning(settings: Settings, kernel: Kernel): Settings {
+  if (!readConfig(kernel).has('CONFIG_KASAN')) return withArguments(settings, [STOCK_CHECKS])
+  return withArguments(settings, [hasShadow(kernel) ? KASAN_POISON : 'slub_debug=PU;-,Acpi*'])
+}
+
 /** Adds the boot arguments that watch memory. Set at boot, they are in the snapshot and cost a fork nothing. */
 export function watchingMemory(settings: Settings, kernel: Kernel): Settings {
+  const { cmdline = '' } = settings
   // KASAN does the work of red zones and poison.
-  const slub = `slub_debug=${readConfig(kernel).has('CONFIG_KASAN') ? 'U' : 'FZPU'};-,Acpi*`
-  // ACPI's interpreter allocates so much, above all to route interrupts, that tracking it would stall the boot.
-  const acpi = kernel.arch.name === 'x86_64' ? ['acpi=noirq'] : []
-  const size = /(^|\s)trace_buf_size=/.test(settings.cmdline ?? '') ? [] : ['trace_buf_size=16M']
-  const events = `trace_event=${EVENTS.map((event) => event.replace('/', ':')).join(',')}`
-  return mergeSettings(settings, {
-    cmdline: [...(hasShadow(kernel) ? [] : [slub]), ...acpi, ...size, events].join(' '),
-  })
+  const slub = readConfig(kernel).has('CONFIG_KASAN') ? 'slub_debug=U;-,Acpi*' : STOCK_CHECKS
+  return withArguments(settings, [
+    ...(hasShadow(kernel) || /slub_debug=\w*U;-,Acpi\*/.test(cmdline) ? [] : [slub]),
+    // Routing interrupts is the most of the interpreter's work.
+    ...(kernel.arch.name === 'x86_64' ? ['acpi=noirq'] : []),
+    ...(/(^|\s)trace_buf_size=/.test(cmdline) ? [] : ['trace_buf_size=16M']),
+    `trace_event=${EVENTS.map((event) => event.replace('/', ':')).join(',')}`,
+  ])
+}
+
+function withArguments(settings: Settings, words: string[]): Settings {
+  return mergeSettings(settings, { cmdline: words.join(' ') })
 }

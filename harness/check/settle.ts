@@ -1,5 +1,5 @@
 import type { Guest } from '../guest/guest.js'
-import type { Allocation } from './allocation.js'
+import { groupBy, signature, type Allocation } from './allocation.js'
 import type { Ledger } from './ledger.js'
 import { findLeftovers, takeInventory, type Inventory } from './leftovers.js'
 import { probe } from './probe.js'
@@ -39,4 +39,11 @@ async function untilNone<T>(vm: Guest, look: (pause: number) => Promise<T[]>): P
     if (found.length === 0) break
   }
   return found
+}
+
+/** Within one run, what a helper has left is a leak only if several calls each left the same. */
+export function leaksAmong(live: Allocation[]): Allocation[] {
+  return groupBy(live, signature)
+    .filter((group) => group[0].direct || new Set(group.map(({ call }) => call)).size >= 3)
+    .flat()
 }

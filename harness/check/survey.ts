@@ -1,7 +1,7 @@
 import type { Guest } from '../guest/guest.js'
 import type { Load } from '../guest/link/symbols.js'
 import type { BuiltModule } from '../kbuild/types.js'
-import type { Allocation } from './allocation.js'
+import { callKey, type Allocation } from './allocation.js'
 import { functionRange } from './kernel-map.js'
 import type { Ledger, Request } from './ledger.js'
 import type { Inventory } from './leftovers.js'
@@ -14,6 +14,8 @@ export interface Survey {
   requests: Request[]
   /** The ways through the kernel whose memory it keeps for good. */
   kept: Set<string>
+  /** The calls that leak even where nothing fails, which has been reported once. */
+  leaking: Set<string>
   inventory: Inventory
   /** The in-tree modules that were loaded ahead of the inventory. */
   preloaded: string[]
@@ -38,7 +40,7 @@ export function makeSurvey(
   vm: Guest,
   ledger: Ledger,
   requests: Request[],
-  kept: Allocation[],
+  { kept, leaked }: Record<'kept' | 'leaked', Allocation[]>,
   start: Pick<Survey, 'inventory' | 'preloaded'>,
 ): Survey {
   return {
@@ -46,6 +48,7 @@ export function makeSurvey(
     loads: vm.session.symbols.loads,
     requests,
     kept: new Set(kept.map(({ helpers }) => helpers.join())),
+    leaking: new Set(leaked.map(callKey)),
     ...start,
     unsteady: functionRange(ledger.map, ['fill_pool', 'debug_objects_fill_pool']),
   }

@@ -117,5 +117,5 @@ async function surveySteps(
   if (failure)
     throw new ScenarioError({ ...failure, message: `${failure.message}, with no allocation failing` })
   await vm.finish()
-  return makeSurvey(vm, ledger, requests, live, { inventory, preloaded })
+  return makeSurvey(vm, ledger, requests, { kept: live, leaked: [] }, { inventory, preloaded })
 }

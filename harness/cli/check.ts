@@ -1,22 +1,24 @@
 import path from 'node:path'
-import { InvalidArgumentError, type Command } from 'commander'
+import { InvalidArgumentError, Option, type Command } from 'commander'
 import type { CheckParameters } from '../check/loading.js'
+import type { CheckListener } from '../check/results.js'
 import { UsageError } from '../host/errors.js'
-import type { ReportOptions } from '../report/reporter.js'
-import {
-  addBuildOptions,
-  addKernelOptions,
-  addMachineOptions,
-  chooseGuest,
-  wholeNumber,
-  type GuestFlags,
-} from './options.js'
-import { addRunOptions } from './run-flags.js'
+import { TRANSCRIPT_SUFFIX } from '../host/paths.js'
+import type { Reporter, ReportOptions } from '../report/reporter.js'
+import type { Column } from '../runner/matrix.js'
+import { addCoverageOptions, coverageChoice, type CoverageFlags } from './coverage-flags.js'
+import { addGuestOptions, chooseGuest, collect, wholeNumber, type GuestFlags } from './options.js'
+import { addRunOptions, regex } from './run-flags.js'
 
-interface Flags extends GuestFlags, ReportOptions {
+interface Flags extends GuestFlags, CoverageFlags, ReportOptions {
   param?: CheckParameters
   cycles: number
   sweep: boolean
+  use: boolean
+  together?: boolean
+  apart?: boolean
+  skip?: string[]
+  grep?: string
   exhaustive?: boolean
   results: string
 }
@@ -24,61 +26,104 @@ interface Flags extends GuestFlags, ReportOptions {
 export function register(program: Command): void {
   const command = program
     .command('check')
-    .description('with no test: build, load and unload modules, and report faults and leaks')
-    .argument('[paths...]', 'module directories, .c or .ko files (default: the config file\'s "modules")')
+    .description('with no test: build, load, use and unload modules, and report faults and leaks')
+    .argument(
+      '[paths...]',
+      'module directories, .c or .ko files (default: the config file\'s "modules"); or .klog files, as workloads',
+    )
     .option('-p, --param <[module.]name=value>', 'a module parameter', parameter)
     .option('--cycles <count>', 'how often to load and unload', cycles, 3)
-    .option('--no-sweep', 'do not fail allocations, even on a kernel that can')
-    .option('--exhaustive', 'fail every allocation, also those after one that failed the same call')
-  addRunOptions(addMachineOptions(addBuildOptions(addKernelOptions(command))))
+    .option('--no-sweep', 'do not fail the allocations of the load, even on a kernel that can')
+    .option('--no-use', 'do not use the devices and files that the modules make')
+    .option(
+      '--skip <regex>',
+      'leave alone the files and devices whose path matches',
+      (text, earlier?: string[]) => collect(regex(text), earlier),
+    )
+    .option('--exhaustive', 'go deeper: more calls on more files, and every allocation of the load')
+    .addOption(
+      new Option('--together', 'load all the modules into one guest (default: with several paths)').conflicts(
+        'apart',
+      ),
+    )
+    .option('--apart', 'check each module with only those that it needs (default: with one path)')
+    .option('-g, --grep <regex>', 'give only the results whose title matches', regex)
+    .option(
+      '--requires <condition>',
+      'skip the kernels for which this does not hold, such as CONFIG_I2C',
+      collect,
+    )
+    .option('--ignore <regex>', 'log lines that a workload is not compared with', collect)
+  addRunOptions(addGuestOptions(addCoverageOptions(command)))
     .addHelpText('after', '\nExample:\n  kmodrig check drivers/mydev --kernel 6.12-debug --param buffers=4')
     .action(check)
 }
 
 async function check(paths: string[], flags: Flags): Promise<void> {
-  const { requests, settings, jobs } = chooseGuest({ ...flags, module: paths })
+  const { config, requests: chosen, settings, jobs } = chooseGuest(flags)
+  const { requests, coverageFile } = coverageChoice(flags, chosen)
+  const files = paths.filter((given) => TRANSCRIPT_SUFFIX.test(given))
+  if (files.length > 0 && files.length < paths.length)
+    throw new UsageError('name either modules or transcripts; --module adds a module to a transcript')
+  if (files.length > 0 && flags.param)
+    throw new UsageError('a transcript loads its modules itself, so give the parameters there')
   // A project's other modules are not to be loaded beside those that were named.
-  const modules = paths.length > 0 ? paths.map((given) => path.resolve(given)) : (settings.modules ?? [])
-  if (modules.length === 0) throw new UsageError('name a module to check: a directory, a .c file or a .ko')
-  if (flags.exhaustive && !flags.sweep) throw new UsageError('--exhaustive cannot go with --no-sweep')
-  const [{ checkModules }, { runMatrix }, { findProject }, { default: pLimit }] = await Promise.all([
+  const named = [...paths, ...(flags.module ?? [])].map((given) => path.resolve(given))
+  const modules = files.length === 0 && named.length > 0 ? named : (settings.modules ?? [])
+  if (files.length + modules.length === 0)
+    throw new UsageError('name a module to check: a directory, a .c file or a .ko')
+  if (flags.exhaustive && !flags.sweep && !flags.use)
+    throw new UsageError('--exhaustive cannot go with both --no-sweep and --no-use')
+
+  const [
+    { checkModules },
+    { checkWorkload },
+    { runMatrix },
+    { findProject },
+    { readTranscript },
+    { default: pLimit },
+  ] = await Promise.all([
     import('../check/check.js'),
+    import('../check/workload.js'),
     import('../runner/matrix.js'),
     import('../kbuild/project.js'),
+    import('../transcript/transcript.js'),
     import('p-limit'),
   ])
   // A mistyped path is refused before any kernel is fetched for it.
   for (const module of modules) findProject(module, settings)
+  const transcripts = files.map(readTranscript)
+  const coverage =
+    coverageFile === undefined
+      ? undefined
+      : await (await import('../runner/coverage.js')).startCoverage(coverageFile, requests)
 
-  const file = modules[0]!
   const options = {
-    file,
+    ...flags,
     defaults: { ...settings, modules },
     results: path.resolve(flags.results),
     parameters: flags.param ?? {},
-    cycles: flags.cycles,
-    sweep: flags.sweep,
-    exhaustive: flags.exhaustive,
+    together: flags.together || (!flags.apart && modules.length > 1),
+    skip: [...(config.skip ?? []), ...(flags.skip ?? [])].map((pattern) => new RegExp(pattern)),
     limit: pLimit(jobs),
+    coverage: Boolean(coverage),
+    onCounters: coverage?.add.bind(coverage),
   }
-  process.exitCode = await runMatrix(
-    { ...flags, requests, jobs },
-    {
-      count: flags.sweep ? 2 : 1,
-      jobs: ({ request, name: kernel }, reporter) => [
-        () =>
-          checkModules(
-            { ...options, request },
-            {
-              started: (title) => reporter.started({ title, file, kernel }),
-              warnings: (text) => reporter.note(`warnings from the build for ${kernel}:\n${text.trimEnd()}`),
-              note: reporter.note,
-              result: (result) => reporter.result({ ...result, kernel }),
-            },
-          ),
-      ],
-    },
-  )
+  const jobsFor = ({ request, name: kernel }: Column, reporter: Reporter): (() => Promise<void>)[] => {
+    const listen = (file: string): CheckListener => ({
+      started: (title) => reporter.started({ title, file, kernel }),
+      note: reporter.note,
+      result: (result) => reporter.result({ ...result, kernel }),
+    })
+    const [file] = modules as [string]
+    if (transcripts.length === 0) return [() => checkModules({ ...options, request, file }, listen(file))]
+    const shared = { ...options, request, builds: new Map() }
+    return transcripts.flatMap(({ file, scenarios }) =>
+      scenarios.map((scenario) => () => checkWorkload(file, scenario, shared, listen(file))),
+    )
+  }
+  const rows = { jobs: jobsFor, conclude: coverage && (() => coverage.report()) }
+  process.exitCode = await runMatrix({ ...flags, requests, jobs }, rows).finally(() => coverage?.close())
 }
 
 function parameter(text: string, earlier: CheckParameters = {}): CheckParameters {

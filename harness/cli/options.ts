@@ -1,13 +1,14 @@
 import os from 'node:os'
 import path from 'node:path'
 import { InvalidArgumentError, type Command } from 'commander'
-import { UsageError } from '../host/errors.js'
+import { errorMessage, UsageError } from '../host/errors.js'
 import { debugSeries, type KernelRequest } from '../kernel/kernel.js'
 import { checkSettings } from '../settings/validate.js'
 import { loadConfig, type Config } from '../settings/config.js'
 import { mergeSettings, resolveSettings } from '../settings/merge.js'
 import { requestFromEnvironment } from '../scenario/run-options.js'
 import type { Settings } from '../settings/settings.js'
+import { splitWords } from '../transcript/setting-lines.js'
 
 /** The flags of every command that starts a guest. */
 export interface GuestFlags {
@@ -19,12 +20,16 @@ export interface GuestFlags {
   module?: string[]
   intree?: string[]
   program?: string[]
+  copy?: Settings['copy']
+  qemu?: string[]
   make?: Record<string, string>
   build?: string
   cmdline?: string
   timeout?: number
   cpus?: number
   memory?: string
+  requires?: string[]
+  ignore?: string[]
   jobs?: number
 }
 
@@ -68,6 +73,7 @@ export function addMachineOptions(command: Command): Command {
     .option('--cmdline <args>', 'kernel boot arguments')
     .option('--cpus <count>', 'CPUs in the guest', wholeNumber)
     .option('--memory <size>', "the guest's memory, such as 1G")
+    .option('--qemu <args>', 'more arguments for QEMU, such as "-device edu"', qemuWords)
 }
 
 /** All of the above, and what to put into the guest. */
@@ -76,6 +82,7 @@ export function addGuestOptions(command: Command): Command {
     .option('-m, --module <path>', 'a module directory, .c file or .ko to build and send in', collect)
     .option('--intree <name>', "one of the kernel's own modules, for modprobe", collect)
     .option('--program <path>', 'a .c file or a host program to put on PATH', collect)
+    .option('--copy <from:to>', 'a file or directory to copy into the guest', copy)
   return addMachineOptions(addBuildOptions(addKernelOptions(command)))
 }
 
@@ -93,8 +100,36 @@ export function chooseGuest(flags: GuestFlags & { coverage?: boolean; coverageFi
     kernelConfig: flags.kernelConfig?.map((file) => path.resolve(file)) ?? base.kernelConfig,
     kernelSource: flags.kernelSource ? path.resolve(flags.kernelSource) : base.kernelSource,
   }))
-  const { module: modules, program: programs, intree, make, build, cmdline, timeout, cpus, memory } = flags
-  const given = Object.entries({ modules, programs, intree, make, build, cmdline, timeout, cpus, memory })
+  const {
+    module: modules,
+    program: programs,
+    intree,
+    copy,
+    make,
+    build,
+    cmdline,
+    qemu,
+    timeout,
+    cpus,
+    memory,
+    requires,
+    ignore,
+  } = flags
+  const given = Object.entries({
+    modules,
+    programs,
+    intree,
+    copy,
+    make,
+    build,
+    cmdline,
+    qemu,
+    timeout,
+    cpus,
+    memory,
+    requires,
+    ignore,
+  })
   const own = checkSettings(
     Object.fromEntries(given.filter(([, value]) => value !== undefined)),
     'the command line',
@@ -108,6 +143,20 @@ export function chooseOneGuest(flags: GuestFlags): { request: KernelRequest; set
   if ((flags.kernel?.length ?? 0) > 1) throw new UsageError('this command takes one --kernel')
   const { requests, settings } = chooseGuest(flags)
   return { request: requests[0]!, settings }
+}
+
+function qemuWords(text: string, earlier: string[] = []): string[] {
+  try {
+    return [...earlier, ...splitWords(text)]
+  } catch (error) {
+    throw new InvalidArgumentError(errorMessage(error))
+  }
+}
+
+function copy(text: string, earlier: Settings['copy'] = []): Settings['copy'] {
+  const [, from, to] = /^(.+):([^:]+)$/s.exec(text) ?? []
+  if (from && to) return [...earlier, { from, to }]
+  throw new InvalidArgumentError('Expected FROM:TO.')
 }
 
 export function collect(value: string, earlier: string[] = []): string[] {

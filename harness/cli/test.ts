@@ -1,26 +1,21 @@
 import path from 'node:path'
 import { InvalidArgumentError, type Command } from 'commander'
-import { COVERAGE_KERNEL } from '../coverage/gcov-tool.js'
 import { UsageError } from '../host/errors.js'
-import { debugSeries, type KernelRequest } from '../kernel/kernel.js'
 import type { ReportOptions } from '../report/reporter.js'
 import type { Selection } from '../runner/plan.js'
 import type { Setup } from '../runner/watch.js'
+import { addCoverageOptions, coverageChoice, type CoverageFlags } from './coverage-flags.js'
 import { addKernelOptions, chooseGuest, wholeNumber, type GuestFlags } from './options.js'
 import { addRunOptions, regex, rerunPrefix } from './run-flags.js'
 
-interface Flags extends GuestFlags, Selection, ReportOptions {
+interface Flags extends GuestFlags, CoverageFlags, Selection, ReportOptions {
   update?: boolean
   repeat?: number
   results: string
-  coverage?: boolean
-  coverageFile?: string
   watch?: boolean
   shellOnFailure?: boolean
   gdb?: boolean
 }
-
-const COVERAGE_FILE = 'coverage/lcov.info'
 
 export function register(program: Command): void {
   const command = program
@@ -31,15 +26,10 @@ export function register(program: Command): void {
     .option('-g, --grep <regex>', 'run only scenarios whose title matches', regex)
     .option('--repeat <count>', 'run each scenario this often, to expose flaky ones', wholeNumber)
     .option('--shard <I/N>', 'run the Ith of N equal parts', shard)
-    .option('--coverage', `report the modules' line and branch coverage (default kernel: ${COVERAGE_KERNEL})`)
-    .option(
-      '--coverage-file <file>',
-      `where the lcov file goes (default: ${COVERAGE_FILE}); implies --coverage`,
-    )
     .option('-w, --watch', 'stay, and rerun what each edit affects')
     .option('--shell-on-failure', 'open a terminal in the guest of each scenario that fails')
     .option('--gdb', "print a gdb command that has the modules' symbols; each scenario waits for it")
-  addRunOptions(addKernelOptions(command))
+  addRunOptions(addKernelOptions(addCoverageOptions(command)))
     .addHelpText('after', '\nExample:\n  kmodrig test tests/ --kernel 6.1 --kernel 6.12 --junit report.xml')
     .action(test)
 }
@@ -47,11 +37,9 @@ export function register(program: Command): void {
 async function test(paths: string[], flags: Flags): Promise<void> {
   checkFlags(flags)
   const gdb = flags.gdb ? (await import('./with-guest.js')).gdbOptions(true) : undefined
-  const coverageFile = flags.coverageFile ?? (flags.coverage ? COVERAGE_FILE : undefined)
   const readSetup = (): Setup => {
     const { config, requests: chosen, settings, jobs: atOnce } = chooseGuest(flags)
-    const named = flags.kernel || process.env.KMODRIG_KERNEL
-    const requests = coverageFile === undefined || named ? chosen : debugKernels(chosen)
+    const { requests, coverageFile } = coverageChoice(flags, chosen)
     if (flags.update && requests.length > 1)
       throw new UsageError('--update records one kernel; choose it with --kernel')
     const jobs = gdb || flags.shellOnFailure ? 1 : atOnce
@@ -84,12 +72,6 @@ function checkFlags({ update, repeat, watch, shard, gdb, shellOnFailure, jobs = 
         "Without it, a failed scenario's log and console are still kept in the results directory.",
     )
   }
-}
-
-/** The debug kernels among those of the config file, or else ours. */
-function debugKernels(requests: KernelRequest[]): KernelRequest[] {
-  const own = requests.filter(({ kernel }) => debugSeries(kernel))
-  return own.length > 0 ? own : [{ ...requests[0], kernel: COVERAGE_KERNEL }]
 }
 
 function shard(text: string): Selection['shard'] {

@@ -93,7 +93,7 @@ async function isUnused(session: Session, name: string): Promise<boolean> {
   return (await readBytes(session, `/sys/module/${kernelName(name)}/refcnt`)).toString().trim() === '0'
 }
 
-function parameterWords(parameters: Parameters): string[] {
+export function parameterWords(parameters: Parameters): string[] {
   return Object.entries(parameters).map(([key, value]) => {
     const text = [value]
       .flat()

@@ -31,6 +31,9 @@ const programs: Record<string, string> = {
   dmesg: '/lib/kmodrig/dmesg',
 }
 
+// Each is a folder of C files in images/.
+const ownPrograms = { agent: '/bin/kmodrig-agent', syscall: '/bin/syscall' }
+
 const QUICK_KMOD = '/lib/kmodrig/kmod'
 
 const links: Record<string, string> = {
@@ -49,7 +52,9 @@ const drivers = ['virtio_pci', 'virtio_console', 'virtio_rng']
 export async function buildInitramfs(kernel: Kernel): Promise<Initramfs> {
   const { arch } = kernel
   const sources = await findPrograms(Object.keys(programs), arch)
-  const own = [...readTree('images/root'), ...readTree('images/agent')].map((file) => digest(file.data))
+  const own = ['root', ...Object.keys(ownPrograms)]
+    .flatMap((name) => readTree(`images/${name}`))
+    .map((file) => digest(file.data))
   const key = [
     kernel.id,
     own,
@@ -68,7 +73,11 @@ export async function buildInitramfs(kernel: Kernel): Promise<Initramfs> {
       const libraries = new Map(needed.map((library) => [library.path, library.source]))
       const archive = cpio([
         ...readTree('images/root'),
-        executable('/bin/kmodrig-agent', await compileAgent(arch, dir)),
+        ...(await Promise.all(
+          Object.entries(ownPrograms).map(async ([name, to]) =>
+            executable(to, await compile(name, arch, dir)),
+          ),
+        )),
         ...Object.values(programs).map((to, index) => executable(to, sources[index]!.file)),
         ...(await quickKmod(QUICK_KMOD, sources[Object.keys(programs).indexOf('kmod')]!.file, arch, dir)),
         ...[...libraries].map(([to, source]) => executable(to, source)),
@@ -98,9 +107,9 @@ function readTree(folder: string): { path: string; mode: number; data: Buffer }[
   })
 }
 
-async function compileAgent(arch: Arch, dir: string): Promise<string> {
-  const output = path.join(dir, 'agent')
-  const cwd = packageFile('images/agent')
+async function compile(name: string, arch: Arch, dir: string): Promise<string> {
+  const output = path.join(dir, name)
+  const cwd = packageFile('images', name)
   const sources = listFiles(cwd).filter((name) => name.endsWith('.c'))
   const flags = ['-D_GNU_SOURCE', '-O2', '-Wall', '-static', '-pthread', '-s']
   await runTool(crossTool(arch, 'gcc'), [...flags, '-o', output, ...sources], { cwd, env: { TMPDIR: dir } })

@@ -80,6 +80,7 @@ const failure = z.object({
   detail: text,
   fault: kind<FaultKind>().optional(),
   frames: z.array(frame).optional(),
+  repro: text,
 })
 
 const subtest: z.ZodType<Subtest> = z.object({

@@ -44,6 +44,7 @@ export function mapPaths(result: ScenarioResult, map: (file: string) => string):
     failures: result.failures.map((failure) => ({
       ...failure,
       file: failure.file && map(failure.file),
+      repro: failure.repro && map(failure.repro),
       frames: failure.frames?.map((frame) => ({ ...frame, file: frame.file && map(frame.file) })),
     })),
   }

@@ -53,10 +53,7 @@ export function terminalView(tally: Tally, output: Output): View {
     },
     result(result) {
       const { title, file, kernel } = result
-      // A check whose build fails ends under another title than it began with.
-      const begun = running.filter((other) => other.file === file && other.kernel === kernel)
-      const ended = begun.find((other) => other.title === title) ?? (result.line === 0 ? begun[0] : undefined)
-      replace(running, (other) => other === ended, [])
+      replace(running, (other) => other.title === title && other.file === file && other.kernel === kernel, [])
       if (result.outcome === 'fail') failed.push({ ...result, log: undefined } as Failed)
       print([resultLine(result, info, colours), ...subtestLines(result.subtests ?? [], colours)])
     },

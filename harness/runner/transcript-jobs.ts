@@ -1,3 +1,6 @@
+import type { Watched } from '../check/workload.js'
+import type { Guest } from '../guest/guest.js'
+import type { Failure } from '../guest/link/failure.js'
 import { explain } from '../host/errors.js'
 import type { LaunchOptions } from '../scenario/boot.js'
 import { executeScenario, toFailure } from '../scenario/execute.js'
@@ -28,12 +31,21 @@ export function transcriptJobs(
   const held = new Map<TranscriptScenario, ScenarioResult>()
   return scenarios.map((scenario) => async () => {
     listener.started(scenario.title)
-    const result = await executeScenario({ ...scenario, file }, (vm) => play(vm, file, scenario, recording), {
-      ...options,
-      onInputs: listener.inputs,
-      onNote: listener.note,
-      onFailure: listener.failed,
-    })
+    const playing = (vm: Guest): Promise<Failure[]> => play(vm, file, scenario, recording)
+    const leaks = scenario.settings.noLeaks ? await import('../check/workload.js') : undefined
+    const watched: Watched = {}
+    const result = await executeScenario(
+      { ...scenario, file },
+      leaks ? (vm) => leaks.watchLeaks(vm, () => playing(vm), watched) : playing,
+      {
+        ...options,
+        adapt: leaks && (await import('../check/needs.js')).watchingMemory,
+        onInputs: listener.inputs,
+        onNote: listener.note,
+        onFailure: listener.failed,
+      },
+    )
+    if (watched.unchecked?.length) result.subtests = [...(result.subtests ?? []), ...watched.unchecked]
     if (!recording) return listener.result(result)
     if (held.set(scenario, result).size < scenarios.length) return
     await rewrite(transcript, recording, held, listener)

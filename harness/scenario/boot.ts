@@ -94,6 +94,11 @@ export async function launch(
   }
 }
 
+/** What a build goes by in `builds`. */
+export function buildKey(kernel: Kernel, { modules, make, build }: Settings, coverage?: boolean): string {
+  return JSON.stringify([kernel.id, [...new Set(modules)], make, build, Boolean(coverage)])
+}
+
 function namedPaths({ modules = [], programs = [], copy = [], qemu = [] }: Settings): string[] {
   return [
     ...modules,
@@ -111,7 +116,7 @@ async function build(
   const paths = [...new Set(settings.modules)]
   if (paths.length === 0) return { modules: [], inputs: [] }
   const options = { make: settings.make, build: settings.build, coverage }
-  const key = JSON.stringify([kernel.id, paths, options])
+  const key = buildKey(kernel, settings, coverage)
   const result = builds?.get(key) ?? buildModules(paths, kernel, options)
   builds?.set(key, result)
   onBuild?.(await result)

@@ -4,6 +4,7 @@ import { guestPty, type Pty } from '../guest/pty.js'
 import { findArch } from '../host/arch.js'
 import { BuildError, errorMessage, explain } from '../host/errors.js'
 import type { Build } from '../kbuild/types.js'
+import type { Kernel } from '../kernel/kernel.js'
 import { resolveKernel } from '../kernel/resolve.js'
 import { launch, type LaunchOptions } from './boot.js'
 import { keepEvidence } from './evidence.js'
@@ -24,6 +25,8 @@ export interface Scenario {
 export type Body = (vm: Guest) => Promise<Failure[]>
 
 export interface ExecuteOptions extends RunOptions, LaunchOptions {
+  /** Has the last word on the settings, once the kernel is known. */
+  adapt?: (settings: Settings, kernel: Kernel) => Settings
   /** A failed scenario's guest lives on until this settles. There is no `pty` where it has stopped already. */
   onFailure?: (result: ScenarioResult, pty: Pty | undefined) => Promise<void>
 }
@@ -48,7 +51,11 @@ export async function executeScenario(
     const skipReason = unmetRequirement(settings.requires, kernel)
     if (skipReason) return { ...result, outcome: 'skip', skipReason }
 
-    vm = await launch(kernel, settings, { ...options, isolated: true, onBuild: (made) => (build = made) })
+    vm = await launch(kernel, options.adapt?.(settings, kernel) ?? settings, {
+      ...options,
+      isolated: true,
+      onBuild: (made) => (build = made),
+    })
     result.failures = await body(vm)
     // After a failure too: a fault may be what lies behind it.
     await (result.failures.length === 0 ? vm.finish() : vm.session.sync())

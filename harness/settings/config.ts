@@ -3,6 +3,7 @@ import path from 'node:path'
 import { findArch } from '../host/arch.js'
 import { UsageError } from '../host/errors.js'
 import { displayPath } from '../host/paths.js'
+import { checkRegex } from '../log/pattern.js'
 import { checkSettings } from './validate.js'
 import { locate } from './error-place.js'
 import { parseJsonWithComments } from './jsonc.js'
@@ -21,6 +22,8 @@ export interface Config {
   /** What `kmodrig test` runs when it is given no path. */
   tests?: string[]
   jobs?: number
+  /** Regular expressions for the files that `kmodrig check` must not use. */
+  skip?: string[]
   /** The settings that every scenario starts from. */
   settings: Settings
 }
@@ -36,6 +39,7 @@ const projectKeys: Record<string, [expected: string, fits: (value: unknown) => b
   kernelConfig: ['a list of paths', isList],
   kernelSource: ['a path', isText],
   tests: ['a list of paths', isList],
+  skip: ['a list of regular expressions', isList],
   jobs: ['a whole number above 0', (value) => Number.isInteger(value) && (value as number) > 0],
 }
 
@@ -93,5 +97,6 @@ function checkEntry(key: string, value: unknown): void {
   if (!known.includes(key)) throw new UsageError(`unknown option "${key}"; ${suggest(key, known)}`)
   const [expected, fits] = projectKeys[key] ?? []
   if (fits && !fits(value)) throw new UsageError(`"${key}" must be ${expected}, not ${JSON.stringify(value)}`)
+  if (key === 'skip') (value as string[]).forEach(checkRegex)
   if (key === 'arch') findArch(value as string)
 }

@@ -17,6 +17,8 @@ export interface Settings {
   cmdline?: string
   /** Compare the serial console too (transcripts). */
   console?: boolean
+  /** Unload the modules at the end, and fail if they have left memory or anything registered (transcripts). */
+  noLeaks?: boolean
   /** Log lines to drop. This never hides a fault. */
   ignore?: (RegExp | string)[]
   /** `CONFIG_X`, `!CONFIG_X`, `>=6.12`, `<6.12` or an architecture; otherwise the scenario is skipped. */

@@ -23,6 +23,7 @@ const CHECKS: Record<keyof Settings, Check> = {
   copy: listOf(checkCopy),
   cmdline: (value) => text(value, 'boot arguments on one line', /^.*$/),
   console: (value) => expect(typeof value === 'boolean', 'true or false', value),
+  noLeaks: (value) => expect(typeof value === 'boolean', 'true or false', value),
   ignore: listOf((value) => value instanceof RegExp || checkRegex(text(value, 'a regular expression'))),
   requires: listOf((value) => checkRequirement(text(value, 'a string such as CONFIG_X or >=6.12'))),
   faults: listOf(checkFault),
@@ -42,6 +43,7 @@ export function checkSettings(settings: unknown, where: string): Settings {
         throw new UsageError(`unknown option "${key}"; ${suggest(key, Object.keys(CHECKS))}`)
       }
       if (key === 'console') throw new UsageError('"console" is for transcripts; call vm.console.expect()')
+      if (key === 'noLeaks') throw new UsageError('"noLeaks" is for transcripts; call sweep()')
       if (value !== undefined) locate(key, () => checkSetting(key as keyof Settings, value))
     }
     return settings as Settings

@@ -1,3 +1,4 @@
+import path from 'node:path'
 import { UsageError } from '../host/errors.js'
 import { visible } from '../log/pattern.js'
 import { checkSetting } from '../settings/validate.js'
@@ -22,6 +23,7 @@ const SYNTAX: Record<string, Syntax> = {
   '@copy': { key: 'copy', usage: 'FROM TO (with quotes around a path that holds spaces)', read: readCopy },
   '@cmdline': { key: 'cmdline', usage: 'ARGS', read: (text) => text },
   '@console': { key: 'console', usage: '', read: (text) => (text ? undefined : true) },
+  '@noleaks': { key: 'noLeaks', usage: '', read: (text) => (text ? undefined : true) },
   '@ignore': { key: 'ignore', usage: 'REGEX', read: (text) => [text] },
   '@requires': {
     key: 'requires',
@@ -55,6 +57,35 @@ export function parseSetting(line: string): Settings {
   })
 }
 
+/** The lines that give these settings to a transcript in `dir`. Ignored lines and expected faults are left out. */
+export function writeSettings(settings: Settings, dir: string): string[] {
+  const {
+    modules = [],
+    make = {},
+    intree = [],
+    programs = [],
+    copy = [],
+    qemu = [],
+    requires = [],
+  } = settings
+  const relative = (file: string): string =>
+    path.isAbsolute(file) ? path.relative(dir, file).replace(/^(?!\.\.\/)/, './') : file
+  const word = (text: string): string =>
+    /^[^\s"']+$/.test(text) ? text : text.includes('"') ? `'${text}'` : `"${text}"`
+  const single = (['build', 'cmdline', 'cpus', 'memory', 'timeout'] as const).filter((key) => settings[key])
+  return [
+    ...modules.map((module) => `@module ${relative(module)}`),
+    ...Object.entries(make).map(([name, value]) => `@make ${name}=${value}`),
+    ...intree.map((name) => `@intree ${name}`),
+    ...programs.map((program) => `@program ${relative(program)}`),
+    ...copy.map(({ from, to }) => `@copy ${word(relative(from))} ${word(to)}`),
+    ...(qemu.length > 0 ? [`@qemu ${qemu.map(word).join(' ')}`] : []),
+    ...requires.map((condition) => `@requires ${condition}`),
+    ...single.map((key) => `@${key} ${settings[key]}`),
+    ...(settings.noLeaks ? ['@noleaks'] : []),
+  ]
+}
+
 function readVariable(text: string): unknown {
   const [, name, value] = /^([^\s=]+)\s*=\s*(.*)$/s.exec(text) ?? []
   return name && { [name]: unquote(value!) }
@@ -74,7 +105,7 @@ function unquote(text: string): string {
 }
 
 /** Splits at blanks outside quotes. Nothing is expanded, and a backslash is an ordinary character. */
-function splitWords(text: string): string[] {
+export function splitWords(text: string): string[] {
   const quoted = /"[^"]*"|'[^']*'/g
   if (/["']/.test(text.replace(quoted, ''))) throw new UsageError(`a quote is not closed in ${visible(text)}`)
   return (text.match(/(?:"[^"]*"|'[^']*'|[^\s"'])+/g) ?? []).map((word) => word.replace(quoted, unquote))

@@ -79,6 +79,9 @@ void slab_validate(void);
 /* session.c */
 void session_serve(void) __attribute__((noreturn));
 
+/* listing.c */
+int list_files(void);
+
 /* trace.c */
 int trace_dump(void);
 

@@ -26,6 +26,8 @@ int main(int argc, char **argv)
 {
 	if (argc == 2 && !strcmp(argv[1], "serve"))
 		session_serve();
+	if (argc == 2 && !strcmp(argv[1], "list"))
+		return list_files();
 	if (argc == 3 && !strcmp(argv[1], "want"))
 		return door_knock(argv[2], false);
 	if (argc == 3 && !strcmp(argv[1], "errno"))

@@ -10,7 +10,7 @@ import { resolveKernel } from '../../harness/kernel/resolve.js'
 import { shapeOf } from '../../harness/vm/machine.js'
 import { coldBoot, writeBaselineImage } from './boots.js'
 import { flood, oneCommand, onePlainExec, plainFlood } from './in-guest.js'
-import { bareKbuild, edit, runTest, startWatch, writeProject, type RunOptions } from './project.js'
+import { bareKbuild, CLI, edit, runTest, startWatch, writeProject, type RunOptions } from './project.js'
 import { heading, row } from './table.js'
 import { inTurn, time } from './timing.js'
 
@@ -46,6 +46,22 @@ row('whole `kmodrig test` of one transcript', runs.whole, runs.baseline)
 row('one more scenario in a run of 100, two jobs', runs.twoJobs, runs.baseline)
 row('one more scenario, one job', runs.oneJob, runs.baseline)
 row('one more scenario, two jobs, a new QEMU for each', runs.newQemu, runs.baseline)
+
+const check = (spec?: string) => () =>
+  time(() =>
+    execa(process.execPath, [CLI, 'check', packageFile('modules/pcd'), ...(spec ? ['--kernel', spec] : [])], {
+      cwd: dir,
+    }),
+  )
+const checks: Record<string, () => Promise<number>> = {
+  baseline: () => coldBoot(dir, shape, kernel.vmlinuz),
+  stock: check(),
+  ...(!flags.quick && { debug: check('6.12-debug') }),
+}
+await inTurn(1, checks)
+const checked = await inTurn(3, checks)
+row('whole `kmodrig check` of pcd', checked.stock!, checked.baseline)
+if (!flags.quick) row('the same on the debug kernel', checked.debug!, checked.baseline)
 
 const rebuild = (): Promise<number> => (edit(dir, 'bare'), time(() => bareKbuild(dir, kernel)))
 const edits = await inTurn(7, { rebuild, verdict: () => (edit(dir, 'module'), whole()) })

@@ -7,7 +7,7 @@ import { readText } from '../../harness/kbuild/file-kinds.js'
 import type { Kernel } from '../../harness/kernel/kernel.js'
 import { time } from './timing.js'
 
-const CLI = packageFile('dist/cli.js')
+export const CLI = packageFile('dist/cli.js')
 
 export const EMIT = 'echo pr > /sys/module/log_levels/parameters/emit'
 export const EMITTED = ['emerg', 'alert', 'crit', 'err', 'warn', 'notice', 'info', 'debug']

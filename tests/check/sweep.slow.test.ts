@@ -47,7 +47,11 @@ t.test('a leak', async (t) => {
   const { exitCode, cycles, sweep } = await checkUnwind(t, 'leak')
   t.equal(exitCode, 1)
   t.match(cycles.failures, [{ kind: 'leak', file: /unwind\.c$/, line: samples, message: /512 bytes/ }])
-  t.equal(sweep.outcome, 'skip')
+  t.match(
+    outcomes(sweep),
+    [/clean/, /clean/, /clean/],
+    'does not stop the sweep, which does not report it again',
+  )
 })
 
 t.test('an unchecked allocation', async (t) => {
@@ -57,6 +61,16 @@ t.test('an unchecked allocation', async (t) => {
   t.match(outcomes(sweep), [/crashed$/, /clean/, /clean/])
   const message = new RegExp(`after a failure at .*unwind.c:${recorder}:`)
   t.match(sweep.failures, [{ kind: 'fault', fault: /kasan|oops/, file: /unwind\.c$/, line: label, message }])
+})
+
+t.test('a registration whose failure the module overlooks is one warning', async (t) => {
+  const { exitCode, sweep, stdout } = await check(t, fixture('heedless.c'), '-k', kernel, '--cycles', '2')
+  const line = lineOf(fixture('heedless.c'), 'proc_mkdir(')
+  t.equal(exitCode, 0)
+  t.same(outcomes(sweep), [
+    `heedless.c:${line}: warning: proc_mkdir() can fail, and the module then loads all the same`,
+  ])
+  t.match(stdout, /^# \S+heedless\.c:\d+: warning: proc_mkdir/m)
 })
 
 t.test('a warning is no crash, and each attempt has a title of its own', async (t) => {

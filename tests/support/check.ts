@@ -4,13 +4,23 @@ import { kmodrig, project, root } from './cli.js'
 
 export const fixture = (name) => path.join(root, 'tests/fixtures/check', name)
 
-/** Runs `kmodrig check ARGS`, and adds the JSON results of the load cycles and of the sweep. */
-export async function check(t, ...args) {
-  const dir = project(t)
+/** Runs `kmodrig check --no-use ARGS`, and adds the JSON results of the load cycles and of the sweep. */
+export function check(t, ...args) {
+  return checkIn(project(t), ...args, '--no-use')
+}
+
+/** The same in a directory, with all its parts. */
+export async function checkIn(dir, ...args) {
   const run = await kmodrig(dir, ['check', ...args, '--json', 'results.json'])
   const { results } = JSON.parse(fs.readFileSync(path.join(dir, 'results.json'), 'utf8'))
   const titled = (start) => results.filter(({ title }) => title.startsWith(start))
-  return { ...run, results, cycles: titled('loads')[0], sweep: titled('survives')[0] }
+  return {
+    ...run,
+    results,
+    cycles: titled('loads')[0],
+    sweep: titled('survives failed')[0],
+    use: titled('survives being')[0],
+  }
 }
 
 /** The number of the first line of a file that holds this text. */

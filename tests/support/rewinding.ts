@@ -37,7 +37,7 @@ export async function rewindable(t, request, options = {}) {
     const settings = { modules, faults, sources: [], ignore: [], timeout: 300 }
     const vm = await startGuest(machine, settings, { intree: [], files: [], copy: [] })
     await body(vm, qemu)
-    await vm.session.release()
+    await release(vm)
     await qemu.qmp.execute('stop')
     const differences = async () => ({
       pages: changedPages(qemu, snapshot.ram),
@@ -51,6 +51,12 @@ export async function rewindable(t, request, options = {}) {
     await qemu.qmp.execute('cont')
     return { before, after }
   }
+}
+
+/** The product gives a guest that is slow to read a new QEMU. Here it is waited for. */
+export async function release({ session }) {
+  while (!session.closed && !session.machine.wire.drained) await session.sync()
+  await session.release()
 }
 
 async function withPausedFork(shape, { ram, state }, use) {
@@ -71,7 +77,7 @@ async function deviceState(qemu, filename) {
   await qemu.qmp.execute('xen-save-devices-state', { filename, live: false })
   const stream = fs.readFileSync(filename)
   const sections = new Map()
-  for (let at = stream.indexOf('\x05timer\0\0\0\0') - 5; stream[at] === 0x04; ) {
+  for (let at = stream.indexOf('\x05timer\0\0\0\0') - 5; stream[at] === 0x04;) {
     const name = stream.toString('latin1', at + 6, at + 6 + stream[at + 5])
     const footer = Buffer.concat([Buffer.from([0x7e]), stream.subarray(at + 1, at + 5)])
     let end = stream.indexOf(footer, at) + 5
@@ -98,7 +104,8 @@ function changedPages(qemu, ram) {
   let count = 0
   for (let offset = 0; offset < end - start; offset += CHUNK) {
     if (readWhole(file, ours, offset).equals(memory.read(start + offset, theirs))) continue
-    for (let at = 0; at < CHUNK; at += 4096) count += Math.abs(ours.compare(theirs, at, at + 4096, at, at + 4096))
+    for (let at = 0; at < CHUNK; at += 4096)
+      count += Math.abs(ours.compare(theirs, at, at + 4096, at, at + 4096))
   }
   memory.close()
   fs.closeSync(file)

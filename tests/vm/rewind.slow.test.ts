@@ -3,11 +3,15 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import t from 'tap'
 import { openChannel } from '../../harness/vm/ssh.js'
 import { project, root, sample } from '../support/cli.js'
-import { rewindable } from '../support/rewinding.js'
+import { release, rewindable } from '../support/rewinding.js'
 
 const scenarios = {
   'loads a module': [[sample('pcd')], [], (vm) => vm.sh('insmod pcd.ko; echo text > /dev/pcdev-3')],
-  'patches every function for ftrace': [[], [], (vm) => vm.sh('cd /sys/kernel/tracing; echo 64 > buffer_size_kb; echo function > current_tracer')],
+  'patches every function for ftrace': [
+    [],
+    [],
+    (vm) => vm.sh('cd /sys/kernel/tracing; echo 64 > buffer_size_kb; echo function > current_tracer'),
+  ],
   'applies a livepatch': [
     [sample('shop'), sample('shop-open')],
     [],
@@ -17,8 +21,16 @@ const scenarios = {
     },
   ],
   oopses: [[sample('faults')], ['oops'], (vm) => vm.run('insmod crash.ko; echo oops > /proc/crash')],
-  'floods the log': [[`${root}/tests/fixtures/chatter.c`], [], (vm) => vm.sh('insmod chatter.ko flood=30000')],
-  'leaves processes running': [[], [], (vm) => vm.sh('while :; do echo busy; done & while :; do /bin/true; done &')],
+  'floods the log': [
+    [`${root}/tests/fixtures/chatter.c`],
+    [],
+    (vm) => vm.sh('insmod chatter.ko flood=30000'),
+  ],
+  'leaves processes running': [
+    [],
+    [],
+    (vm) => vm.sh('while :; do echo busy; done & while :; do /bin/true; done &'),
+  ],
   'leaves data unread, both ways': [
     [],
     [],
@@ -34,7 +46,7 @@ const scenarios = {
     [],
     async (vm, qemu) => {
       await openChannel(vm.session.machine.ssh, 'sleep 0.3; cat /dev/zero')
-      await vm.session.release()
+      await release(vm)
       qemu.port.pause()
       await sleep(2000)
       await qemu.qmp.execute('stop')

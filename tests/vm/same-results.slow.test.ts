@@ -19,11 +19,12 @@ const shuffled = (items) =>
 
 // One process takes the scenarios of all the TypeScript files, and hands them to tap in an order of its own.
 const mixer = `
-import t from 'tap'
-const [declare, held] = [t.test, []]
-t.test = (...args) => void held.push([Math.random(), args])
+import { createRequire } from 'node:module'
+const { t } = createRequire(import.meta.url)('tap')
+const held = []
+Object.defineProperty(t, 'test', { configurable: true, value: (...args) => void held.push([Math.random(), args]) })
 for (const file of ${JSON.stringify(files.filter((file) => !isTranscript(file)))}) await import(file)
-t.test = declare
+delete t.test
 for (const [, args] of held.sort(([a], [b]) => a - b)) t.test(...args)
 `
 

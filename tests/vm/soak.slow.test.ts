@@ -2,6 +2,8 @@
 import os from 'node:os'
 import { execa } from 'execa'
 import t from 'tap'
+import { resolveKernel } from '../../harness/kernel/resolve.js'
+import { unmetRequirement } from '../../harness/settings/requirements.js'
 import { readTranscript } from '../../harness/transcript/transcript.js'
 import { kmodrig, project, root } from '../support/cli.js'
 import { watchRun } from '../support/leftovers.js'
@@ -17,7 +19,10 @@ const files = [
   'dyndbg/control',
   'faults/oops',
 ].map((name) => `${root}/tests/scenarios/${name}.klog`)
-const each = files.flatMap((file) => readTranscript(file).scenarios).length
+const kernel = await resolveKernel()
+const each = files
+  .flatMap((file) => readTranscript(file).scenarios)
+  .filter(({ settings }) => !unmetRequirement(settings.requires, kernel)).length
 const rounds = Math.ceil(Number(process.env.KMODRIG_SOAK ?? 200) / each)
 
 t.setTimeout(0)

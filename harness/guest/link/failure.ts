@@ -17,7 +17,17 @@ export interface Frame {
 /** One reason why a scenario failed. Plain data, so that every report can show it. */
 export interface Failure {
   kind:
-    'mismatch' | 'fault' | 'timeout' | 'lost' | 'limit' | 'command' | 'assertion' | 'build' | 'leak' | 'error'
+    | 'mismatch'
+    | 'fault'
+    | 'timeout'
+    | 'lost'
+    | 'limit'
+    | 'command'
+    | 'assertion'
+    | 'build'
+    | 'leak'
+    | 'misuse'
+    | 'error'
   /** One line. */
   message: string
   /** Where in the test it happened; an absolute path. */
@@ -29,6 +39,8 @@ export interface Failure {
   detail?: string
   fault?: FaultKind
   frames?: Frame[]
+  /** A transcript that fails in this way, where `kmodrig check` has written one. */
+  repro?: string
 }
 
 /** What the guest API throws when the kernel or a command did not do as the scenario said. */

@@ -55,6 +55,7 @@ export class Session {
   #disconnected = false
   #closed = false
   #released = false
+  #hung = false
   #fencedAt = 0
   #awaitedReport: number | undefined
   #wakers = new Set<(trouble: typeof TROUBLE) => void>()
@@ -171,10 +172,13 @@ export class Session {
   async release(): Promise<void> {
     const { wire, recycle } = this.machine
     if (!recycle) return this.stop()
+    // A fault leaves the agent running, and a rewind undoes whatever it has damaged.
+    const faulted = this.#fatal && this.#unexpectedFault() && !this.#hung
+    const sound = (): boolean => (!this.#fatal || Boolean(faulted)) && !this.#disconnected && !this.#closed
     // Bytes that were still on their way would reach the next scenario's guest.
-    for (let tries = 0; this.usable && !wire.drained && tries < DRAIN_TRIES; tries++)
+    for (let tries = 0; sound() && !wire.drained && tries < DRAIN_TRIES; tries++)
       await within(DRAIN_MS, this.agent.request('F'))
-    if (!this.usable || !wire.drained) return this.stop()
+    if (!sound() || !wire.drained) return this.stop()
     this.#released = true
     this.#close()
     recycle()
@@ -250,6 +254,7 @@ export class Session {
   }
 
   async #timedOut(what: string, seconds: number): Promise<KmodrigError> {
+    this.#hung = true
     const { log, console } = this.witnesses
     await within(REPORT_MS, this.machine.qemu.serial.fetch())
     this.witnesses.readConsole()

@@ -1,0 +1,70 @@
+import type { LimitFunction } from 'p-limit'
+import { fetchCounters, type Counters } from '../coverage/counters.js'
+import type { Guest } from '../guest/guest.js'
+import { displayPath } from '../host/paths.js'
+import type { Build } from '../kbuild/types.js'
+import type { Kernel } from '../kernel/kernel.js'
+import { launch, type LaunchOptions } from '../scenario/boot.js'
+import { freshDirectory } from '../scenario/evidence.js'
+import { executeScenario, type Body, type Scenario } from '../scenario/execute.js'
+import type { ScenarioResult } from '../scenario/result.js'
+import type { RunOptions } from '../scenario/run-options.js'
+import type { Settings } from '../settings/settings.js'
+import { watchingMemory } from './needs.js'
+
+export interface GuestsOptions extends RunOptions, LaunchOptions {
+  /** Bounds the guests that run at a time. */
+  limit: LimitFunction
+  onCounters?: (counters: Counters) => void
+}
+
+/** The pristine guests of one check on one kernel. */
+export class Guests {
+  constructor(
+    readonly kernel: Kernel,
+    private readonly options: GuestsOptions,
+    /** What reports name as the place of the check. */
+    private readonly place: Pick<Scenario, 'file' | 'line' | 'settings'>,
+  ) {}
+
+  /** Runs a body as a scenario, with memory watched. The caller holds the limit. */
+  readonly fork = async (title: string, body: Body): Promise<ScenarioResult> => {
+    const { counters, ...result } = await executeScenario({ ...this.place, title }, body, {
+      ...this.options,
+      adapt: watchingMemory,
+    })
+    if (counters) this.options.onCounters?.(counters)
+    return result
+  }
+
+  /** Lends a guest to work that judges it by itself, and keeps nothing of it. */
+  attempt<T>(settings: Settings, work: (vm: Guest) => Promise<T>): Promise<T> {
+    const { limit, coverage, onCounters } = this.options
+    return limit(async () => {
+      let build: Build | undefined
+      const vm = await launch(this.kernel, settings, {
+        ...this.options,
+        isolated: true,
+        onBuild: (made) => (build = made),
+      })
+      try {
+        const result = await work(vm)
+        if (coverage && build && vm.session.usable) await fetchCounters(vm, build).then(onCounters, () => {})
+        return result
+      } finally {
+        await vm.session.release()
+      }
+    })
+  }
+
+  /** An empty directory among the results. */
+  directoryFor(title: string, cause: string): string {
+    const { kernel, options, place } = this
+    return freshDirectory(options.results, title, [
+      displayPath(place.file),
+      cause,
+      kernel.name,
+      kernel.arch.name,
+    ])
+  }
+}

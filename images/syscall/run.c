@@ -1,0 +1,233 @@
+// SPDX-License-Identifier: MIT
+/* The task that makes the calls. */
+#include <errno.h>
+#include <fcntl.h>
+#include <sched.h>
+#include <signal.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/syscall.h>
+#include <sys/wait.h>
+#include <time.h>
+#include <unistd.h>
+
+#include "syscall.h"
+
+/* No call is made to fail more often than this. */
+#define MOST_FAILURES 48
+
+static bool alone = true;
+
+static int64_t do_rmmod(const struct step *step)
+{
+	return syscall(SYS_delete_module, step->name, O_NONBLOCK);
+}
+
+static int64_t do_sleep(const struct step *step)
+{
+	struct timespec left = { step->amount.value / 1000, step->amount.value % 1000 * 1000000 };
+
+	while (nanosleep(&left, &left) && errno == EINTR)
+		self->calls++;
+	return 0;
+}
+
+const struct verb verbs[] = {
+	{ "open", NAME, do_open },
+	{ "file", AMOUNT, do_file },
+	{ "close", NO_OPERAND, do_close },
+	{ "read", AMOUNT, do_read },
+	{ "write", CONTENT, do_write },
+	{ "keep", NO_OPERAND, do_keep },
+	{ "seek", AMOUNT, do_seek },
+	{ "poll", NO_OPERAND, do_poll },
+	{ "ioctl", AMOUNT, do_ioctl },
+	{ "mmap", AMOUNT, do_mmap },
+	{ "touch", NO_OPERAND, do_touch },
+	{ "munmap", NO_OPERAND, do_munmap },
+	{ "interface", NAME, do_interface },
+	{ "up", NO_OPERAND, do_up },
+	{ "down", NO_OPERAND, do_down },
+	{ "mtu", AMOUNT, do_mtu },
+	{ "send", AMOUNT, do_send },
+	{ "ethtool", AMOUNT, do_ethtool },
+	{ "rmmod", NAME, do_rmmod },
+	{ "sleep", AMOUNT, do_sleep },
+	{ "repeat", AMOUNT, NULL },
+	{ "together", AMOUNT, NULL },
+	{ "failing", NO_OPERAND, NULL },
+	{}
+};
+
+static int64_t call(const struct step *step)
+{
+	self->step = step;
+	self->calls++;
+	shown[0] = '\0';
+	return step->verb->call(step);
+}
+
+/* A call may block for as long as it likes, but not on a mutex that nobody is left to unlock. */
+static void check_for_held_mutex(const struct step *step)
+{
+	for (int round = 0; round < 2; round++) {
+		self->patient = round > 0;
+		if (!mutexes_start() || call(step) >= 0 || !mutex_interrupted()) {
+			self->patient = false;
+			return;
+		}
+	}
+	report(step, "waits for a mutex that was left locked");
+	fputs(self->stack, stdout);
+	exit(FOUND);
+}
+
+static void run_step(const struct step *step)
+{
+	int64_t result = call(step);
+	int error = errno;
+
+	if (!quiet && result < 0 && strerrorname_np(error))
+		printf("%s: %s\n", step->text, strerrorname_np(error));
+	else if (!quiet && result < 0)
+		printf("%s: errno %d\n", step->text, error);
+	else if (!quiet)
+		printf("%s: %lld%s\n", step->text, (long long)result, shown);
+	/* A driver's -ERESTARTSYS arrives as EINTR too. */
+	if (result < 0 && error == EINTR && alone)
+		check_for_held_mutex(step);
+}
+
+static void set_injector(const char *name, const char *value)
+{
+	char path[80];
+	int fd;
+
+	snprintf(path, sizeof(path), "/sys/kernel/debug/%s", name);
+	fd = open(path, O_WRONLY);
+	if (fd >= 0 && write(fd, value, 1) == 1)
+		close(fd);
+}
+
+/* Makes the step's first allocation or user copy fail, then its second, and so on until it has no more. */
+static void run_failing(const struct step *step)
+{
+	static int nth = -1;
+
+	if (nth < 0) {
+		nth = open("/proc/thread-self/fail-nth", O_RDWR);
+		if (nth < 0) {
+			fputs("syscall: 'failing' needs a kernel with fault injection\n", stderr);
+			exit(BAD_USAGE);
+		}
+		set_injector("failslab/ignore-gfp-wait", "N");
+		set_injector("failslab/verbose", "0");
+		set_injector("fail_page_alloc/ignore-gfp-wait", "N");
+		set_injector("fail_page_alloc/min-order", "0");
+		set_injector("fail_page_alloc/verbose", "0");
+		set_injector("fail_usercopy/verbose", "0");
+	}
+	for (int count = 1; count <= MOST_FAILURES; count++) {
+		int before = files_open();
+		char left[16] = "";
+		bool spent;
+
+		dprintf(nth, "%d", count);
+		call(step);
+		/* Reading the count is a user copy too, and so is clearing it. Either may be the one that fails. */
+		spent = pread(nth, left, sizeof(left) - 1, 0) > 0 && left[0] == '0';
+		if (!spent) {
+			dprintf(nth, "0");
+			return;
+		}
+		files_close_from(before);
+	}
+}
+
+static void pin_to(int cpu)
+{
+	cpu_set_t set;
+
+	CPU_ZERO(&set);
+	CPU_SET(cpu, &set);
+	sched_setaffinity(0, sizeof(set), &set);
+}
+
+static void run_steps(const struct step *steps, int count);
+
+static void run_rounds(const struct step *steps, int count, int64_t rounds)
+{
+	int before = files_open();
+
+	while (rounds-- > 0) {
+		run_steps(steps, count);
+		files_close_from(before);
+	}
+}
+
+static void run_together(const struct step *steps, int count, int64_t rounds)
+{
+	pid_t other;
+	int status;
+
+	if (!alone) {
+		run_rounds(steps, count, rounds);
+		return;
+	}
+	alone = false;
+	other = fork();
+	if (!other) {
+		self = &workers[1];
+		self->pid = getpid();
+		buffers_map();
+	}
+	pin_to(!other);
+	while (other > 0 && !workers[1].pid)
+		self->calls++;
+	run_rounds(steps, count, rounds);
+	if (!other)
+		exit(0);
+	while (waitpid(other, &status, 0) < 0 && errno == EINTR)
+		self->calls++;
+	workers[1].pid = 0;
+	if (other > 0 && WIFEXITED(status) && WEXITSTATUS(status))
+		exit(WEXITSTATUS(status));
+}
+
+static void run_steps(const struct step *steps, int count)
+{
+	for (const struct step *step = steps; count--; step++) {
+		const char *verb = step->verb->name;
+
+		if (!strcmp(verb, "repeat"))
+			return run_rounds(step + 1, count, step->amount.value);
+		if (!strcmp(verb, "together"))
+			return run_together(step + 1, count, step->amount.value);
+		if (!step->verb->call)
+			continue;
+		if (step > steps && !strcmp(step[-1].verb->name, "failing"))
+			run_failing(step);
+		else
+			run_step(step);
+	}
+}
+
+static void ignore(int number)
+{
+}
+
+void run_worker(const struct step *steps, int count)
+{
+	/* With no SA_RESTART, a signal ends a call that blocks. One that a driver sends ends nothing else. */
+	struct sigaction action = { .sa_handler = ignore };
+
+	for (int number = 1; number < NSIG; number++)
+		if (number != SIGSEGV && number != SIGBUS && number != SIGCHLD)
+			sigaction(number, &action, NULL);
+	buffers_map();
+	run_steps(steps, count);
+	self->step = NULL;
+	files_close_from(0);
+	exit(0);
+}

@@ -1,0 +1,41 @@
+// "survives being used": what a single call does wrong.
+import t from 'tap'
+import { assertFindings } from '../support/notes.js'
+
+t.test("an overrun of the user's buffer, uninitialised memory and a leak, all at once", (t) =>
+  assertFindings(t, {
+    overrun: {
+      message: /writes past the end of the user's buffer/,
+      line: 'overrun',
+      steps: /^% syscall -q 'open \/dev\/notes r' 'read 1'$/,
+    },
+    uninitialised: {
+      message: /uninitialised or freed, from byte 8 on/,
+      line: 'uninitialised',
+      steps: /^% syscall -q 'open \/dev\/notes rw' 'ioctl 0x80104e02 buffer'$/,
+    },
+    leak: {
+      message: /48 bytes from kzalloc\(\)/,
+      kind: 'leak',
+      line: 'leak',
+      steps: /^% syscall -q 'open \/dev\/notes w' 'write 16 null'$/,
+    },
+  }),
+)
+
+t.test('a count that is too high, a user pointer, and an index that only a sequence reaches', (t) =>
+  assertFindings(t, {
+    count: { message: /returns 8, which is more than was asked for/, line: 'count', steps: /'read 1'$/ },
+    pointer: {
+      message: /use copy_from_user/,
+      fault: 'oops',
+      line: 'pointer',
+      steps: /^% syscall -q 'open \/dev\/notes w' 'write 1'$/,
+    },
+    index: {
+      message: /page fault for address: ffff/,
+      fault: 'oops',
+      steps: /^% syscall -q 'open [^']+' 'ioctl 0x40044e01 \S+0x80000000' '[^']+'$/,
+    },
+  }),
+)

@@ -1,0 +1,23 @@
+// "survives being used" on the debug kernel.
+import t from 'tap'
+import { assertFindings } from '../support/notes.js'
+
+t.test('a failed allocation in a handler, and a use after free', (t) =>
+  assertFindings(
+    t,
+    {
+      unchecked: {
+        message: /null-ptr-deref/,
+        fault: 'kasan',
+        line: 'unchecked',
+        steps: /^% syscall -q 'open [^']+' failing 'write [^']+'$/,
+      },
+      dangling: {
+        message: /use-after-free|double-free/,
+        fault: 'kasan',
+        steps: /'write [^']+' 'ioctl 0x4e03 \w+'/,
+      },
+    },
+    ['--kernel', '6.12-debug'],
+  ),
+)

@@ -1,0 +1,73 @@
+// "survives being used": what is found to use, what is left alone, and what is said not to have been reached.
+import t from 'tap'
+import { checkIn, fixture } from '../support/check.js'
+import { kmodrig, project, sample } from '../support/cli.js'
+import { marked } from '../support/faults.js'
+
+const varied = fixture('varied.c')
+const titles = ({ subtests }, outcome) =>
+  subtests.filter((each) => each.outcome === outcome).map(({ title }) => title)
+
+t.test(
+  'all that a module made is used and nothing else, and a stream or a read that blocks is no finding',
+  async (t) => {
+    const { exitCode, use, all } = await checkIn(project(t), varied)
+    t.equal(exitCode, 0, 'exit status', { all })
+    t.same(titles(use, 'pass').sort(), [
+      '/dev/varied-node',
+      '/proc/sys/varied/number',
+      '/proc/varied',
+      '/sys/kernel/debug/varied',
+      '/sys/kernel/value',
+      '/sys/module/varied/parameters/format',
+      'varied0',
+    ])
+    t.same(
+      use.subtests
+        .filter(({ outcome }) => outcome === 'skip')
+        .map(({ title, message }) => `${title}: ${message}`),
+      [
+        'driver platform/varied: it bound no device, so its probe never ran',
+        'functions that never ran: never_probed',
+      ],
+    )
+  },
+)
+
+t.test('a bug behind each kind of target is found at its line, unless the target is skipped', async (t) => {
+  const kinds = ['major', 'sysfs', 'format', 'network']
+  const dir = project(t, { 'kmodrig.config.json': '{ "skip": ["^/proc/varied"] }' })
+  const { use, all } = await checkIn(
+    dir,
+    varied,
+    '-g',
+    'used',
+    '--param',
+    `warn=${kinds},proc`,
+    '--skip',
+    'debug',
+  )
+  t.same(
+    use.failures.map(({ line }) => line).sort(),
+    kinds.map((kind) => marked(varied, kind).line).sort(),
+    'lines',
+    { all },
+  )
+  t.match(
+    use.subtests.filter(({ message }) => /--skip/.test(message)),
+    { length: 2, 0: { title: '/proc/varied' } },
+  )
+  t.match(await kmodrig(dir, ['test', ...use.failures.map(({ repro }) => repro)]), {
+    stdout: /^# 0 passed, 4 failed/m,
+  })
+})
+
+t.test('the correct samples pass, and one that makes nothing is said not to have been used', async (t) => {
+  for (const name of ['pcd', 'notes']) {
+    const { exitCode, use, all } = await checkIn(project(t), sample(name))
+    t.equal(exitCode, 0, name, { all })
+    t.same([use.outcome, titles(use, 'skip')], ['pass', []], 'and every function ran')
+  }
+  const { use } = await checkIn(project(t), sample('unwind'))
+  t.match(use, { outcome: 'skip', skipReason: /made no device/ })
+})
