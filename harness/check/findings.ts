@@ -17,7 +17,7 @@ export async function describeLeaks(vm: Guest, leaked: Allocation[], cycles = 1)
     const frames = await framesOf(first, vm.modules)
     return atItsLine({
       kind: 'leak',
-      message: `leak: ${bytes} bytes from ${callee(first, frames)} were never freed (${counts})`,
+      message: `leak: ${bytes === 1 ? '1 byte' : `${bytes} bytes`} from ${callee(first, frames)} ${bytes === 1 ? 'was' : 'were'} never freed (${counts})`,
       frames,
       detail: first.direct ? undefined : ['Allocated within the kernel at:', ...stack].join('\n'),
     })

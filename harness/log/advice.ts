@@ -10,6 +10,8 @@ const HIGHEST_USER_ADDRESS = 2n ** 48n
 export function adviceFor(report: string): string | undefined {
   if (/^unable to execute userspace code|kernel execution of user memory at /m.test(report))
     return 'the kernel must not run code in user memory'
+  if (/^BUG .*: (?:Right |kmalloc )?Redzone overwritten/m.test(report))
+    return 'something wrote past the end of an allocation, and a debug kernel names the write'
   const address =
     /^(?:BUG: unable to handle page fault for address:|Unable to handle kernel (?:paging request|access to user memory outside uaccess routines) at virtual address|(?:Read|Write) of size \d+ at addr) ([0-9a-f]{16})\b/m.exec(
       report,

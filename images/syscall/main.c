@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* Makes raw system calls, one for each argument. docs/syscall.md describes them. */
+/* Makes raw system calls, one for each argument. docs/use.md describes them. */
 #include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -60,6 +60,7 @@ int main(int argc, char **argv)
 
 	setvbuf(stdout, NULL, _IOLBF, 0);
 	self = workers;
+	waits_start();
 	pid = fork();
 	if (pid < 0) {
 		perror("syscall");

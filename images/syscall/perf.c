@@ -1,7 +1,9 @@
 // SPDX-License-Identifier: MIT
 /* What perf events can tell of a call: where it touched a buffer, and whether it waited for a mutex. */
+#include <fcntl.h>
 #include <linux/perf_event.h>
 #include <stdio.h>
+#include <sys/file.h>
 #include <sys/ioctl.h>
 #include <sys/mman.h>
 #include <sys/syscall.h>
@@ -17,7 +19,7 @@ struct fault {
 };
 
 static struct perf_event_mmap_page *ring;
-static int waits = -1, interruptions = -1;
+static int begun = -1, ended = -1;
 
 static int open_event(struct perf_event_attr *event)
 {
@@ -70,7 +72,7 @@ void faults_print_stack(const char *address)
 
 static int count_event(const char *name, const char *filter)
 {
-	struct perf_event_attr event = { .type = PERF_TYPE_TRACEPOINT };
+	struct perf_event_attr event = { .type = PERF_TYPE_TRACEPOINT, .inherit = 1 };
 	char path[80];
 	FILE *id;
 	int fd;
@@ -81,28 +83,43 @@ static int count_event(const char *name, const char *filter)
 		return -1;
 	fd = fscanf(id, "%llu", &event.config) == 1 ? open_event(&event) : -1;
 	fclose(id);
-	return ioctl(fd, PERF_EVENT_IOC_SET_FILTER, filter) ? -1 : fd;
+	return filter && ioctl(fd, PERF_EVENT_IOC_SET_FILTER, filter) ? -1 : fd;
 }
 
-/* False on a kernel that cannot tell; the events came with Linux 5.19. */
-bool mutexes_start(void)
+/* The first user of a tracepoint patches the kernel, and the last waits for RCU. One task stays, to spare later runs both. */
+static void keep_events_open(void)
 {
-	if (waits < 0)
-		waits = count_event("contention_begin", "flags & 32"); /* LCB_F_MUTEX */
-	if (interruptions < 0)
-		interruptions = count_event("contention_end", "ret == -4"); /* EINTR */
-	return !ioctl(waits, PERF_EVENT_IOC_RESET, 0) && !ioctl(interruptions, PERF_EVENT_IOC_RESET, 0);
+	int lock = open("/proc/self/exe", O_RDONLY);
+
+	if (!flock(lock, LOCK_EX | LOCK_NB) && !fork()) {
+		if (!daemon(0, 0))
+			pause();
+		_exit(0);
+	}
+	close(lock);
 }
 
-static bool happened(int event)
+/* Counts for this task and those that it starts. The events came with Linux 5.19; without them, the counts stay 0. */
+void waits_start(void)
+{
+	begun = count_event("contention_begin", "flags & 32"); /* LCB_F_MUTEX */
+	ended = count_event("contention_end", NULL);
+	keep_events_open();
+}
+
+static uint64_t count_of(int event)
 {
 	uint64_t count;
 
-	return read(event, &count, sizeof(count)) == sizeof(count) && count > 0;
+	return read(event, &count, sizeof(count)) == sizeof(count) ? count : 0;
 }
 
-/* Whether a signal has ended a wait for a mutex since mutexes_start(). */
-bool mutex_interrupted(void)
+uint64_t mutex_waits_begun(void)
 {
-	return happened(waits) && happened(interruptions);
+	return count_of(begun);
+}
+
+uint64_t lock_waits_ended(void)
+{
+	return count_of(ended);
 }

@@ -17,8 +17,6 @@
 /* No call is made to fail more often than this. */
 #define MOST_FAILURES 48
 
-static bool alone = true;
-
 static int64_t do_rmmod(const struct step *step)
 {
 	return syscall(SYS_delete_module, step->name, O_NONBLOCK);
@@ -60,27 +58,31 @@ const struct verb verbs[] = {
 	{}
 };
 
-static int64_t call(const struct step *step)
-{
-	self->step = step;
-	self->calls++;
-	shown[0] = '\0';
-	return step->verb->call(step);
-}
-
-/* A call may block for as long as it likes, but not on a mutex that nobody is left to unlock. */
+/*
+ * A call may block for as long as it likes, but not on a mutex that nobody is left to unlock.
+ * Its result does not tell: woken by the signal, a task gets a mutex that it holds already.
+ */
 static void check_for_held_mutex(const struct step *step)
 {
-	for (int round = 0; round < 2; round++) {
-		self->patient = round > 0;
-		if (!mutexes_start() || call(step) >= 0 || !mutex_interrupted()) {
-			self->patient = false;
-			return;
-		}
-	}
+	self->suspected = false;
+	if (lock_waits_ended() == self->ended)
+		return;
 	report(step, "waits for a mutex that was left locked");
 	fputs(self->stack, stdout);
 	exit(FOUND);
+}
+
+static int64_t call(const struct step *step)
+{
+	int64_t result;
+
+	self->step = step;
+	self->calls++;
+	shown[0] = '\0';
+	result = step->verb->call(step);
+	if (self->suspected)
+		check_for_held_mutex(step);
+	return result;
 }
 
 static void run_step(const struct step *step)
@@ -94,9 +96,6 @@ static void run_step(const struct step *step)
 		printf("%s: errno %d\n", step->text, error);
 	else if (!quiet)
 		printf("%s: %lld%s\n", step->text, (long long)result, shown);
-	/* A driver's -ERESTARTSYS arrives as EINTR too. */
-	if (result < 0 && error == EINTR && alone)
-		check_for_held_mutex(step);
 }
 
 static void set_injector(const char *name, const char *value)
@@ -171,11 +170,10 @@ static void run_together(const struct step *steps, int count, int64_t rounds)
 	pid_t other;
 	int status;
 
-	if (!alone) {
+	if (workers[1].pid) {
 		run_rounds(steps, count, rounds);
 		return;
 	}
-	alone = false;
 	other = fork();
 	if (!other) {
 		self = &workers[1];

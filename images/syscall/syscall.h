@@ -61,9 +61,9 @@ struct worker {
 	/* Goes up with every call. */
 	volatile unsigned long calls;
 	const struct step *volatile step;
-	/* Asks for a long wait before a blocked call is interrupted. */
-	volatile bool patient;
-	/* Its kernel stack when it was interrupted after such a wait. */
+	/* The call has met a mutex, and slept for long. With it, lock_waits_ended() and its kernel stack before the signal. */
+	volatile bool suspected;
+	uint64_t ended;
 	char stack[4096];
 };
 
@@ -109,7 +109,8 @@ int64_t do_mtu(const struct step *step), do_send(const struct step *step), do_et
 void faults_start(void);
 void faults_forget(void);
 void faults_print_stack(const char *address);
-bool mutexes_start(void);
-bool mutex_interrupted(void);
+void waits_start(void);
+uint64_t mutex_waits_begun(void);
+uint64_t lock_waits_ended(void);
 
 #endif

@@ -19,6 +19,8 @@ struct sighting {
 	unsigned long calls;
 	/* Looks since the last call began, and those in a row that found it in interruptible sleep. */
 	int looks, asleep;
+	/* mutex_waits_begun() at the last look, and at the last one before this call. */
+	uint64_t waits, earlier_waits;
 };
 
 static void read_proc(pid_t pid, const char *name, char *text, size_t size)
@@ -47,12 +49,16 @@ static char state_of(pid_t pid)
 static bool look(struct worker *worker, struct sighting *seen, int patience)
 {
 	int limit = patience * LOOKS_PER_SECOND;
+	uint64_t waits = mutex_waits_begun();
+	bool at_mutex;
 	char state;
 
 	if (!worker->pid || worker->calls != seen->calls) {
-		*seen = (struct sighting){ worker->calls };
+		*seen = (struct sighting){ .calls = worker->calls, .waits = waits, .earlier_waits = seen->waits };
 		return false;
 	}
+	seen->waits = waits;
+	at_mutex = waits > seen->earlier_waits && !workers[1].pid;
 	state = state_of(worker->pid);
 	if (state == 'Z')
 		return false;
@@ -66,9 +72,12 @@ static bool look(struct worker *worker, struct sighting *seen, int patience)
 	}
 	if (seen->looks == limit / 2) {
 		kill(worker->pid, SIGKILL);
-	} else if (worker->patient ? seen->looks == limit / 4 : seen->asleep >= LOOKS_ASLEEP || seen->looks == limit / 4) {
-		if (worker->patient)
+	} else if (seen->looks == limit / 4 || (seen->asleep >= LOOKS_ASLEEP && !at_mutex)) {
+		if (at_mutex && seen->asleep >= limit / 8) {
 			read_proc(worker->pid, "stack", worker->stack, sizeof(worker->stack));
+			worker->ended = lock_waits_ended();
+			worker->suspected = true;
+		}
 		kill(worker->pid, SIGUSR1);
 	}
 	return false;

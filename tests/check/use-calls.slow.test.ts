@@ -1,5 +1,8 @@
 // "survives being used": what a single call does wrong.
 import t from 'tap'
+import { checkIn, fixture } from '../support/check.js'
+import { project } from '../support/cli.js'
+import { marked } from '../support/faults.js'
 import { assertFindings } from '../support/notes.js'
 
 t.test("an overrun of the user's buffer, uninitialised memory and a leak, all at once", (t) =>
@@ -39,3 +42,16 @@ t.test('a count that is too high, a user pointer, and an index that only a seque
     },
   }),
 )
+
+t.test('an index one past a table, whose size only the code tells', async (t) => {
+  const slots = fixture('slots.c')
+  const { use } = await checkIn(project(t), slots, '--grep', 'being used')
+  t.match(use.failures, {
+    length: 1,
+    0: {
+      message: /wrote past the end/,
+      line: marked(slots, 'table').line,
+      detail: /'ioctl 0x40085381 all=24'/,
+    },
+  })
+})

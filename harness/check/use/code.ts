@@ -10,6 +10,8 @@ export interface Hints {
   commands: number[]
   /** Numbers that it compares something with, and that could be the size of a buffer. */
   sizes: number[]
+  /** Small numbers that its ioctl handlers compare something with: the ends of tables. */
+  bounds: number[]
   /** Strings that could be commands or keywords. */
   words: string[]
 }
@@ -34,8 +36,11 @@ export async function readHints(modules: BuiltModule[], arch: Arch): Promise<Hin
   )
   const routines = parseListing(listings.join('\n'))
   const compared = [...routines.values()].flatMap((routine) => routine.compared)
+  const { near } = findHandlers(routines)
+  const inHandlers = near.length > 0 ? near.flatMap((routine) => routine.compared) : compared
   return {
     commands: findCommands(routines),
+    bounds: distinct(inHandlers.filter((number) => number >= 2 && number <= 4096)),
     sizes: distinct(compared.filter((number) => number >= 8 && number <= 2 ** 16)).sort((a, b) => a - b),
     words: distinct(modules.flatMap(wordsOf)),
   }
@@ -92,10 +97,7 @@ export function findCommands(routines: Map<string, Routine>): number[] {
     number >>> 30 !== 0 && size(number) > 0 && size(number) <= 8192 && (typed(number) || size(number) <= 64)
   const bare = (number: number): boolean => number < 2 ** 16 && typed(number)
 
-  const handlers = [...routines].filter(([name]) => HANDLER.test(name)).map(([, routine]) => routine)
-  const below = (from: Routine[]): Routine[] =>
-    from.flatMap(({ calls }) => calls.flatMap((name) => routines.get(name) ?? []))
-  const near = [...handlers, ...below(handlers), ...below(below(handlers))]
+  const { handlers, near } = findHandlers(routines)
   const all = [...routines.values()]
   return distinct([
     ...handlers.flatMap(({ compared }) => compared.filter((number) => sized(number) || bare(number))),
@@ -108,6 +110,14 @@ export function findCommands(routines: Map<string, Routine>): number[] {
     ...(handlers.length > 0 ? [0, 1] : []),
     ...handlers.flatMap(({ secondArgument }) => secondArgument.filter((number) => number < 256)),
   ])
+}
+
+/** The ioctl handlers, and with them what they call, two deep. */
+function findHandlers(routines: Map<string, Routine>): { handlers: Routine[]; near: Routine[] } {
+  const handlers = [...routines].filter(([name]) => HANDLER.test(name)).map(([, routine]) => routine)
+  const below = (from: Routine[]): Routine[] =>
+    from.flatMap(({ calls }) => calls.flatMap((name) => routines.get(name) ?? []))
+  return { handlers, near: [...handlers, ...below(handlers), ...below(below(handlers))] }
 }
 
 function wordsOf({ path }: BuiltModule): string[] {

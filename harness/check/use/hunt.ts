@@ -30,6 +30,7 @@ export interface HuntOutcome {
 }
 
 const MOST_FINDINGS = 12
+const MEND_FIRST = 'mend what has been found first'
 const CONFIRMATIONS = 3
 // Seconds. Enough to tell a task that is known to get stuck; the confirmation waits in full.
 const SHORT_PATIENCE = 1
@@ -39,7 +40,7 @@ export async function hunt(plan: Sequence[], shared: Hunt): Promise<HuntOutcome>
   const outcome: HuntOutcome = { findings: [], untried: [] }
   for (let [left, rounds] = [plan, 0]; left.length > 0; rounds++) {
     if (rounds === MOST_FINDINGS || shared.late()) {
-      const why = shared.late() ? 'the time was up' : 'mend what has been found first'
+      const why = shared.late() ? 'the time was up' : MEND_FIRST
       outcome.untried.push([
         `the rest of ${[...new Set(left.map(({ target }) => target.path))].join(', ')}`,
         why,
@@ -55,6 +56,14 @@ export async function hunt(plan: Sequence[], shared: Hunt): Promise<HuntOutcome>
     const [symptom] = symptoms
     if (!symptom || symptom.kind === 'leak') break
 
+    const verb = repeatedVerb(symptom, left, outcome.findings)
+    if (verb) {
+      const { path } = left[symptom.at!]!.target
+      outcome.untried.push([`${path}: the other calls of ${verb}`, MEND_FIRST])
+      left = without(left, path, (step) => verbOf(step) === verb)
+      continue
+    }
+
     const finding = await pinDown(left, symptom, shared)
     const culprit = culpritOf(finding)
     if (symptom.kind === 'pinned' && (await holdsOnPurpose(finding, shared))) {
@@ -62,14 +71,23 @@ export async function hunt(plan: Sequence[], shared: Hunt): Promise<HuntOutcome>
         `${culprit.target.path}: ${culprit.step.family}`,
         'it makes something that keeps the module loaded',
       ])
+    } else if (symptom.kind === 'pinned' && finding.confirmed) {
+      // It shows at the end, so all else has been tried.
+      outcome.findings.push(finding)
+      outcome.untried.push([`${culprit.target.path}: leaks`, MEND_FIRST])
+      break
     } else if (finding.confirmed || symptom.kind === 'fault') outcome.findings.push(finding)
     else
       outcome.untried.push([
         `${culprit.target.path}: ${culprit.step.family}`,
         `once, and never again: ${symptom.failure.message}`,
       ])
+    const akin = ({ family, text }: Step): boolean =>
+      family === culprit.step.family || text === culprit.step.text
     left =
-      finding.confirmed || symptom.at === undefined ? without(left, culprit) : left.toSpliced(symptom.at, 1)
+      finding.confirmed || symptom.at === undefined
+        ? without(left, culprit.target.path, akin)
+        : left.toSpliced(symptom.at, 1)
   }
   return outcome
 }
@@ -130,12 +148,25 @@ function culpritOf({ sequences }: Finding): Culprit {
   }
 }
 
-/** The plan less a family of steps. A sequence that cannot do without them goes whole. */
-function without(plan: Sequence[], { target, step }: Culprit): Sequence[] {
-  const vital = ['open', 'interface', 'together', 'rmmod'].includes(verbOf(step))
+/** A cause that comes again is one that most reads or writes will meet. It would use up the rounds, and hide the others. */
+function repeatedVerb(symptom: Symptom, plan: Sequence[], findings: Finding[]): string | undefined {
+  const sequence = symptom.at === undefined ? undefined : plan[symptom.at]
+  return findings
+    .filter((finding) => finding.confirmed && finding.symptom.key === symptom.key)
+    .map((finding) => verbOf(culpritOf(finding).step))
+    .find(
+      (verb) =>
+        ['read', 'write', 'send'].includes(verb) && sequence?.steps.some((step) => verbOf(step) === verb),
+    )
+}
+
+/** The plan less some steps on one target. A sequence that cannot do without them goes whole. */
+function without(plan: Sequence[], path: string, unwanted: (step: Step) => boolean): Sequence[] {
   return plan.flatMap((sequence) => {
-    const steps = sequence.steps.filter((each) => each.family !== step.family && each.text !== step.text)
-    if (sequence.target.path !== target.path || steps.length === sequence.steps.length) return sequence
+    const dropped = sequence.target.path === path ? sequence.steps.filter(unwanted) : []
+    if (dropped.length === 0) return sequence
+    const steps = sequence.steps.filter((step) => !unwanted(step))
+    const vital = dropped.some((step) => ['open', 'interface', 'together', 'rmmod'].includes(verbOf(step)))
     return vital || steps.every(isScaffold) ? [] : { ...sequence, steps }
   })
 }

@@ -18,7 +18,7 @@ const VALUES = [
 const GUESSED_SIZE = 16
 
 /** One command with good, bad and odd arguments, and boundary values in each field of its buffer. */
-export function tryCommand(command: number, mostFields: number): Step[] {
+export function tryCommand(command: number, mostFields: number, bounds: number[]): Step[] {
   const size = command >>> 30 === 0 ? GUESSED_SIZE : (command >>> 16) & 0x3fff
   const readsBuffer = command >>> 30 !== 2 || size <= GUESSED_SIZE
   const fields = Array.from(
@@ -26,6 +26,8 @@ export function tryCommand(command: number, mostFields: number): Step[] {
     (_, index) => 4 * index,
   )
   const pointers = fields.filter((offset) => offset % 8 === 0 && offset + 8 <= size).slice(0, mostFields / 2)
+  // The highest value that a comparison lets through is its constant, or the one below.
+  const ends = [...new Set(bounds.flatMap((bound) => [bound - 1, bound]))].map(String)
   const args = [
     'buffer',
     ...['1', '16', 'pointer', ...EDGES].map((value) => `all=${value}`),
@@ -33,10 +35,14 @@ export function tryCommand(command: number, mostFields: number): Step[] {
     ...(fields.length > 1
       ? fields.flatMap((offset) => ['0', ...EDGES].map((value) => `all=1 ${offset}=${value}`))
       : []),
+    ...ends.map((value) => `all=${value}`),
+    ...(fields.length > 1
+      ? fields.slice(0, 2).flatMap((offset) => ends.map((value) => `all=1 ${offset}=${value}`))
+      : []),
     // A pointer with its length beside it.
     ...pointers.flatMap((offset) => ['1', '200', ...EDGES].map((value) => `all=${value} ${offset}=pointer`)),
     ...['null', 'kernel', 'partial', 'readonly'],
-    ...(command >>> 30 === 0 ? VALUES : []),
+    ...(command >>> 30 === 0 ? [...VALUES, ...ends] : []),
   ]
   return family(`ioctl ${hex(command)}`, ...args.map((arg) => `ioctl ${hex(command)} ${arg}`))
 }

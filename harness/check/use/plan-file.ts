@@ -153,7 +153,7 @@ export function planFile(target: Target, options: PlanOptions): Step[][] {
       ? [
           commands.flatMap((command) => [
             ...both,
-            ...tryCommand(command, limits.fields),
+            ...tryCommand(command, limits.fields, hints.bounds.slice(0, limits.sizes)),
             ...use,
             ...family('close', 'close'),
           ]),

@@ -100,9 +100,11 @@ async function readFinding(vm: Guest, output: string): Promise<Symptom> {
   const lines = output.split('\n').map((text) => ({ text }))
   const frames = await moduleFrames(lines, vm.session.symbols)
   const stuck = /^(waits|does)/.test(what)
+  const locking =
+    what.startsWith('does') && /\b(mutex_lock|down(_read|_write)?)\(/.test(frames[0]?.text ?? '')
   const failure = atItsLine({
     kind: 'misuse',
-    message: `\`${step}\` ${what}`,
+    message: `\`${step}\` ${what}${locking ? '; it waits for a lock, which an earlier step may have left held' : ''}`,
     frames,
     detail: stuck ? output.replace(/^.*\n/, '').trimEnd() : undefined,
   })
