@@ -7,6 +7,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/resource.h>
 #include <sys/syscall.h>
 #include <sys/wait.h>
 #include <time.h>
@@ -109,10 +110,18 @@ static void set_injector(const char *name, const char *value)
 		close(fd);
 }
 
+static long page_faults(void)
+{
+	struct rusage usage;
+
+	return getrusage(RUSAGE_THREAD, &usage) ? 0 : usage.ru_minflt;
+}
+
 /* Makes the step's first allocation or user copy fail, then its second, and so on until it has no more. */
 static void run_failing(const struct step *step)
 {
 	static int nth = -1;
+	bool repeating = false;
 
 	if (nth < 0) {
 		nth = open("/proc/thread-self/fail-nth", O_RDWR);
@@ -129,6 +138,7 @@ static void run_failing(const struct step *step)
 	}
 	for (int count = 1; count <= MOST_FAILURES; count++) {
 		int before = files_open();
+		long faults = page_faults();
 		char left[16] = "";
 		bool spent;
 
@@ -141,6 +151,9 @@ static void run_failing(const struct step *step)
 			return;
 		}
 		files_close_from(before);
+		/* A page fault of this program's own may have taken the failure that was meant for the call. */
+		repeating = !repeating && page_faults() != faults;
+		count -= repeating;
 	}
 }
 

@@ -129,7 +129,9 @@ export async function useModules(run: UseRun): Promise<Partial<ScenarioResult>> 
     return {
       outcome: 'skip',
       skipReason:
-        made.length > 0 ? 'all that it made is skipped' : 'it made no device, file or writable parameter',
+        passedOver.length > 0
+          ? 'all that it made is skipped'
+          : 'it made no device, file or writable parameter',
       subtests,
     }
   if (reported.length === 0) return { subtests }
