@@ -109,10 +109,10 @@ kmodrig_remember() {
 	while read -r _ where rest; do kmodrig_mounts="$kmodrig_mounts$where "; done </proc/mounts
 	while read -r name rest; do kmodrig_modules="$kmodrig_modules$name "; done </proc/modules
 	# In a file, as the scenario may end this shell.
-	echo "kmodrig_mounts='$kmodrig_mounts' kmodrig_modules='$kmodrig_modules'" >/run/kmodrig/remembered
+	echo "kmodrig_mounts='$kmodrig_mounts' kmodrig_modules='$kmodrig_modules'" "kmodrig_nodes='" /dev/* "'" >/run/kmodrig/remembered
 }
 
-# Lets go of what a scenario still holds: its jobs, its open files and its mounts.
+# Lets go of what a scenario still holds: its jobs, its open files, its mounts and its files in /dev.
 kmodrig_tidy() {
 	local rest where mounts=
 	. /run/kmodrig/remembered
@@ -125,6 +125,10 @@ kmodrig_tidy() {
 		case $kmodrig_mounts in *" $where "*) ;; *) mounts="$where $mounts" ;; esac
 	done </proc/mounts
 	for where in $mounts; do umount -d "$where"; done 2>/dev/null
+	# mknod makes these, and so does a redirection to a node that is not there. A device that is left shows in sysfs too.
+	for where in /dev/*; do
+		case $kmodrig_nodes in *" $where "*) ;; *) rm -rf "$where" ;; esac
+	done
 	return 0
 }
 

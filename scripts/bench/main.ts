@@ -58,7 +58,8 @@ const checks: Record<string, () => Promise<number>> = {
   stock: check(),
   ...(!flags.quick && { debug: check('6.12-debug') }),
 }
-await inTurn(1, checks)
+await checks.stock!()
+await checks.debug?.()
 const checked = await inTurn(3, checks)
 row('whole `kmodrig check` of pcd', checked.stock!, checked.baseline)
 if (!flags.quick) row('the same on the debug kernel', checked.debug!, checked.baseline)
@@ -96,7 +97,7 @@ if (!flags.quick) {
   row('memory of QEMU and harness, 1,000 scenarios', [thousand.mb], [hundred.mb], 'MB')
 
   await whole({ kernel: '6.12-debug' })
-  const debug = await inTurn(2, {
+  const debug = await inTurn(1, {
     newQemu: () => oneMore(100, { kernel: '6.12-debug', rewind: false }),
     rewound: () => oneMore(100, { kernel: '6.12-debug' }),
   })

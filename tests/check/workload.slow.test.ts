@@ -15,7 +15,7 @@ const byTitle = ({ results }) => Object.fromEntries(results.map((result) => [res
 
 t.test('leaks are found on a stock kernel, once what the scenario holds has been let go', async (t) => {
   const mounts =
-    '=== mounts\n@intree loop\n% modprobe loop; mkdir /m; mount -t tmpfs none /m; cd /m; sleep 1000 &\n...\n'
+    '=== mounts\n@intree loop\n% modprobe loop; mknod /dev/ours c 1 3; mkdir /m; mount -t tmpfs none /m; cd /m; sleep 1000 &\n...\n'
   const dir = project(t, {
     'a.klog': `@module ${sample('notes')}\n${scenario('none')}${scenario('leak')}${mounts}`,
   })
