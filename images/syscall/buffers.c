@@ -96,7 +96,7 @@ void check_initialised(const struct step *step, const char *buffer, size_t size)
 {
 	const char *found = memmem(buffer, size, poison, sizeof(poison));
 
-	if (!found)
+	if (!found || strstr(ignored, "gives"))
 		return;
 	report(step, "gives user space kernel memory that is uninitialised or freed, from byte %td on", found - buffer);
 	found_at(found);
@@ -107,17 +107,17 @@ void check_read(const struct step *step, const char *buffer, size_t asked, int64
 	if (step->place != GOOD || asked > ARENA)
 		return;
 	for (int i = 0; i < CANARY_BYTES; i++) {
-		if (tail[i] != CANARY) {
+		if (tail[i] != CANARY && !strstr(ignored, "writes")) {
 			report(step, "writes past the end of the user's buffer");
 			found_at(tail);
 		}
 	}
-	if (got > 0 && (size_t)got > asked) {
+	if (got > 0 && (size_t)got > asked && !strstr(ignored, "returns")) {
 		report(step, "returns %lld, which is more than was asked for", (long long)got);
 		found_at(buffer);
 	}
 	if (got > 0)
-		check_initialised(step, buffer, got);
+		check_initialised(step, buffer, (size_t)got < asked ? got : asked);
 }
 
 void show_bytes(const char *bytes, size_t size)

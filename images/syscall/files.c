@@ -103,7 +103,7 @@ int64_t do_read(const struct step *step)
 	buffers_watch();
 	got = step->has_at ? pread(fd, buffer, size, value_of(step->at)) : read(fd, buffer, size);
 	check_read(step, buffer, size, got);
-	if (got > 0 && step->place == GOOD && got <= ARENA) {
+	if (got > 0 && step->place == GOOD && got <= ARENA && (size_t)got <= size) {
 		if (!content_kept) {
 			content_size = got < (int64_t)sizeof(content) ? (size_t)got : sizeof(content);
 			memcpy(content, buffer, content_size);

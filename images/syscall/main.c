@@ -11,6 +11,7 @@
 #define DEFAULT_PATIENCE 8
 
 bool quiet, locating;
+const char *ignored = "";
 struct worker *workers, *self;
 
 /* The first line of a finding. harness/check/use/trial.ts reads it, and the stack below it. */
@@ -27,7 +28,7 @@ void report(const struct step *step, const char *format, ...)
 
 static int usage(void)
 {
-	fputs("usage: syscall [-q] [-w] [-t SECONDS] STEP...\n"
+	fputs("usage: syscall [-q] [-w] [-i WORDS] [-t SECONDS] STEP...\n"
 	      "as in: syscall 'open /dev/zero r' 'read 4'\n", stderr);
 	return BAD_USAGE;
 }
@@ -38,11 +39,13 @@ int main(int argc, char **argv)
 	struct step *steps;
 	pid_t pid;
 
-	while ((option = getopt(argc, argv, "+qwt:")) != -1) {
+	while ((option = getopt(argc, argv, "+qwi:t:")) != -1) {
 		if (option == 'q')
 			quiet = true;
 		else if (option == 'w')
 			locating = true;
+		else if (option == 'i')
+			ignored = optarg;
 		else if (option != 't' || (patience = atoi(optarg)) <= 0)
 			return usage();
 	}

@@ -12,6 +12,7 @@
 #include "syscall.h"
 
 #define RING_PAGES 64
+#define MOST_INHERITED 256
 
 struct fault {
 	struct perf_event_header header;
@@ -92,6 +93,10 @@ static void keep_events_open(void)
 	int lock = open("/proc/self/exe", O_RDONLY);
 
 	if (!flock(lock, LOCK_EX | LOCK_NB) && !fork()) {
+		/* It must not hold a device that the shell had open. */
+		for (int fd = 3; fd < MOST_INHERITED; fd++)
+			if (fd != lock && fd != begun && fd != ended)
+				close(fd);
 		if (!daemon(0, 0))
 			pause();
 		_exit(0);

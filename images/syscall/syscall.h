@@ -69,6 +69,8 @@ struct worker {
 
 /* main.c */
 extern bool quiet, locating;
+/* The first words of the findings in a buffer that are not to be reported. */
+extern const char *ignored;
 extern struct worker *workers, *self;
 void report(const struct step *step, const char *format, ...) __attribute__((format(printf, 2, 3)));
 

@@ -36,7 +36,12 @@ const CONFIRMATIONS = 3
 const SHORT_PATIENCE = 1
 
 /** Runs a plan. After each finding, it runs the plan again without the steps that led to it, until it comes through. */
-export async function hunt(plan: Sequence[], shared: Hunt): Promise<HuntOutcome> {
+export async function hunt(plan: Sequence[], given: Hunt): Promise<HuntOutcome> {
+  const ignored: string[] = []
+  const shared: Hunt = {
+    ...given,
+    trial: (sequences, options) => given.trial(sequences, { ...options, ignored }),
+  }
   const outcome: HuntOutcome = { findings: [], untried: [] }
   for (let [left, rounds] = [plan, 0]; left.length > 0; rounds++) {
     if (rounds === MOST_FINDINGS || shared.late()) {
@@ -59,8 +64,13 @@ export async function hunt(plan: Sequence[], shared: Hunt): Promise<HuntOutcome>
     const verb = repeatedVerb(symptom, left, outcome.findings)
     if (verb) {
       const { path } = left[symptom.at!]!.target
-      outcome.untried.push([`${path}: the other calls of ${verb}`, MEND_FIRST])
-      left = without(left, path, (step) => verbOf(step) === verb)
+      outcome.untried.push([
+        `${path}: ${symptom.word ? 'more findings of one kind in' : 'the other calls of'} ${verb}`,
+        MEND_FIRST,
+      ])
+      // Where the calls do no damage, they can go on.
+      if (symptom.word) ignored.push(symptom.word)
+      else left = without(left, path, (step) => verbOf(step) === verb)
       continue
     }
 

@@ -23,6 +23,8 @@ export interface Symptom {
   at?: number
   /** The step that was running, where that is known. */
   step?: string
+  /** Of a finding in a call, its first word. */
+  word?: string
   /** Of a module that will not unload. */
   references?: number
   /** Writes the guest's log and console into a directory. */
@@ -40,6 +42,8 @@ export interface TrialOptions extends Subject {
   patience?: number
   /** Find the line of what a call did to its buffer, which is slower. */
   locating?: boolean
+  /** The first words of the findings in calls that are known already. */
+  ignored?: string[]
   reach?: Reach
   onSequence?: () => void
 }
@@ -56,8 +60,13 @@ export async function runTrial(vm: Guest, sequences: Sequence[], options: TrialO
 }
 
 async function findSymptoms(vm: Guest, sequences: Sequence[], options: TrialOptions): Promise<Symptom[]> {
-  const { patience, locating, reach } = options
-  const flags = ['-q', ...(locating ? ['-w'] : []), ...(patience ? ['-t', patience] : [])].join(' ')
+  const { patience, locating, ignored = [], reach } = options
+  const flags = [
+    '-q',
+    ...(locating ? ['-w'] : []),
+    ...(ignored.length > 0 ? ['-i', ignored.join()] : []),
+    ...(patience ? ['-t', patience] : []),
+  ].join(' ')
   let at: number | undefined
   vm.session.watchesConsole = false
   try {
@@ -110,7 +119,7 @@ async function readFinding(vm: Guest, output: string): Promise<Symptom> {
   })
   // Without the line, which only some trials look for.
   const key = stuck ? `stuck ${placeOf(failure)}` : `${step!.split(' ')[0]} ${what.replace(/\d+/g, '')}`
-  return { failure, kind: stuck ? 'stuck' : 'call', key, step }
+  return { failure, kind: stuck ? 'stuck' : 'call', key, step, word: stuck ? undefined : what.split(' ')[0] }
 }
 
 async function unload(vm: Guest, subject: Subject): Promise<Symptom | undefined> {

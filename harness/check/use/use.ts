@@ -121,7 +121,8 @@ export async function useModules(run: UseRun): Promise<Partial<ScenarioResult>> 
       : [skipped('leaks', whyNoLeakCheck(kernel) ?? 'it has to unload cleanly first')]),
     ...unbound.map((driver) => skipped(`driver ${driver}`, 'it bound no device, so its probe never ran')),
     ...(reach.excuse ? [skipped('which functions ran', reach.excuse)] : []),
-    ...(reach.missed.length > 0
+    // A guest that ends in a finding has not been asked what ran.
+    ...(reach.missed.length > 0 && findings.length === 0
       ? [skipped('functions that never ran', [...new Set(reach.missed)].join(', '))]
       : []),
   ]
