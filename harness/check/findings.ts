@@ -45,7 +45,8 @@ export function atItsLine(failure: Failure): Failure {
 /** A build failure points at the compiler's first error. */
 export function atCompilerError(failure: Failure): Failure {
   const [, file, line] = /^(\/.+?):(\d+):(?:\d+:)? (?:fatal )?error: /m.exec(failure.detail ?? '') ?? []
-  return file ? { ...failure, file, line: Number(line) } : failure
+  const message = failure.message.replace(/^.* (?=does not build)/, 'the module ')
+  return file ? { ...failure, message, file, line: Number(line) } : failure
 }
 
 async function describeLeftovers(vm: Guest, names: string[], held: Allocation[]): Promise<Failure> {

@@ -29,7 +29,10 @@ t.test('a load that fails shows its errno and its log', async (t) => {
 t.test('a module that does not build is said not to build, at its first error', async (t) => {
   const dir = project(t, { 'm.c': '\nbroken\n', 'empty/Kbuild': '' })
   const terminal = async (module) => (await kmodrig(dir, ['check', module, '--reporter', 'terminal'])).stdout
-  t.match(await terminal('m.c'), /^✗ m\.c: builds [^]*has to build first[^]*^ +m\.c:2: m\.c does not build/m)
+  t.match(
+    await terminal('m.c'),
+    /^✗ m\.c: builds [^]*has to build first[^]*^ +m\.c:2: the module does not build/m,
+  )
   t.notMatch(await terminal('empty'), /loads and unloads|empty: .*empty/)
 })
 

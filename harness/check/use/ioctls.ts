@@ -52,3 +52,9 @@ export function callPlainly(command: number): Step[] {
   const args = command >>> 30 === 0 ? ['1', 'buffer'] : ['buffer', 'all=1']
   return family(`ioctl ${hex(command)}`, ...args.map((arg) => `ioctl ${hex(command)} ${arg}`))
 }
+
+/** A command with each value at a limit, to be followed by other calls: it may only store the value. */
+export function callAtEdges(command: number): Step[] {
+  const args = EDGES.toReversed().map((value) => (command >>> 30 === 0 ? value : `all=${value}`))
+  return family(`ioctl ${hex(command)}`, ...args.map((arg) => `ioctl ${hex(command)} ${arg}`))
+}

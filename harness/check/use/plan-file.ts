@@ -1,4 +1,4 @@
-import { callPlainly, tryCommand } from './ioctls.js'
+import { callAtEdges, callPlainly, tryCommand } from './ioctls.js'
 import { family, opening, quoted, widestMode, type Step } from './steps.js'
 import type { Target } from './targets.js'
 import { limitsOf, NUMBERS, TEXTS, type PlanOptions } from './values.js'
@@ -157,6 +157,9 @@ export function planFile(target: Target, options: PlanOptions): Step[][] {
             ...use,
             ...family('close', 'close'),
           ]),
+          paired
+            .flatMap(callAtEdges)
+            .flatMap((step) => [...both, step, ...use.slice(0, 2), ...family('close', 'close')]),
           paired.flatMap((first) =>
             paired.flatMap((second) => [
               ...both,
