@@ -107,6 +107,9 @@ static void keep_events_open(void)
 /* Counts for this task and those that it starts. The events came with Linux 5.19; without them, the counts stay 0. */
 void waits_start(void)
 {
+	/* With lockdep, taking any mutex counts as a wait, and the kernel reports a held one by itself. */
+	if (!access("/proc/lockdep", F_OK))
+		return;
 	begun = count_event("contention_begin", "flags & 32"); /* LCB_F_MUTEX */
 	ended = count_event("contention_end", NULL);
 	keep_events_open();

@@ -30,13 +30,14 @@ t.test('a count that is too high, a user pointer, and an index that only a seque
   assertFindings(t, {
     count: { message: /returns 8, which is more than was asked for/, line: 'count', steps: /'read 1'$/ },
     pointer: {
-      message: /use copy_from_user/,
+      message: /address: 00007f.*use copy_from_user/,
       fault: 'oops',
       line: 'pointer',
       steps: /^% syscall -q 'open \/dev\/notes w' 'write 1'$/,
     },
     index: {
-      message: /page fault for address: ffff/,
+      message: /page fault for address: 00000003/,
+      line: 'index',
       fault: 'oops',
       steps: /^% syscall -q 'open [^']+' 'ioctl 0x40044e01 \S+0x80000000' '[^']+'$/,
     },

@@ -1,4 +1,5 @@
 import type { Failure } from '../../guest/link/failure.js'
+import { isAtEdge } from './ioctls.js'
 import { reduce } from './reduce.js'
 import { family, isScaffold, verbOf, type Sequence, type Step } from './steps.js'
 import type { Symptom, TrialOptions } from './trial.js'
@@ -152,6 +153,8 @@ function culpritOf({ sequences }: Finding): Culprit {
     target,
     step:
       steering ??
+      // A bad value that is kept trips up each later call, every one at a line of its own.
+      steps.find(isAtEdge) ??
       steps.findLast((step) => !isScaffold(step)) ??
       steps.findLast((step) => verbOf(step) === 'open') ??
       steps.at(-1)!,

@@ -58,3 +58,14 @@ export function callAtEdges(command: number): Step[] {
   const args = EDGES.toReversed().map((value) => (command >>> 30 === 0 ? value : `all=${value}`))
   return family(`ioctl ${hex(command)}`, ...args.map((arg) => `ioctl ${hex(command)} ${arg}`))
 }
+
+/** Whether a step passes an ioctl a value that no driver should take. */
+export function isAtEdge({ text }: Step): boolean {
+  return (
+    text.startsWith('ioctl ') &&
+    text
+      .split(/[ =]/)
+      .slice(2)
+      .some((word) => EDGES.includes(word))
+  )
+}
