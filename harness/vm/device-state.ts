@@ -43,9 +43,12 @@ export function forRewind(state: Buffer, cpus: number, writableMemories: boolean
     ({ start, fields }) => [start, fields + 8 + 5] as const,
   )
   const memories = state.indexOf('\x03ram\0\0\0\0') - 5
-  const devices = findSection(state, 'timer', 0)?.start ?? 0
-  if (!writableMemories && state[memories] === FIRST_PART && memories < devices)
-    cuts.push([memories, devices])
+  if (!writableMemories && state[memories] === FIRST_PART) {
+    // The devices follow the memories' last footer. Which comes first varies: QEMU 11 puts the APIC before the timer.
+    const border = Buffer.from([FOOTER, ...state.subarray(memories + 1, memories + 5), SECTION])
+    const footer = state.lastIndexOf(border, findSection(state, 'timer', 0)?.start ?? 0)
+    if (footer > memories) cuts.push([memories, footer + 5])
+  }
   const description = state.lastIndexOf('{"page_size"') - 5
   const described = state[description] === DESCRIPTION
   if (described) cuts.push([description, state.length])

@@ -15,7 +15,7 @@ t.test('a failed allocation in a handler, and a use after free', (t) =>
       dangling: {
         message: /use-after-free|double-free/,
         fault: 'kasan',
-        steps: /'write [^']+' 'ioctl 0x4e03 \w+'/,
+        steps: /^% syscall -q 'open [^']+' 'write [^']+' 'ioctl 0x4e03 [^']+' '[^']+'$/,
       },
     },
     ['--kernel', '6.12-debug'],
