@@ -20,7 +20,7 @@ const shuffled = (items) =>
 // One process takes the scenarios of all the TypeScript files, and hands them to tap in an order of its own.
 const mixer = `
 import { createRequire } from 'node:module'
-const { t } = createRequire(import.meta.url)('tap')
+const { t } = createRequire(${JSON.stringify(import.meta.url)})('tap')
 const held = []
 Object.defineProperty(t, 'test', { configurable: true, value: (...args) => void held.push([Math.random(), args]) })
 for (const file of ${JSON.stringify(files.filter((file) => !isTranscript(file)))}) await import(file)
