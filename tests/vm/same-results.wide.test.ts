@@ -10,6 +10,9 @@ import { transcriptJobs } from '../../harness/runner/transcript-jobs.js'
 import { readTranscript } from '../../harness/transcript/transcript.js'
 import { kmodrigTest, project, root } from '../support/cli.js'
 
+// Their tasks race on purpose, so the same lines come in any order.
+const RACING = ['concurrent writers never mix their data']
+
 const files = discover([`${root}/tests/scenarios`])
 const shuffled = (items) =>
   items
@@ -44,7 +47,10 @@ async function runAll(t, rewind) {
   t.notMatch(stderr, /not rewound: (?!too much)/)
   t.comment(`with rewinding ${rewind}: ${[...results, ...list].map(({ title }) => title).join('; ')}`)
   return Object.fromEntries(
-    [...results, ...list].map(({ title, outcome, log }) => [title, { outcome, log: steady(log) }]),
+    [...results, ...list].map(({ title, outcome, log }) => [
+      title,
+      { outcome, log: RACING.includes(title) ? steady(log).sort() : steady(log) },
+    ]),
   )
 }
 
