@@ -10,7 +10,7 @@ import { GuestRam, NotThisTime } from './ram.js'
 import type { Snapshot } from './snapshot.js'
 import { findTickLimit } from './ticks.js'
 
-const TRIES = 3
+const TRIES = 50
 
 /** Puts a fork back to its snapshot in place, so that QEMU keeps the code that it has translated. */
 export class Rewinder {
@@ -38,17 +38,14 @@ export class Rewinder {
     const memory = (this.#memory ??= new ProcessMemory(qemu.pid!))
     const ram = (this.#ram ??= await this.#setUp(memory))
     const cleared = qemu.serial.clear()
-    // QEMU goes on sending what a paused guest has queued, and notes that in its RAM. So a pass counts only if silent.
-    for (let tries = 0, silent = false; !silent; tries++) {
-      if (tries === TRIES) throw new NotThisTime('the guest does not stop sending')
-      const before = await this.#received()
-      // In this order, as the virtio devices check their state against their rings.
-      await ram.restore()
-      const complaint = await qemu.monitor(`loadvm ${SNAPSHOT_NAME}`)
-      if (complaint) throw new Error(complaint.trim())
-      await ram.restoreAfterReset()
-      silent = (await this.#received()) === before
-    }
+    const received = await this.#silence()
+    // In this order, as the virtio devices check their state against their rings.
+    await ram.restore()
+    // Never twice before the guest runs again: arm64's flash would then have QEMU call a handler that it has freed.
+    const complaint = await qemu.monitor(`loadvm ${SNAPSHOT_NAME}`)
+    if ((await this.#received()) !== received) throw new NotThisTime('the guest sent more')
+    if (complaint) throw new Error(complaint.trim())
+    await ram.restoreAfterReset()
     await cleared
     if (shape.kernel.arch.name === 'x86_64')
       (this.#resetTicks ??= findTickLimit(memory, savedTicks(snapshot.state) ?? 0n))()
@@ -71,6 +68,17 @@ export class Rewinder {
       fs.closeSync(image)
     }
     return GuestRam.open(qemu, memory, this.#ramFile)
+  }
+
+  // QEMU goes on sending what a paused guest has queued, and notes that in the guest's RAM.
+  async #silence(): Promise<number> {
+    for (let tries = 0; tries < TRIES; tries++) {
+      const before = await this.#received()
+      // An answer takes QEMU's main loop more turns than a send does.
+      await this.qemu.qmp.execute('query-status')
+      if ((await this.#received()) === before) return before
+    }
+    throw new NotThisTime('the guest does not stop sending')
   }
 
   // What QEMU wrote to the port before its last answer has been read by the end of that turn.

@@ -72,6 +72,12 @@ for (const [name, request, options] of [
   })
 }
 
+t.test('an arm64 QEMU survives rewinds with the port full, time after time', async (t) => {
+  const run = await rewindable(t, { arch: 'arm64' }, { cpus: 2 })
+  for (let round = 0; round < 5; round++)
+    t.same((await run(...scenarios['is paused with the port full'])).after, { pages: 0, devices: [] })
+})
+
 t.test('two modules at one address each run their own code', async (t) => {
   const text = (number) => `#include <linux/module.h>
     static int __init start(void) { return 0; }
