@@ -33,6 +33,12 @@ export interface GuestFlags {
   jobs?: number
 }
 
+// Those that have their setting's name.
+const SETTING_FLAGS = [
+  ...(['intree', 'copy', 'make', 'build', 'cmdline', 'qemu'] as const),
+  ...(['timeout', 'cpus', 'memory', 'requires', 'ignore'] as const),
+]
+
 /** The flags laid over the config file. */
 export interface GuestChoice {
   config: Config
@@ -100,35 +106,10 @@ export function chooseGuest(flags: GuestFlags & { coverage?: boolean; coverageFi
     kernelConfig: flags.kernelConfig?.map((file) => path.resolve(file)) ?? base.kernelConfig,
     kernelSource: flags.kernelSource ? path.resolve(flags.kernelSource) : base.kernelSource,
   }))
-  const {
-    module: modules,
-    program: programs,
-    intree,
-    copy,
-    make,
-    build,
-    cmdline,
-    qemu,
-    timeout,
-    cpus,
-    memory,
-    requires,
-    ignore,
-  } = flags
   const given = Object.entries({
-    modules,
-    programs,
-    intree,
-    copy,
-    make,
-    build,
-    cmdline,
-    qemu,
-    timeout,
-    cpus,
-    memory,
-    requires,
-    ignore,
+    modules: flags.module,
+    programs: flags.program,
+    ...Object.fromEntries(SETTING_FLAGS.map((name) => [name, flags[name]])),
   })
   const own = checkSettings(
     Object.fromEntries(given.filter(([, value]) => value !== undefined)),
