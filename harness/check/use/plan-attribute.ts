@@ -55,7 +55,7 @@ export function planAttribute(
       ...each('write', sizes.map(String)),
       ...each('write bad', ['16 null', '16 partial', '16 kernel']),
       ...(injecting
-        ? ['"1\\n"', '"abc\\n"', 'back'].flatMap((content) =>
+        ? ['"1\\n"', '"1 1\\n"', '"abc\\n"', 'back'].flatMap((content) =>
             family('failing write', 'failing', `write ${content} at 0`, 'failing', 'read 4096 at 0'),
           )
         : []),

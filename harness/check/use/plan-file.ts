@@ -180,7 +180,7 @@ export function planFile(target: Target, options: PlanOptions): Step[][] {
     const failing = (steps: Step[]): Step[] =>
       steps.flatMap((step) => family(`failing ${step.family}`, 'failing', step.text))
     const operations = [
-      ...family('write', 'write 16', 'write "1\\n"', 'write 5000'),
+      ...family('write', 'write 16', 'write "1\\n"', 'write "1 1\\n"', 'write 5000'),
       ...family('read', 'read 16 at 0', 'read 5000'),
       ...family('mmap', 'mmap 4096', 'touch'),
       ...plain,
