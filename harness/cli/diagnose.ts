@@ -5,7 +5,7 @@ import { EnvironmentError, errorMessage } from '../host/errors.js'
 import { surveyHost, type Feature } from '../host/needs.js'
 import { runTool } from '../host/process.js'
 import { findTool, installCommand } from '../host/tools.js'
-import { hostOffersKvm } from '../vm/accelerator.js'
+import { hostOffersKvm, kvmAdvice } from '../vm/accelerator.js'
 
 export interface DoctorFlags {
   install?: boolean
@@ -49,7 +49,7 @@ async function describeHost(): Promise<string> {
   const qemu = (await runTool(findArch().qemu, ['--version'])).split('\n')[0]
   const kvm = hostOffersKvm()
     ? 'KVM is offered, and is used if a kernel starts under it'
-    : 'No KVM: guests are emulated'
+    : (kvmAdvice() ?? 'No KVM: guests are emulated')
   const cache = cacheRoot()
   try {
     fs.mkdirSync(cache, { recursive: true, mode: 0o700 })

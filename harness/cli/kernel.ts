@@ -25,7 +25,7 @@ export function register(program: Command): void {
     .description('download or build kernels, and check their cached files')
     .argument(
       '[spec...]',
-      'a series, a release, host, a build tree or <series>-debug (default: those that test would use)',
+      'a series, latest, all, a release, host, a build tree or <series>-debug (default: those that test would use)',
     )
     .option('--arch <name>', "the guest's architecture (default: the host's)")
     .option('--refresh', 'look for a newer release than the lists of apt know')
@@ -45,12 +45,14 @@ async function list(options: ListOptions): Promise<void> {
     state,
   ])
   console.log(columns([['KERNEL', 'RELEASE', 'STATE'], ...rows]))
-  if (aptProblem) console.error(`kmodrig: only kernels on this machine are listed: ${aptProblem}`)
+  if (aptProblem) console.error(`kmodrig: the list is not whole: ${aptProblem}`)
 }
 
 async function fetch(specs: string[], { refresh, ...flags }: FetchOptions): Promise<void> {
   const { fetchKernel } = await import('../kernel/resolve.js')
-  for (const request of chooseGuest({ ...flags, kernel: specs.length > 0 ? specs : undefined }).requests) {
+  const { expandAliases } = await import('../kernel/aliases.js')
+  const { requests } = chooseGuest({ ...flags, kernel: specs.length > 0 ? specs : undefined })
+  for (const request of await expandAliases(requests, refresh)) {
     const kernel = await fetchKernel(request, { refresh, thorough: true })
     const rows = [
       ['  image', kernel.vmlinuz],

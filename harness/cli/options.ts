@@ -55,7 +55,7 @@ export function addKernelOptions(command: Command): Command {
   return addConfigOption(command)
     .option(
       '-k, --kernel <spec>',
-      'a series (6.1, 6.12), 6.12-debug, a release, host, or a build tree',
+      'a series (6.12), latest, either with -debug, all, a release, host, or a build tree',
       collect,
     )
     .option('--arch <name>', "the guest's architecture: x86_64 or arm64")

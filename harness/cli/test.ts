@@ -1,6 +1,7 @@
 import path from 'node:path'
 import { InvalidArgumentError, type Command } from 'commander'
 import { UsageError } from '../host/errors.js'
+import { isSeveral } from '../kernel/kernel.js'
 import type { ReportOptions } from '../report/reporter.js'
 import type { Selection } from '../runner/plan.js'
 import type { Setup } from '../runner/watch.js'
@@ -40,7 +41,7 @@ async function test(paths: string[], flags: Flags): Promise<void> {
   const readSetup = (): Setup => {
     const { config, requests: chosen, settings, jobs: atOnce } = chooseGuest(flags)
     const { requests, coverageFile } = coverageChoice(flags, chosen)
-    if (flags.update && requests.length > 1)
+    if (flags.update && (requests.length > 1 || isSeveral(requests[0]!.kernel)))
       throw new UsageError('--update records one kernel; choose it with --kernel')
     const jobs = gdb || flags.shellOnFailure ? 1 : atOnce
     const results = path.resolve(flags.results)

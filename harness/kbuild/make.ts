@@ -83,7 +83,8 @@ export async function runMake(job: MakeJob): Promise<MakeResult> {
 /** Changes when the compiler, the assembler, the linker or our own scripts do. */
 export function toolchainStamp(project: Project, kernel: Kernel): string {
   const { CC = crossTool(kernel.arch, 'gcc') } = { ...kernel.makeVariables, ...project.options.make }
-  const tools = [...CC.split(/\s+/), crossTool(kernel.arch, 'as'), crossTool(kernel.arch, 'ld')]
+  const { CROSS_COMPILE = '' } = kernel.makeVariables
+  const tools = [...CC.split(/\s+/), `${CROSS_COMPILE}as`, `${CROSS_COMPILE}ld`]
   const scripts = Object.keys(SCRIPTS).map((name) =>
     fs.readFileSync(packageFile('harness/kbuild/shims', name), 'utf8'),
   )

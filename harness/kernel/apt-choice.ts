@@ -6,14 +6,17 @@ import { digest, writeAtomically } from '../host/files.js'
 import { withProgress } from '../host/progress.js'
 import { type PackageIndex, readIndex } from './apt-index.js'
 import { FetchError, listsStamp, systemListsDir } from './apt-lists.js'
+import { archiveSettings } from './suites.js'
 
-export type IndexReader = (arch: Arch) => Promise<PackageIndex>
+export type IndexReader = (arch: Arch, suite?: string) => Promise<PackageIndex>
 
 export interface AptJob<Choice, Result> {
   /** What is asked for, in words. The choice is remembered under it. */
   what: string
   /** Choose from newly fetched lists, whatever is remembered. */
   refresh?: boolean
+  /** Choose anew after so long, even where the host's lists are the same. */
+  lifetimeMs?: number
   /** Picks packages; gives anything that JSON can hold. */
   choose: (index: IndexReader) => Promise<Choice>
   /** Gives the result from the cache, or downloads the chosen packages. */
@@ -24,16 +27,20 @@ interface Memo<Choice> {
   choice: Choice
   listsDir: string
   stamp: string
+  /** Absent in what earlier releases wrote. */
+  time?: number
 }
 
 /** Runs a job, choosing its packages anew only when apt's lists have changed or the choice has left the mirror. */
 export async function fromApt<Choice, Result>(job: AptJob<Choice, Result>): Promise<Result> {
-  const file = path.join(cacheRoot(), 'choices', `${digest([job.what, process.env.APT_CONFIG])}.json`)
+  const key = [job.what, process.env.APT_CONFIG, ...(job.lifetimeMs ? [archiveSettings()] : [])]
+  const file = path.join(cacheRoot(), 'choices', `${digest(key)}.json`)
   const memo = job.refresh ? undefined : readMemo<Choice>(file)
-  const current = memo && memo.stamp === listsStamp(memo.listsDir)
+  const expired = Date.now() - (memo?.time ?? 0) > (job.lifetimeMs ?? Infinity)
+  const current = memo && !expired && memo.stamp === listsStamp(memo.listsDir)
 
   const choose = (fresh: boolean): Promise<Choice> =>
-    withProgress(`looking up ${job.what}`, () => job.choose((arch) => readIndex(arch, fresh)))
+    withProgress(`looking up ${job.what}`, () => job.choose((arch, suite) => readIndex(arch, fresh, suite)))
   const attempts: (() => Promise<Choice> | Choice)[] = [() => choose(true)]
   if (!job.refresh) attempts.unshift(current ? () => memo.choice : () => choose(false))
   // Without a network, what is cached is better than nothing.
@@ -65,5 +72,5 @@ function readMemo<Choice>(file: string): Memo<Choice> | undefined {
 
 function remember(file: string, choice: unknown, listsDir: string): void {
   fs.mkdirSync(path.dirname(file), { recursive: true, mode: 0o700 })
-  writeAtomically(file, JSON.stringify({ choice, listsDir, stamp: listsStamp(listsDir) }))
+  writeAtomically(file, JSON.stringify({ choice, listsDir, stamp: listsStamp(listsDir), time: Date.now() }))
 }

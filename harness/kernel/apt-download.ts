@@ -5,8 +5,9 @@ import { runTool, tryTool } from '../host/process.js'
 import { withProgress } from '../host/progress.js'
 import type { Package } from './apt-index.js'
 import { FetchError, privateLists, systemLists } from './apt-lists.js'
+import { suiteLists } from './suites.js'
 
-/** Downloads packages and unpacks them into `dir`. None of their scripts runs. */
+/** Downloads packages, all of one suite, and unpacks them into `dir`. None of their scripts runs. */
 export async function downloadInto(dir: string, packages: Package[], label: string): Promise<void> {
   const debs = path.join(dir, '.debs')
   fs.mkdirSync(debs)
@@ -34,13 +35,15 @@ export async function downloadInto(dir: string, packages: Package[], label: stri
 
 async function download(arch: Arch, packages: Package[], cwd: string): Promise<void> {
   const args = ['download', ...packages.map(({ name, version }) => `${name}=${version}`)]
-  const system = await systemLists(arch)
+  const { suite } = packages[0]!
+  const system = suite ? undefined : await systemLists(arch)
   if (system && (await tryTool('apt-get', [...system, ...args], { cwd })).status === 0) return
-  const { status, stderr } = await tryTool('apt-get', [...(await privateLists(arch)), ...args], { cwd })
+  const lists = await (suite ? suiteLists(arch, suite) : privateLists(arch))
+  const { status, stderr } = await tryTool('apt-get', [...lists, ...args], { cwd })
   if (status === 0) return
   const advice = 'Check the network, the free disk space and the sources of apt.'
-  const reasons = stderr.split('\n').filter((line) => !line.startsWith('W: '))
-  throw new FetchError([`apt could not download packages. ${advice}`, ...reasons].join('\n'))
+  const reasons = stderr.split('\n').filter((line) => !/^(W: |\s)/.test(line))
+  throw new FetchError([`apt could not download packages. ${advice}`, ...reasons.slice(0, 4)].join('\n'))
 }
 
 // An absolute link would lead to the host's own files.

@@ -1,6 +1,7 @@
 import type { Arch } from '../host/arch.js'
 import { runTool } from '../host/process.js'
 import { privateLists, systemLists } from './apt-lists.js'
+import { suiteLists } from './suites.js'
 
 /** One version of a package: enough to download it again. */
 export interface Package {
@@ -9,6 +10,8 @@ export interface Package {
   /** The guest architecture in whose lists it stands. */
   arch: string
   size: number
+  /** The Debian release that has it, where it is not from the host's own sources. */
+  suite?: string
 }
 
 export interface Offer {
@@ -23,9 +26,11 @@ export type PackageIndex = Map<string, Offer>
 
 const FIELDS = ['Package', 'Version', 'Architecture', 'Size', 'Depends', 'Pre-Depends', 'Provides']
 
-/** Reads the machine's lists, or private ones where those are missing or `fresh` ones are wanted. */
-export async function readIndex(arch: Arch, fresh: boolean): Promise<PackageIndex> {
-  const options = (fresh ? undefined : await systemLists(arch)) ?? (await privateLists(arch))
+/** Reads the machine's lists, or private ones where those are missing or `fresh` ones are wanted; or a suite's. */
+export async function readIndex(arch: Arch, fresh: boolean, suite?: string): Promise<PackageIndex> {
+  const options = suite
+    ? await suiteLists(arch, suite)
+    : ((fresh ? undefined : await systemLists(arch)) ?? (await privateLists(arch)))
   // One dump, because each call of apt takes over a second where it keeps no binary cache.
   const script = `apt-cache "$@" dumpavail | grep -E '^($|(${FIELDS.join('|')}):)'`
   const dump = await runTool('sh', ['-c', script, 'sh', ...options])
@@ -33,8 +38,9 @@ export async function readIndex(arch: Arch, fresh: boolean): Promise<PackageInde
   for (const record of dump.split('\n\n')) {
     if (![arch.debian, 'all'].includes(field(record, 'Architecture'))) continue
     const name = field(record, 'Package')
+    const [version, size] = [field(record, 'Version'), Number(field(record, 'Size'))]
     index.set(name, {
-      package: { name, version: field(record, 'Version'), arch: arch.name, size: +field(record, 'Size') },
+      package: { name, version, arch: arch.name, size, ...(suite && { suite }) },
       get depends() {
         return [...relations(field(record, 'Pre-Depends')), ...relations(field(record, 'Depends'))]
       },

@@ -22,12 +22,16 @@ export async function systemLists(arch: Arch): Promise<string[] | undefined> {
 /** The options that make apt read lists of our own, under an hour old. They need no root. */
 export async function privateLists(arch: Arch): Promise<string[]> {
   requireApt()
-  const key = [arch.debian, process.env.APT_CONFIG, Math.floor(Date.now() / HOUR_MS)]
+  const key = [arch.debian, process.env.APT_CONFIG, thisHour()]
   const label = `${arch.debian} package lists`
   const { dir } = await cached({ kind: 'apt', key, label }, (dir) =>
     withProgress(`fetching ${label}`, () => update(arch, dir)),
   )
   return privateOptions(arch, dir)
+}
+
+export function thisHour(): number {
+  return Math.floor(Date.now() / HOUR_MS)
 }
 
 export async function systemListsDir(): Promise<string> {
@@ -55,7 +59,7 @@ async function update(arch: Arch, dir: string): Promise<void> {
   throw new FetchError(`apt could not fetch the ${arch.debian} package lists. ${advice}\n${stderr}`)
 }
 
-function privateOptions(arch: Arch, dir: string): string[] {
+export function privateOptions(arch: Arch, dir: string): string[] {
   const settings = [
     `Dir::State::lists=${dir}`,
     `APT::Architecture=${arch.debian}`,
@@ -65,7 +69,7 @@ function privateOptions(arch: Arch, dir: string): string[] {
   return ['-c', file, ...settings.flatMap((setting) => ['-o', setting])]
 }
 
-function requireApt(): void {
+export function requireApt(): void {
   if (findTool('apt-get')) return
   throw new FetchError(
     'this machine has no apt to download packages with.\n' +

@@ -10,7 +10,7 @@ import { type FetchOptions, stampsOf, type StoredKernel, storeKernel } from './s
 // Without one of these a guest cannot start, or cannot be reached.
 const REQUIRED = [
   ...['MODULES', 'PRINTK', 'BLK_DEV_INITRD', 'BINFMT_ELF', 'BINFMT_SCRIPT', 'DEVTMPFS', 'PROC_FS', 'SYSFS'],
-  ...['UNIX', 'VIRTIO_PCI', 'VIRTIO_CONSOLE'],
+  ...['UNIX', 'VIRTIO_PCI', 'VIRTIO_CONSOLE', 'HW_RANDOM_VIRTIO'],
 ].map((name) => `CONFIG_${name}`)
 
 /** The kernel that the user has built in a directory. Nothing is written there. */

@@ -12,8 +12,8 @@ export interface Catalog {
   sources: string[]
 }
 
-// Debian's -common and kbuild packages; Ubuntu's modules and shared headers (linux-hwe-6.8-headers-...).
-const KERNEL_PART = /^linux-(binary|modules|kbuild|(.+-)?headers)-\d/
+// Debian's -common and kbuild packages, and the parts of its image; Ubuntu's modules and shared headers (linux-hwe-6.8-headers-...).
+const KERNEL_PART = /^linux-(base|binary|modules|kbuild|(.+-)?headers)-\d/
 
 export function readCatalog(index: PackageIndex, arch: Arch): Catalog {
   const names = [...index.keys()]

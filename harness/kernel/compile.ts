@@ -8,7 +8,7 @@ import { tryTool } from '../host/process.js'
 import { withProgress } from '../host/progress.js'
 import { findTool, installCommand, packageOf } from '../host/tools.js'
 import { formatConfig, requireEffect, type WantedConfig } from './fragments.js'
-import { crossVariables } from './store.js'
+import { crossVariables } from './toolchain.js'
 
 export interface KernelBuild {
   label: string

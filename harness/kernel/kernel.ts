@@ -1,8 +1,9 @@
+import fs from 'node:fs'
 import type { Arch } from '../host/arch.js'
 
 /** A kernel that is ready to boot and to build modules for. All paths are absolute. */
 export interface Kernel {
-  /** What reports call it: the spec that the user gave, or the series for the default kernel. */
+  /** What reports call it: the spec that the user gave, or the series for the default kernel and for `latest`. */
   name: string
   /** `uname -r`. */
   release: string
@@ -35,7 +36,7 @@ export interface Kernel {
 }
 
 export interface KernelRequest {
-  /** A series, a release, `host`, a build tree or `<series>-debug`; the distribution's default where absent. */
+  /** A series, `latest`, either with `-debug`, a release, `host` or a build tree. The default is the host's. */
   kernel?: string
   arch?: string
   /** Config fragments to add to a debug kernel. */
@@ -46,5 +47,15 @@ export interface KernelRequest {
 
 /** The series that a spec such as `6.12-debug` names. Only such a kernel takes fragments or a source tree. */
 export function debugSeries(spec: string | undefined): string | undefined {
-  return /^(\d+\.\d+)-debug$/.exec(spec ?? '')?.[1]
+  return /^(\d+\.\d+|latest)-debug$/.exec(spec ?? '')?.[1]
+}
+
+/** Whether a spec follows the archive. A build tree of such a name comes first. */
+export function isAlias(spec: string | undefined): boolean {
+  return /^(latest(-debug)?|all)$/.test(spec ?? '') && !fs.existsSync(`${spec}/.config`)
+}
+
+/** Whether a spec stands for more than one kernel. */
+export function isSeveral(spec: string | undefined): boolean {
+  return spec === 'all' && isAlias(spec)
 }

@@ -2,8 +2,9 @@ import os from 'node:os'
 import { findArch, isNative } from '../host/arch.js'
 import { readIndex } from './apt-index.js'
 import { FetchError } from './apt-lists.js'
-import { type Catalog, newestFirst, readCatalog } from './catalog.js'
+import { type Catalog, newestFirst } from './catalog.js'
 import { findInstalled, installedReleases } from './installed.js'
+import { offerings, seriesIn } from './offers.js'
 import { storedKernels } from './store.js'
 
 export interface KernelListing {
@@ -17,21 +18,30 @@ export interface KernelListing {
 
 export interface KernelList {
   kernels: KernelListing[]
-  /** Why apt's kernels are missing from the list, if they are. */
+  /** Why some of apt's kernels are missing from the list, if they are. */
   aptProblem?: string
 }
 
 /** The kernels that can be had. Releases that would have to be downloaded are listed only with `all`. */
 export async function listKernels(options: { arch?: string; all?: boolean } = {}): Promise<KernelList> {
   const arch = findArch(options.arch)
-  let catalog: Catalog = { releases: [], series: new Map(), sources: [] }
+  const catalogs: Catalog[] = []
   let aptProblem: string | undefined
   try {
-    catalog = readCatalog(await readIndex(arch, false), arch)
+    for await (const offering of offerings(arch, (arch, suite) => readIndex(arch, false, suite))) {
+      if (offering instanceof FetchError) aptProblem ??= offering.message
+      else catalogs.push(offering.catalog)
+    }
   } catch (error) {
     if (!(error instanceof FetchError)) throw error
     aptProblem = error.message
   }
+  const series = new Map(
+    seriesIn(catalogs, 'series').map((name) => [
+      name,
+      catalogs.flatMap((each) => each.series.get(name) ?? [])[0]!,
+    ]),
+  )
   const stored = new Map(storedKernels(arch).map(({ label, release }) => [label, release]))
   const cached = [...stored].flatMap(([label, release]) => (label === `kernel ${release}` ? release : []))
   const built = [...stored.keys()].flatMap((label) => /^kernel (\d+\.\d+)-debug$/.exec(label)?.[1] ?? [])
@@ -41,19 +51,23 @@ export async function listKernels(options: { arch?: string; all?: boolean } = {}
   const kernels: KernelListing[] = []
   const add = (spec: string, release: string | undefined, state: KernelListing['state']): void => {
     const isDefault =
-      spec !== release && spec !== 'host' && Boolean(release) && release === catalog.defaultRelease
+      spec !== release && spec !== 'host' && Boolean(release) && release === catalogs[0]?.defaultRelease
     kernels.push({ spec, release, state, isDefault })
   }
   const fetched = (release: string): KernelListing['state'] =>
     cached.includes(release) ? 'cached' : 'to download'
-  for (const [series, release] of catalog.series) add(series, release, fetched(release))
-  for (const series of new Set([...catalog.sources, ...built])) {
-    const release = stored.get(`kernel ${series}-debug`)
-    add(`${series}-debug`, release, release ? 'cached' : 'to build')
+  for (const [name, release] of series) add(name, release, fetched(release))
+  for (const name of new Set([...seriesIn(catalogs, 'sources'), ...built])) {
+    const release = stored.get(`kernel ${name}-debug`)
+    add(`${name}-debug`, release, release ? 'cached' : 'to build')
   }
   if (installed.includes(os.release())) add('host', os.release(), 'installed')
-  const older = cached.filter((release) => ![...catalog.series.values()].includes(release))
-  const releases = new Set([...installed, ...older, ...(options.all ? catalog.releases : [])])
+  const older = cached.filter((release) => ![...series.values()].includes(release))
+  const releases = new Set([
+    ...installed,
+    ...older,
+    ...(options.all ? catalogs.flatMap((each) => each.releases) : []),
+  ])
   for (const release of [...releases].sort(newestFirst)) {
     add(release, release, installed.includes(release) ? 'installed' : fetched(release))
   }

@@ -6,55 +6,77 @@ import { EnvironmentError } from '../host/errors.js'
 import { fromApt, type IndexReader } from './apt-choice.js'
 import { downloadInto } from './apt-download.js'
 import type { Package } from './apt-index.js'
-import { kernelPackages, readCatalog } from './catalog.js'
+import { type Catalog, kernelPackages } from './catalog.js'
+import { installLaunchers, withLibraries } from './launchers.js'
+import { findOffering } from './offers.js'
 import type { FetchOptions, KernelParts, KernelRecord, StoredKernel } from './store.js'
 import { loadKernel, storedKernels, storeKernel } from './store.js'
-import { unknownKernel } from './unknown.js'
 
 interface Choice {
   release: string
   packages: Package[]
+  /** What kbuild's programs need to run, where they are another release's. */
+  libraries?: Package[]
 }
 
-/** The distribution's kernel for a series or a release, or its default one. */
+/** The host distribution's default kernel; or that of a series or a release, from it or from any of Debian's. */
 export async function packagedKernel(spec: string | undefined, options: FetchOptions): Promise<StoredKernel> {
   // A cached release needs no lookup, and so outlives its packages on the mirror.
   const known = storedKernels(options.arch).find(
     ({ label, release }) => release === spec && label === `kernel ${spec}`,
   )
   const entry = known && !options.refresh && readEntry<KernelRecord>(known.dir, options.thorough)
-  if (entry) return loadKernel(entry, options.arch)
+  if (entry) return loadKernel(entry, { ...options, packaged: true })
 
   return fromApt({
     what: `${spec ? `kernel ${spec}` : 'the default kernel'} for ${options.arch.name}`,
     refresh: options.refresh,
     choose: (readIndex) => choose(spec, options.arch, readIndex),
-    fetch: ({ release, packages }) =>
-      storeKernel({ ...options, key: packages, label: `kernel ${release}` }, async (dir) => {
-        await downloadInto(dir, packages, `kernel ${release}`)
-        return arrange(dir, release)
-      }),
+    fetch: (choice) =>
+      storeKernel(
+        { ...options, packaged: true, key: choice.packages, label: `kernel ${choice.release}` },
+        (dir) => unpack(dir, choice),
+      ),
   })
 }
 
 async function choose(spec: string | undefined, arch: Arch, readIndex: IndexReader): Promise<Choice> {
-  const index = await readIndex(arch)
-  const catalog = readCatalog(index, arch)
-  const release = spec ? (catalog.series.get(spec) ?? spec) : catalog.defaultRelease
-  if (!release || !catalog.releases.includes(release)) throw unknownKernel(spec, arch, catalog)
+  const releaseIn = ({ series, releases, defaultRelease }: Catalog): string | undefined =>
+    spec ? (series.get(spec) ?? releases.find((each) => each === spec)) : defaultRelease
+  const { index, catalog, suite } = await findOffering(spec, arch, readIndex, (each) =>
+    Boolean(releaseIn(each.catalog)),
+  )
+  const release = releaseIn(catalog)!
   const packages = kernelPackages(index, release)
-  if (isNative(arch)) return { release, packages }
+  if (isNative(arch) && !suite) return { release, packages }
 
   // kbuild's own programs run on the host.
-  const foreign = packages.find(({ name }) => name.startsWith('linux-kbuild-'))
-  const native = foreign && (await readIndex(findArch())).get(foreign.name)
+  const hostIndex = isNative(arch) ? index : await readIndex(findArch(), suite)
+  const kbuild = packages.find(({ name }) => name.startsWith('linux-kbuild-'))
+  const native = kbuild && hostIndex.get(kbuild.name)?.package
   if (!native) {
     throw new EnvironmentError(
       `cannot build for kernel ${release} here: apt has no linux-kbuild package for it that runs on ` +
         `${findArch().name}.\nGive --kernel a cross-compiled build tree.`,
     )
   }
-  return { release, packages: packages.map((item) => (item === foreign ? native.package : item)) }
+  return {
+    release,
+    packages: packages.map((item) => (item === kbuild ? native : item)),
+    ...(suite && { libraries: withLibraries(hostIndex, [native.name]).filter((item) => item !== native) }),
+  }
+}
+
+async function unpack(dir: string, { release, packages, libraries }: Choice): Promise<KernelParts> {
+  await downloadInto(dir, packages, `kernel ${release}`)
+  if (libraries) {
+    const root = path.join(dir, 'kbuild-libraries')
+    fs.mkdirSync(root)
+    await downloadInto(root, libraries, `the libraries of kbuild ${release}`)
+    const kbuild = packages.find(({ name }) => name.startsWith('linux-kbuild-'))!
+    installLaunchers(path.join(dir, 'usr/lib', kbuild.name), root)
+  }
+  return { ...arrange(dir, release), suite: packages[0]!.suite }
 }
 
 // Makes packages that expect to be installed in / work from `dir`.

@@ -3,12 +3,13 @@ import os from 'node:os'
 import { findArch, isNative } from '../host/arch.js'
 import { readEntry } from '../host/cache.js'
 import { EnvironmentError, UsageError } from '../host/errors.js'
+import { expandAliases } from './aliases.js'
 import { FetchError } from './apt-lists.js'
 import { treeKernel } from './build-tree.js'
 import { seriesOf } from './catalog.js'
 import { debugKernel } from './debug.js'
 import { findInstalled, installedKernel, installedReleases } from './installed.js'
-import { debugSeries, type Kernel, type KernelRequest } from './kernel.js'
+import { debugSeries, isSeveral, type Kernel, type KernelRequest } from './kernel.js'
 import { packagedKernel } from './packaged.js'
 import type { FetchOptions, StoredKernel } from './store.js'
 
@@ -38,9 +39,11 @@ export async function repairKernel(kernel: Kernel): Promise<void> {
 
 /** Like `resolveKernel`, but takes nothing from an earlier call. */
 export async function fetchKernel(
-  request: KernelRequest,
+  asked: KernelRequest,
   options: Omit<FetchOptions, 'arch'> = {},
 ): Promise<Kernel> {
+  if (isSeveral(asked.kernel)) throw new UsageError('"all" is several kernels, and only one can be used here')
+  const request = (await expandAliases([asked], options.refresh))[0]!
   const stored = await locate(request, { ...options, arch: findArch(request.arch) })
   return { name: request.kernel ?? seriesOf(stored.release), ...stored, request }
 }

@@ -7,8 +7,8 @@ import { listFiles } from '../host/files.js'
 import { fromApt } from './apt-choice.js'
 import { downloadInto } from './apt-download.js'
 import type { Package } from './apt-index.js'
-import { readCatalog, sourcePackage } from './catalog.js'
-import { unknownKernel } from './unknown.js'
+import { sourcePackage } from './catalog.js'
+import { findOffering, type Offering } from './offers.js'
 
 /** Calls `fetch` with the source package that apt has for a series. */
 export function withSourcePackage<T>(
@@ -20,10 +20,9 @@ export function withSourcePackage<T>(
     what: `the source of kernel ${series}`,
     refresh,
     choose: async (readIndex) => {
-      const index = await readIndex(findArch())
-      const source = sourcePackage(index, series)
-      if (!source) throw unknownKernel(`${series}-debug`, findArch(), readCatalog(index, findArch()))
-      return source
+      const has = ({ catalog }: Offering): boolean => catalog.sources.includes(series)
+      const { index } = await findOffering(`${series}-debug`, findArch(), readIndex, has)
+      return sourcePackage(index, series)!
     },
     fetch,
   })

@@ -1,15 +1,15 @@
 import fs from 'node:fs'
 import path from 'node:path'
-import { type Arch, crossTool, isNative } from '../host/arch.js'
+import type { Arch } from '../host/arch.js'
 import { readManifest } from '../host/cache-layout.js'
 import { entryDirs } from '../host/cache-prune.js'
 import { cached, type CacheEntry } from '../host/cache.js'
 import { withProgress } from '../host/progress.js'
-import { findTool } from '../host/tools.js'
 import { newestFirst } from './catalog.js'
 import { parseConfig } from './config.js'
 import type { Kernel } from './kernel.js'
 import { indexModules } from './module-index.js'
+import { type Compiler, type Origin, toolVariables } from './toolchain.js'
 import { extractVmlinux } from './vmlinux.js'
 
 /** A kernel, apart from how it was asked for. */
@@ -29,6 +29,8 @@ export interface KernelParts {
   vmlinuz: string
   vmlinux?: string
   buildDir: string
+  /** The Debian release that it is from, where that is not the host's. */
+  suite?: string
 }
 
 /** What a kernel's cache entry records. */
@@ -36,14 +38,13 @@ export interface KernelRecord extends KernelParts {
   arch: string
   version: number[]
   image: string
-  /** `command` is how the kernel's own build called it. */
-  compiler: { name: string; major: number; llvm: boolean; command?: string }
+  compiler: Compiler
   kasan: boolean
 }
 
 /** Gives a kernel from the cache. `fill` provides its parts, and its modules in `dir/lib/modules/<release>`. */
 export async function storeKernel(
-  { key, label, arch, thorough }: FetchOptions & { key: unknown; label: string },
+  { key, label, arch, thorough, packaged }: FetchOptions & Origin & { key: unknown; label: string },
   fill: (dir: string) => Promise<KernelParts>,
 ): Promise<StoredKernel> {
   const request = { kind: 'kernels', key: [arch.name, key], label, thorough }
@@ -51,7 +52,7 @@ export async function storeKernel(
     const parts = await fill(dir)
     return withProgress(`indexing ${label}`, () => examine(dir, parts, arch))
   })
-  return loadKernel(entry, arch)
+  return loadKernel(entry, { arch, thorough, packaged })
 }
 
 /** The finished kernels in the cache. */
@@ -63,7 +64,10 @@ export function storedKernels(arch: Arch): { dir: string; label: string; release
   })
 }
 
-export function loadKernel({ dir, value }: CacheEntry<KernelRecord>, arch: Arch): StoredKernel {
+export async function loadKernel(
+  { dir, value }: CacheEntry<KernelRecord>,
+  { arch, thorough, packaged }: FetchOptions & Origin,
+): Promise<StoredKernel> {
   return {
     release: value.release,
     version: value.version,
@@ -74,9 +78,13 @@ export function loadKernel({ dir, value }: CacheEntry<KernelRecord>, arch: Arch)
     vmlinux: value.vmlinux && path.resolve(dir, value.vmlinux),
     configFile: path.join(dir, 'config'),
     buildDir: path.resolve(dir, value.buildDir),
-    makeVariables: makeVariables(arch, value.compiler),
+    makeVariables: {
+      ...(await toolVariables(arch, value.compiler, { thorough, packaged, suite: value.suite })),
+      // Module BTF needs pahole and a vmlinux, and no test needs it.
+      CONFIG_DEBUG_INFO_BTF_MODULES: '',
+    },
     modulesRoot: dir,
-    cmdline: value.kasan ? kasanArguments(arch) : [],
+    cmdline: [...(value.kasan ? kasanArguments(arch) : []), ...slubArguments(value.version)],
     memory: 512,
     // Instrumented and emulated, a kernel is about ten times slower.
     timeout: value.kasan ? 120 : 20,
@@ -89,10 +97,6 @@ export function stampsOf(files: string[]): unknown {
     const stat = fs.statSync(file, { throwIfNoEntry: false })
     return [file, stat?.size, stat?.mtimeMs]
   })
-}
-
-export function crossVariables(arch: Arch): Record<string, string> {
-  return { ARCH: arch.kbuild, ...(isNative(arch) ? {} : { CROSS_COMPILE: `${arch.triplet}-` }) }
 }
 
 async function examine(dir: string, parts: KernelParts, arch: Arch): Promise<KernelRecord> {
@@ -133,6 +137,12 @@ function upstreamVersion(config: Map<string, string>, configText: string, releas
   return found?.slice(1).map(Number) ?? []
 }
 
+// Before Linux 5.13, a cache's own debug flags half work unless SLUB debugging is on for some cache, and a sound
+// cache then fails its validation. This names one that does not exist.
+function slubArguments(version: number[]): string[] {
+  return newestFirst(version.join('.'), '5.13') > 0 ? ['slub_debug=F,none'] : []
+}
+
 function kasanArguments(arch: Arch): string[] {
   // Instrumented and emulated, ACPI's interpreter takes half the boot and times out routing interrupts.
   // acpi=off would also lose the HPET, without which a busy host leaves the guest no precise clock.
@@ -140,23 +150,4 @@ function kasanArguments(arch: Arch): string[] {
   // KASAN would stop after its first report, so that an expected one could hide another.
   // The watchdogs get the same allowance as a command's deadline.
   return ['kasan_multi_shot', 'rcupdate.rcu_cpu_stall_timeout=120', 'watchdog_thresh=60', ...acpi]
-}
-
-function makeVariables(arch: Arch, compiler: KernelRecord['compiler']): Record<string, string> {
-  return {
-    ...crossVariables(arch),
-    CC: chooseCompiler(arch, compiler),
-    ...(compiler.llvm && compiler.name === 'clang' ? { LLVM: '1' } : {}),
-    // Module BTF needs pahole and a vmlinux, and no test needs it.
-    CONFIG_DEBUG_INFO_BTF_MODULES: '',
-  }
-}
-
-function chooseCompiler(arch: Arch, { name, major, command }: KernelRecord['compiler']): string {
-  const plain = name === 'gcc' ? crossTool(arch, name) : name
-  const exact = findTool(`${plain}-${major}`)
-  if (!exact) return plain
-  // kbuild warns of a different compiler if the same one goes by another name.
-  const original = command && findTool(command)
-  return original && fs.realpathSync(original) === fs.realpathSync(exact) ? command : `${plain}-${major}`
 }

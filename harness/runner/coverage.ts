@@ -9,6 +9,7 @@ import { formatTable } from '../coverage/table.js'
 import { addFile, type Totals } from '../coverage/totals.js'
 import { writeAtomically } from '../host/files.js'
 import { displayPath } from '../host/paths.js'
+import { expandAliases } from '../kernel/aliases.js'
 import type { KernelRequest } from '../kernel/kernel.js'
 import { resolveKernel } from '../kernel/resolve.js'
 import { checkDestination } from '../report/files.js'
@@ -17,7 +18,7 @@ import { onInterrupt } from './interrupt.js'
 
 /** Refuses a kernel or a file that will not do, before any scenario runs. */
 export async function startCoverage(file: string, requests: KernelRequest[]): Promise<CoverageRun> {
-  for (const request of requests) gcovOf(await resolveKernel(request))
+  for (const request of await expandAliases(requests)) gcovOf(await resolveKernel(request))
   checkDestination({ format: 'coverage-file', file })
   // If this run is cut short, the figures of an earlier one must not be taken for its own.
   writeAtomically(file, '')

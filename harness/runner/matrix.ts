@@ -1,11 +1,12 @@
 import pLimit from 'p-limit'
-import { findArch } from '../host/arch.js'
+import { findArch, isNative } from '../host/arch.js'
 import { UsageError } from '../host/errors.js'
+import { expandAliases } from '../kernel/aliases.js'
 import type { Kernel, KernelRequest } from '../kernel/kernel.js'
 import { resolveKernel } from '../kernel/resolve.js'
 import { createReporter, overallStatus, type Reporter, type ReportOptions } from '../report/reporter.js'
 import type { Status } from '../report/run.js'
-import { acceleratorNames } from '../vm/accelerator.js'
+import { acceleratorNames, kvmAdvice } from '../vm/accelerator.js'
 import { shapeOf } from '../vm/machine.js'
 import { onInterrupt } from './interrupt.js'
 import { nothingMatches, type Plan } from './plan.js'
@@ -37,7 +38,7 @@ export interface Rows {
 
 /** Runs the jobs of each kernel under one reporter, and gives the exit status. */
 export async function runMatrix(run: MatrixRun, rows: Rows): Promise<Status> {
-  const { requests } = run
+  const requests = await expandAliases(run.requests)
   const columns: Column[] = []
   for (const request of requests) {
     const column = await prepare(request, requests.length === 1)
@@ -47,6 +48,8 @@ export async function runMatrix(run: MatrixRun, rows: Rows): Promise<Status> {
   const info = { kernels: columns.map(({ name }) => name), arch: findArch(requests[0]!.arch).name }
   const reporter = await createReporter({ ...info, total, shard: rows.shard }, run)
   for (const { note } of columns) reporter.note(note)
+  const advice = !process.env.KMODRIG_ACCEL && isNative(findArch(info.arch)) && kvmAdvice()
+  if (advice) reporter.note(advice)
 
   const statuses = new Set<Status>()
   const counting: Reporter = {

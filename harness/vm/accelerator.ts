@@ -1,7 +1,7 @@
 import fs from 'node:fs'
 import { isNative } from '../host/arch.js'
 import { cached } from '../host/cache.js'
-import { UsageError } from '../host/errors.js'
+import { errorCode, UsageError } from '../host/errors.js'
 import { fileStamp } from '../host/files.js'
 import { requireTool } from '../host/tools.js'
 import { waitUntil } from '../host/wait.js'
@@ -48,6 +48,21 @@ export async function starts(
   await waitUntil(() => spoke() || !qemu.running, ms)
   await qemu.stop()
   return spoke()
+}
+
+/** How to get KVM, where the machine has it and this user may not use it. */
+export function kvmAdvice(device = '/dev/kvm'): string | undefined {
+  try {
+    fs.closeSync(fs.openSync(device, 'r+'))
+    return undefined
+  } catch (error) {
+    const remedies: Record<string, string> = {
+      EACCES: 'run `sudo usermod -aG kvm $USER` and log in again',
+      EPERM: `start the container with \`--device ${device}\``,
+    }
+    const remedy = remedies[errorCode(error) ?? '']
+    return remedy && `${device} cannot be opened, so guests are emulated. For faster ones, ${remedy}.`
+  }
 }
 
 export function hostOffersKvm(): boolean {

@@ -91,7 +91,7 @@ t.test('a build tree', async (t) => {
   writeFiles(tree, { Makefile: 'all:' })
   await refuses(/no \.config/)
   writeFiles(tree, { '.config': configText('6.13.2') })
-  await refuses(/a guest needs CONFIG_PRINTK, .*CONFIG_VIRTIO_CONSOLE/)
+  await refuses(/a guest needs CONFIG_PRINTK, .*CONFIG_VIRTIO_CONSOLE, CONFIG_HW_RANDOM_VIRTIO/)
   fs.appendFileSync(`${tree}/.config`, formatConfig(readFragments('6.13', arch, [])))
   await refuses(/Run `make` there/)
   writeFiles(tree, {

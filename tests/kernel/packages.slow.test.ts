@@ -44,7 +44,7 @@ t.test("Debian's packages", async (t) => {
   t.ok(rows.includes('6.12-debug - to build'))
   t.match(await runCommand(t, register, 'kernel', 'fetch', `6.1.0-9-${hostArch}`), /^6.1.0-9-[^]*headers/)
   await t.rejects(runCommand(t, register, 'kernel', 'fetch', '6.1', '--kernel-config', 'x'), { status: 2 })
-  for (const spec of ['5.4', '6.1-debug', 'latest']) {
+  for (const spec of ['5.4', '6.1-debug', 'newest']) {
     const message = new RegExp(`^unknown kernel "${spec}".*available: 6.1, 6.12, 6.12-debug, `)
     await t.rejects(fetchKernel({ kernel: spec }), { status: 2, message })
   }

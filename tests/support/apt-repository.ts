@@ -52,6 +52,7 @@ export function aptRepository(t, packages) {
     fs.mkdirSync(path.join(dir, name), { recursive: true })
   }
   process.env.APT_CONFIG = path.join(dir, 'apt.conf')
+  process.env.KMODRIG_SUITES = ''
 
   let published = 0
   const repository = {
@@ -73,7 +74,8 @@ export function aptRepository(t, packages) {
   return repository
 }
 
-function buildPackage(pool, { name, version = '1', arch = hostArch, depends = '', files = {} }) {
+/** Writes the .deb into `pool`, and gives its entry for an index. */
+export function buildPackage(pool, { name, version = '1', arch = hostArch, depends = '', files = {} }) {
   const fields = { Package: name, Version: version, Architecture: arch, Depends: depends, Maintainer: 'test' }
   const lines = Object.entries({ ...fields, Description: name }).filter(([, value]) => value)
   const control = lines.map(([field, value]) => `${field}: ${value}\n`).join('')
