@@ -12,7 +12,7 @@ import { cpio } from './cpio.js'
 import { executable, type GuestFile } from './guest-file.js'
 import { builtinIndex, moduleIndex } from './modprobe-index.js'
 import { quickKmod } from './quick-kmod.js'
-import { findPrograms, librariesOf } from './userland.js'
+import { findLibc, findPrograms, librariesOf, optionalLibraries } from './userland.js'
 
 export interface Initramfs {
   file: string
@@ -41,6 +41,7 @@ const links: Record<string, string> = {
   '/usr/bin': '../bin',
   '/usr/sbin': '../bin',
   '/usr/lib': '../lib',
+  '/usr/lib64': '../lib64',
   ...Object.fromEntries(['insmod', 'rmmod', 'modprobe', 'lsmod'].map((tool) => [`/bin/${tool}`, QUICK_KMOD])),
   '/bin/modinfo': 'kmod',
   '/bin/depmod': 'kmod',
@@ -69,7 +70,9 @@ export async function buildInitramfs(kernel: Kernel): Promise<Initramfs> {
     { kind: 'images', key, label: `initramfs for ${kernel.release}` },
     async (dir) => {
       sources[0] = await obedientBusybox(sources[0]!, arch)
-      const needed = (await Promise.all(sources.map((source) => librariesOf(source, arch)))).flat()
+      const kmod = sources[Object.keys(programs).indexOf('kmod')]!
+      const lists = [...sources.map((source) => librariesOf(source, arch)), optionalLibraries(kmod, arch)]
+      const needed = (await Promise.all(lists)).flat()
       const libraries = new Map(needed.map((library) => [library.path, library.source]))
       const archive = cpio([
         ...readTree('images/root'),
@@ -79,7 +82,7 @@ export async function buildInitramfs(kernel: Kernel): Promise<Initramfs> {
           ),
         )),
         ...Object.values(programs).map((to, index) => executable(to, sources[index]!.file)),
-        ...(await quickKmod(QUICK_KMOD, sources[Object.keys(programs).indexOf('kmod')]!.file, arch, dir)),
+        ...(await quickKmod(QUICK_KMOD, kmod.file, arch, dir)),
         ...[...libraries].map(([to, source]) => executable(to, source)),
         ...Object.entries(links).map(([from, target]) => ({ path: from, target })),
         ...(await bootModules(kernel)),
@@ -95,8 +98,8 @@ export async function buildInitramfs(kernel: Kernel): Promise<Initramfs> {
 
 /** Programs that are sent in later use the guest's libraries, so an upgrade of the host's must reach it. */
 function libcStamp(arch: Arch): string | undefined {
-  const libc = `/lib/${arch.triplet}/libc.so.6`
-  return fs.existsSync(libc) ? fileStamp(libc) : undefined
+  const libc = findLibc(arch)
+  return libc && fileStamp(libc)
 }
 
 function readTree(folder: string): { path: string; mode: number; data: Buffer }[] {

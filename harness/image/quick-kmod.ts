@@ -4,6 +4,7 @@ import { crossTool, type Arch } from '../host/arch.js'
 import { packageFile } from '../host/paths.js'
 import { runTool } from '../host/process.js'
 import { executable, type GuestFile } from './guest-file.js'
+import { libraryFolder } from './userland.js'
 
 const LIBRARY = /libcrypto\.so\.[\d.]+(?=\0)/
 
@@ -42,6 +43,6 @@ export async function quickKmod(
   })
   return [
     { path: to, mode: 0o755, data },
-    executable(`/lib/${arch.triplet}/${name}`, path.join(scratch, name)),
+    executable(`${libraryFolder(arch)}/${name}`, path.join(scratch, name)),
   ]
 }

@@ -33,8 +33,38 @@ export async function packagedPrograms(names: string[], arch: Arch): Promise<Pro
 /** The loader and the shared libraries of a program; none for a static program or a script. */
 export async function librariesOf({ file, root }: Program, arch: Arch): Promise<Library[]> {
   const found = root ? await readNeeded(file, root, arch) : await askLoader(file)
-  // The loader is named by its path. The rest go where it looks with no ld.so.cache.
-  return [...found].map(([name, source]) => ({ source, path: path.resolve(`/lib/${arch.triplet}`, name) }))
+  // The loader is named by its path.
+  const folder = libraryFolder(arch)
+  return [...found].map(([name, source]) => ({ source, path: path.resolve(folder, name) }))
+}
+
+/** Those that a program says it may open later, as kmod 34 does its decompressors, with their own. */
+export async function optionalLibraries({ file, root }: Program, arch: Arch): Promise<Library[]> {
+  const names = fs.readFileSync(file, 'latin1').match(/(?<="soname":\[")[\w.+-]+/g) ?? []
+  const folder = libraryFolder(arch)
+  const found: Library[] = []
+  for (const name of names) {
+    const places = [folder, `/usr${folder}`].map((each) => path.join(root ?? '/', each, name))
+    const source = places.find((place) => fs.existsSync(place))
+    if (source)
+      found.push({ source, path: `${folder}/${name}` }, ...(await librariesOf({ file: source, root }, arch)))
+  }
+  return found
+}
+
+/** The host's C library, wherever its distribution keeps that. */
+export function findLibc(arch: Arch, root = '/'): string | undefined {
+  const places = [`lib/${arch.triplet}`, ...(isNative(arch) ? ['lib64', 'usr/lib'] : [])]
+  return places.map((folder) => path.join(root, folder, 'libc.so.6')).find((file) => fs.existsSync(file))
+}
+
+/** Where the guest's loader looks with no ld.so.cache: in the folder of its own C library. */
+export function libraryFolder(arch: Arch, root = '/'): string {
+  const libc = findLibc(arch, root)
+  if (!libc) return `/lib/${arch.triplet}`
+  const folder = path.relative(fs.realpathSync(root), fs.realpathSync(path.dirname(libc)))
+  // In the guest, /usr/lib and /usr/lib64 are links.
+  return `/${folder.replace(/^usr\//, '')}`
 }
 
 async function askLoader(file: string): Promise<Map<string, string>> {
