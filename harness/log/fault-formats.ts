@@ -123,10 +123,13 @@ export const faultFormats: readonly FaultFormat[] = [
     title: /^BUG \S+ \((?:Not tainted|Tainted: [^)]*)\): /,
     before: [RULE, /^\[[\w ]+ overwritten\] 0x/],
     after: startsWithAny(
-      /-{20,}$|$|0x\S+-0x\S+ @offset=|(?:Allocated|Freed) in \S+.* age=|(?:Slab|Object|Invalid pointer) 0x/,
+      /-{20,}$|$/,
+      // Linux 5.10 starts these with "INFO: ".
+      /(?:INFO: )?(?:0x\S+-0x\S+ @offset=|(?:Allocated|Freed) in \S+.* age=|(?:Slab|Object|Invalid pointer) 0x)/,
       /(?:Redzone|Object|Padding|Bytes b4) +\S+: [0-9a-f]{2} |FIX \S+: |object allocation\/free stack trace/,
       // Later stable kernels print the stack through WARN(), as kmem_cache_destroy() does for a cache in use.
-      /WARNING: CPU: \d+ PID: \d+ at mm\/sl(?:ub|ab_common)\.c:|kmem_cache_destroy \S+: Slab cache still has /,
+      /WARNING: (?:CPU: \d+ PID: \d+ at )?mm\/sl(?:ub|ab_common)\.c:/,
+      /kmem_cache_destroy \S+: Slab cache still has /,
       END_TRACE,
       DUMP,
     ),
@@ -163,15 +166,18 @@ export const faultFormats: readonly FaultFormat[] = [
     ...oneTrace,
     after: startsWithAny(
       /Future hung task reports are suppressed|Showing all locks held in the system:$|={45}$|$/,
+      // Newer kernels go on to the task that holds the lock.
+      /INFO: task .+:\d+ (?:is |<\w+> )?blocked on an? (?:mutex|semaphore|rw-semaphore)\b|task:.+ state:[A-Z]/,
+      CALL_TRACE,
       STACK,
       LOCKS,
     ),
-    last: startsWithAny(STACK_END, /Future hung task |INFO: lockdep |$/),
+    last: startsWithAny(STACK_END, /Future hung task |INFO: lockdep |INFO: task .+ is not found\.$|$/),
   },
   {
     kind: 'lockup',
     title:
-      /^(?:(?:NMI )?watchdog: )?(?:BUG: soft lockup - CPU#\d+ stuck|Watchdog detected hard LOCKUP on cpu)/,
+      /^(?:(?:NMI )?watchdog: )?(?:BUG: soft lockup - CPU#\d+ stuck|(?:CPU\d+: )?Watchdog detected hard LOCKUP on cpu)/,
     ...oneTrace,
   },
   {

@@ -75,7 +75,16 @@ function findEnd(format: FaultFormat, lines: Line[], title: number): Pick<Fault,
     // An empty line could as well open the next report, so it counts only once more of this one follows.
     if (textOf(line) !== '' || RULE.test(textOf(lines[end - 1]!))) end = index + 1
   }
-  return { end, complete: !last || last.test(textOf(lines[end - 1]!)) }
+  return {
+    end,
+    complete: !last || last.test(textOf(lines[end - 1]!)) || endsOldTrace(lines.slice(title, end)),
+  }
+}
+
+/** Before Linux 5.16, x86 has no line that closes a trace. That of a system call stops after the user's registers. */
+function endsOldTrace(report: Line[]): boolean {
+  const has = (start: string): boolean => report.some(({ text }) => text.startsWith(start))
+  return report.at(-1)!.text.startsWith('R13: ') && has('RIP: 0033:') && !has(' <TASK>')
 }
 
 /** A rule closes some reports and opens others. */

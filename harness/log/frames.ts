@@ -10,6 +10,7 @@ const PLACES: [prefix: RegExp, returns: boolean][] = [
   // The function of a timer or a work item that was freed while it was pending.
   [/^ODEBUG: .+ hint: /, false],
   [/^WARNING: CPU: \d+ PID: \d+ at (?:.+:\d+ )?/, false],
+  [/^WARNING: .+:\d+ at (?=\S+, CPU#|\S+ \[\S+\], CPU#)/, false],
   [/^BUG: KFENCE: (?:out-of-bounds|use-after-free|invalid) (?:read|write) in /, false],
   [/^BUG: (?:KASAN|KFENCE): .+? in /, true],
   [/^(?:lr : |caller is |(?:Allocated|Freed) in )/, true],
@@ -18,6 +19,7 @@ const PLACES: [prefix: RegExp, returns: boolean][] = [
   [/^\s*(?:\[<[0-9a-f]+>\] |\[<_*ptrval_*>\] |\d+ (?=.* age=))?/, true],
 ]
 
+const OLD_SLUB = /^INFO: (?=Allocated in |Freed in |Slab 0x)/
 const MAIN_STACK = /^(?:$|Call [Tt]race:|stack backtrace:|CPU: \d|WARNING: |BUG[: ]|Slab 0x)/
 
 /** The code addresses in a report or a stack listing, in order, without the unwinder's `?` guesses. */
@@ -26,7 +28,9 @@ export function parseFrames(lines: Line[]): RawFrame[] {
   // The frame that a title or a heading names can come again, with the registers or in the trace below.
   const announced = new Set<string>()
   let stack: string | undefined
-  const texts = lines.filter((line) => !line.action && !line.facility).map((line) => line.text.trimEnd())
+  const texts = lines
+    .filter((line) => !line.action && !line.facility)
+    .map((line) => line.text.trimEnd().replace(OLD_SLUB, ''))
   for (const [index, text] of withCertainCallers(texts).entries()) {
     const previous = texts[index - 1] ?? ''
     stack = MAIN_STACK.test(text) ? undefined : (heading(text) ?? stack)

@@ -23,7 +23,7 @@ enum frame_type {
 	FRAME_PROVIDED = 'M',	/* answers WANTED */
 	FRAME_CALL = 'C',	/* struct call; answered by DONE */
 	/* To the host. */
-	FRAME_DONE = 'D',
+	FRAME_DONE = 'D',	/* a status; after a fence, also the taint since the boot */
 	FRAME_KMSG = 'K',	/* whole records */
 	FRAME_OUTPUT = 'O',	/* from the shell */
 	FRAME_LOADED = 'L',	/* a module's name, then "section address" lines */
@@ -53,6 +53,9 @@ int kmsg_open(void);
 void kmsg_skip_boot(void);
 bool kmsg_forward(int host);
 void kmsg_fence(int host);
+
+void printer_find(void);
+void printer_wait(int host);
 
 /* shell.c */
 struct shell {

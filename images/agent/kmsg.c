@@ -27,6 +27,7 @@ int kmsg_open(void)
 	writer = must(open("/dev/kmsg", O_WRONLY | O_CLOEXEC), "/dev/kmsg");
 	loadavg = must(open("/proc/loadavg", O_RDONLY | O_CLOEXEC), "/proc/loadavg");
 	consoles = open("/sys/class/tty/console/active", O_RDONLY | O_CLOEXEC);
+	printer_find();
 	return reader;
 }
 
@@ -97,6 +98,7 @@ void kmsg_fence(int host)
 	/* Reading this file takes the console lock, so it waits for a CPU that is still printing. */
 	if (pread(consoles, names, sizeof(names), 0) < 0)
 		consoles = -1;
+	printer_wait(host);
 	while (fence_awaited)
 		if (!kmsg_forward(host) && fence_awaited)
 			poll(&more, 1, 10);

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: MIT
 /* Process 1: runs the scenario's commands and streams the log, on one SSH channel. */
+#include <fcntl.h>
 #include <poll.h>
 #include <sched.h>
 #include <signal.h>
@@ -15,12 +16,23 @@ static struct shell shell;
 static int from_host = -1, to_host = -1;
 /* The id of the RUN frame that the shell is working on, or 0. */
 static uint32_t running;
+static int tainted, boot_taint;
+
+static int read_taint(void)
+{
+	char text[24] = "";
+
+	return pread(tainted, text, sizeof(text) - 1, 0) > 0 ? atol(text) : 0;
+}
 
 static void answer(uint32_t id, int32_t status)
 {
+	/* Before the fence: the kernel prints a report first, and then notes the taint. */
+	int32_t reply[] = { status, read_taint() & ~boot_taint };
+
 	kmsg_fence(to_host);
 	shell_forward_output(&shell, to_host);
-	send_frame(to_host, FRAME_DONE, id, &status, sizeof(status));
+	send_frame(to_host, FRAME_DONE, id, reply, sizeof(reply));
 }
 
 static void finish_command(int status)
@@ -121,6 +133,8 @@ void session_serve(void)
 
 	shell_start(&shell);
 	kmsg_skip_boot();
+	tainted = open("/proc/sys/kernel/tainted", O_RDONLY | O_CLOEXEC);
+	boot_taint = read_taint();
 	/* dropbear's greeting tells the host that the guest is ready, so it comes last. */
 	ssh_start();
 	signals = watch_children();

@@ -3,6 +3,7 @@
 #define pr_fmt(fmt) KBUILD_MODNAME ": " fmt
 
 #include <linux/jiffies.h>
+#include <linux/mutex.h>
 #include <linux/rcupdate.h>
 #include <linux/sched.h>
 
@@ -17,11 +18,21 @@ static unsigned long deadline(void)
 	return jiffies + (unsigned long)seconds * HZ;
 }
 
-static void stall_sleep(void)
+static noinline void stall_sleep(void)
 {
 	schedule_timeout_uninterruptible((long)seconds * HZ); /* fault: sleep */
 	/* As the last thing in the function the call would be a jump, which leaves no frame. */
 	barrier();
+}
+
+/* A second task that comes here waits for the first. */
+static void stall_mutex(void)
+{
+	static DEFINE_MUTEX(lock);
+
+	mutex_lock(&lock);
+	stall_sleep();
+	mutex_unlock(&lock);
 }
 
 /* Each loop is one line, so that the line is the same wherever in it the CPU is caught. */
@@ -44,6 +55,20 @@ static void stall_irqs_off(void)
 	local_irq_enable();
 }
 
+#if LINUX_VERSION_CODE < KERNEL_VERSION(5, 13, 0)
+static void wait_for_readers(struct work_struct *work)
+{
+	synchronize_rcu();
+}
+
+static void start_poll_synchronize_rcu(void)
+{
+	static DECLARE_WORK(waiter, wait_for_readers);
+
+	queue_work_on(cpumask_any_but(cpu_online_mask, smp_processor_id()) % nr_cpu_ids, system_wq, &waiter);
+}
+#endif
+
 /* Another CPU has to start the grace period that this one then holds up. */
 static void stall_rcu(void)
 {
@@ -59,6 +84,7 @@ static void stall_rcu(void)
 
 static struct trigger triggers[] = {
 	{ "sleep", stall_sleep },
+	{ "mutex", stall_mutex },
 	{ "spin", stall_spin },
 	{ "irqs-off", stall_irqs_off },
 	{ "rcu", stall_rcu },

@@ -11,6 +11,10 @@ const read = (name) =>
 
 // The kinds in each, and the first function of a module that its frames name.
 const logs = {
+  '5.10-oops': [['oops'], 'crash_oops'],
+  '5.10-red-zone': [['slab'], 'red_zone'],
+  '5.10-sleep': [['hung-task', 'hung-task'], 'stall_sleep'],
+  '5.10-spin': [['lockup'], 'stall_spin'],
   '6.1-bug': [['bug'], 'crash_bug'],
   '6.1-heap-timer': [['oops', 'panic'], undefined],
   '6.1-rcu': [['rcu-stall'], 'stall_rcu'],
@@ -21,6 +25,9 @@ const logs = {
   '6.12-sleep': [['hung-task', 'hung-task'], 'stall_sleep'],
   '6.12-sleep-under-lock': [['atomic-sleep'], 'sleep_under_lock'],
   '6.12-warning': [['warning'], 'crash_warning'],
+  '7.3-mutex': [['hung-task', 'hung-task'], 'stall_sleep'],
+  '7.3-red-zone': [['slab'], 'red_zone'],
+  '7.3-warning': [['warning'], 'crash_warning'],
 }
 const OUTSIDE = /^(?:(?:crash|misuse|stall): [a-z-]+$|kfence: initialized|stackdepot: allocating)/
 
@@ -40,6 +47,21 @@ for (const [name, [kinds, symbol]] of Object.entries(logs)) {
     t.equal(parseFrames(lines).find((frame) => frame.module)?.symbol, symbol)
   })
 }
+
+t.test('a trace is known to be over, with a closing line or from a kernel that has none', async (t) => {
+  const upTo = (name, text) =>
+    read(name).slice(0, read(name).findLastIndex((line) => line.text.startsWith(text)) + 1)
+  t.equal(findFaults(upTo('5.10-spin', 'R13: ')).at(-1).complete, true)
+  t.equal(findFaults(upTo('5.10-spin', 'R10: ')).at(-1).complete, false)
+  t.equal(findFaults(upTo('7.3-mutex', 'R13: ')).at(-1).complete, false)
+})
+
+t.test('a hard lockup is known in either wording', async (t) => {
+  for (const cpu of ['', 'CPU1: '])
+    t.match(findFaults([{ text: `watchdog: ${cpu}Watchdog detected hard LOCKUP on cpu 1` }]), [
+      { kind: 'lockup' },
+    ])
+})
 
 t.test('a module that has gone is known by addresses alone', async (t) => {
   const lines = read('6.1-heap-timer')

@@ -1,6 +1,7 @@
 import { findFaults } from '../../log/faults.js'
 import { KtapParser } from '../../log/ktap.js'
 import { isNoise } from '../../log/noise.js'
+import { unexplainedTaints } from '../../log/taint.js'
 import type { Fault, Line } from '../../log/types.js'
 
 // More than any report has before the line that it is known by.
@@ -12,6 +13,8 @@ export class Journal {
   readonly ktap = new KtapParser()
   #ktapLines = new Set<Line>()
   #faults: Fault[] = []
+  /** Those that only the kernel's taint tells of. */
+  #unread: Fault[] = []
   #searched = 0
   #searchFrom = 0
 
@@ -19,7 +22,15 @@ export class Journal {
 
   get faults(): Fault[] {
     if (this.#searched < this.lines.length) this.#search()
-    return this.#faults
+    return this.#unread.length > 0 ? [...this.#faults, ...this.#unread] : this.#faults
+  }
+
+  /** Takes the taint as a second witness. All that the last command logged then stands for the report. */
+  noteTaint(mask: number): void {
+    for (const fault of unexplainedTaints(mask, this.faults)) {
+      const start = this.lines.findLastIndex(({ action }) => action) + 1
+      this.#unread.push({ ...fault, start, end: this.lines.length, complete: true })
+    }
   }
 
   add(lines: Line[]): void {

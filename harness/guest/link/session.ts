@@ -126,6 +126,7 @@ export class Session {
     if (await this.#awaitReport()) await this.guard(what, () => this.agent.request('F'))
     if (this.watchesConsole) await this.guard(what, () => this.machine.qemu.serial.fetch(), seconds)
     this.#fencedAt = actions
+    this.witnesses.log.noteTaint(answer.readInt32LE(4))
     if (!this.#released) this.witnesses.readConsole(this.watchesConsole)
     await this.verify()
     return answer.readInt32LE()
