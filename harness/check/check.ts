@@ -1,5 +1,5 @@
 import type { Guest } from '../guest/guest.js'
-import { BuildError, explain, UsageError } from '../host/errors.js'
+import { BuildError, explain, RuledOutError, UsageError } from '../host/errors.js'
 import { buildModules } from '../kbuild/build.js'
 import type { Build } from '../kbuild/types.js'
 import type { Kernel } from '../kernel/kernel.js'
@@ -29,6 +29,8 @@ export interface CheckOptions extends GuestsOptions {
   together: boolean
   skip: RegExp[]
   grep?: string
+  /** One of several kernels. Each then has every result, so that their table has no gaps. */
+  inTable?: boolean
   exhaustive?: boolean
 }
 
@@ -55,6 +57,7 @@ export async function checkModules(options: CheckOptions, listener: CheckListene
     build = await building
     requireTakers({ modules: build.modules, parameters })
   } catch (error) {
+    if (error instanceof RuledOutError) return refuse(CYCLES, skipped(error.message), error.message)
     const verdict: Verdict = {
       outcome: 'fail',
       status: explain(error).status,
@@ -64,6 +67,8 @@ export async function checkModules(options: CheckOptions, listener: CheckListene
       ? refuse(BUILD, verdict, 'it has to build first')
       : refuse(CYCLES, verdict, 'it has to load first')
   }
+  if (options.inTable && new RegExp(options.grep ?? '').test(BUILD))
+    await reportStep({ title: BUILD, file, line: 0 }, { options, listener, kernel }, async () => ({}))
   if (build.warnings)
     listener.note(`warnings from the build for ${kernel.name}:\n${build.warnings.trimEnd()}`)
 
@@ -82,7 +87,8 @@ export async function checkModules(options: CheckOptions, listener: CheckListene
   async function refuse(title: string, verdict: Verdict, reason: string): Promise<void> {
     const context = { options, listener, kernel }
     await reportStep({ title, file, line: 0 }, context, async () => verdict)
-    for (const later of [...(options.sweep ? [SWEEP] : []), ...(options.use ? [USE] : [])])
+    const titles = [options.inTable && title === BUILD && CYCLES, options.sweep && SWEEP, options.use && USE]
+    for (const later of titles.filter((each) => typeof each === 'string'))
       await reportStep({ title: later, file, line: 0 }, context, async () => skipped(reason))
   }
 }

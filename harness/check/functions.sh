@@ -51,9 +51,13 @@ kmodrig_request() {
 
 # Lets the kernel free what it frees late. Dropping caches also hurries kfree_rcu().
 kmodrig_drain() {
-	local barrier=/sys/module/rcutree/parameters/do_rcu_barrier
+	local barrier=/sys/module/rcutree/parameters/do_rcu_barrier cache capacity
 	if [ "$1" != 0 ]; then
 		echo 2 >/proc/sys/vm/drop_caches
+		# From Linux 6.18 such objects wait in a sheaf until it is full, or until their cache is shrunk.
+		for cache in /sys/kernel/slab/*/sheaf_capacity; do
+			[ -e "$cache" ] && read -r capacity <"$cache" && [ "$capacity" != 0 ] && echo 1 >"${cache%/*}/shrink"
+		done
 		sleep "$1"
 	fi
 	[ ! -e $barrier ] || echo 1 >$barrier

@@ -17,6 +17,9 @@ export class BuildError extends KmodrigError {
   }
 }
 
+/** The module is not meant for this kernel, by its own word. A scenario that needs it is skipped. */
+export class RuledOutError extends BuildError {}
+
 /** Bad usage or a bad input file. */
 export class UsageError extends KmodrigError {
   constructor(message: string, options?: ErrorOptions) {

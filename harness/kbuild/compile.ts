@@ -1,6 +1,6 @@
 import path from 'node:path'
 import { cached, type CacheEntry, readEntry } from '../host/cache.js'
-import { BuildError } from '../host/errors.js'
+import { BuildError, RuledOutError } from '../host/errors.js'
 import { digest } from '../host/files.js'
 import { displayPath } from '../host/paths.js'
 import type { Kernel } from '../kernel/kernel.js'
@@ -86,6 +86,8 @@ async function build(job: Job, workspace: Workspace, isSteady: SteadyCheck): Pro
     new BuildError(
       toUser([problem, errorText(made), skippedNote(made)].filter(Boolean).join('\n'), paths).trimEnd(),
     )
+  const ruledOut = made.ok ? undefined : /^dkms\.conf rules out .*/m.exec(made.rest)?.[0]
+  if (ruledOut) throw new RuledOutError(`${name}: ${ruledOut}`)
   if (!made.ok) throw failure(`${name} does not build for kernel ${kernel.release}:`)
   if (stray) {
     const advice = 'Write the path to it out in the makefile, as in ../common/queue.o.'

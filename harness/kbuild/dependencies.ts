@@ -20,6 +20,14 @@ interface Compilation {
   kernelSource?: string
 }
 
+/** A module's objects, as kbuild names them from its working directory. */
+interface ObjectList {
+  cwd: string
+  names: string[]
+}
+
+const COMMAND = /^(?:saved)?cmd_(\S+) := (.*)/
+
 export function readDependencies(
   files: string[],
   tree: string,
@@ -27,7 +35,8 @@ export function readDependencies(
   buildDir: string,
 ): Dependencies {
   const notes = files.filter((file) => /\/\.[^/]*(?<!\.mod|module-common)\.o\.cmd$/.test(file))
-  const compilations = notes.map((file) => readCompilation(file, buildDir))
+  const lists = objectLists(files)
+  const compilations = notes.map((file) => readCompilation(file, buildDir, lists))
   const kernelDirs = [...new Set([buildDir, ...compilations.flatMap((each) => each.kernelSource ?? [])])]
   const isOwn = (file: string): boolean =>
     isWithin(tree, file) || !kernelDirs.some((dir) => isWithin(dir, file))
@@ -61,12 +70,8 @@ export function readDependencies(
 
 /** Objects that kbuild made through a link, in the user's own tree. Nothing tells what they were made from. */
 export function strayObjects(files: string[], tree: string): string[] {
-  return files
-    .filter((file) => file.endsWith('.mod'))
-    .flatMap((list) => {
-      const names = fs.readFileSync(list, 'utf8').match(/\S+\.o(?!\S)/g) ?? []
-      return names.map((name) => (name.startsWith('/') ? name : `${path.dirname(list)}/${name}`))
-    })
+  return objectLists(files)
+    .flatMap(({ cwd, names }) => names.map((name) => (name.startsWith('/') ? name : `${cwd}/${name}`)))
     .flatMap((object) => (tryStat(object) ? fs.realpathSync.native(object) : []))
     .filter((object) => !isWithin(tree, object))
 }
@@ -97,18 +102,36 @@ export function shadows(dir: string, names: Set<string>): Set<string> {
   return missing
 }
 
+// From Linux 6.13 kbuild runs in the directory that it was called for, and not in the kernel's.
+function objectLists(files: string[]): ObjectList[] {
+  return files
+    .filter((file) => file.endsWith('.mod'))
+    .map((list) => {
+      const notes = readText(path.join(path.dirname(list), `.${path.basename(list)}.cmd`))
+      const target = COMMAND.exec(notes)?.[1] ?? '/'
+      return {
+        cwd: target.startsWith('/') ? path.dirname(list) : list.slice(0, -target.length - 1),
+        names: fs.readFileSync(list, 'utf8').match(/\S+\.o(?!\S)/g) ?? [],
+      }
+    })
+}
+
 // The assembler reads these itself, so the compiler's notes leave them out.
 function assembledNames(file: string): string[] {
   return readText(file).match(/(?<=\.(?:incbin|include)\s+\\?")[^"\\]+/g) ?? []
 }
 
 // Paths keep their "..": after a link, only the file system knows where that leads.
-function readCompilation(notes: string, buildDir: string): Compilation {
+function readCompilation(notes: string, buildDir: string, lists: ObjectList[]): Compilation {
   const text = fs.readFileSync(notes, 'utf8')
   const object = path.join(path.dirname(notes), path.basename(notes, '.cmd').slice(1))
-  const [, target = '', command = ''] = /^(?:saved)?cmd_(\S+) := (.*)/.exec(text) ?? []
-  // From Linux 6.13 the compiler runs in the module's directory, and not in the kernel's.
-  const cwd = target.startsWith('/') ? buildDir : object.slice(0, -target.length - 1)
+  const [, target = '', command = ''] = COMMAND.exec(text) ?? []
+  const owner = lists.find(
+    ({ cwd, names }) =>
+      names.some((name) => path.normalize(name) === path.normalize(target)) &&
+      tryStat(`${cwd}/${target}`)?.ino === tryStat(object)?.ino,
+  )
+  const cwd = target.startsWith('/') ? buildDir : (owner?.cwd ?? object.slice(0, -target.length - 1))
   const absolute = (file: string): string =>
     file.startsWith('/') ? file : `${cwd}/${file.replace(/^\.\//, '')}`
   const files = Array.from(

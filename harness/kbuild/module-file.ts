@@ -85,7 +85,10 @@ function exportedSymbols({ symbols }: Elf, module: string): Record<string, strin
     const [version, space] = [byName.get(`__crc_${name}`), byName.get(`__kstrtabns_${name}`)]
     // Before Linux 5.19 the CRC was the symbol's value, and not what it points at.
     const crc = version?.section?.data.readUInt32LE(version.value) ?? version?.value ?? 0
-    const kind = section.name.endsWith('_gpl') ? 'EXPORT_SYMBOL_GPL' : 'EXPORT_SYMBOL'
+    // Linux 7 has one table for both kinds, and a byte of flags for each symbol.
+    const flags = byName.get(`__flags_${name}`)
+    const gplOnly = section.name.endsWith('_gpl') || (flags?.section?.data[flags.value] ?? 0) & 1
+    const kind = gplOnly ? 'EXPORT_SYMBOL_GPL' : 'EXPORT_SYMBOL'
     const namespace = space?.section ? cString(space.section.data, space.value) : ''
     return [[name, `0x${crc.toString(16).padStart(8, '0')}\t${name}\t${module}\t${kind}\t${namespace}\n`]]
   })

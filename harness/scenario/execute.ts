@@ -2,7 +2,7 @@ import { ScenarioError, type Failure } from '../guest/link/failure.js'
 import type { Guest } from '../guest/guest.js'
 import { guestPty, type Pty } from '../guest/pty.js'
 import { findArch } from '../host/arch.js'
-import { BuildError, errorMessage, explain } from '../host/errors.js'
+import { BuildError, errorMessage, explain, RuledOutError } from '../host/errors.js'
 import type { Build } from '../kbuild/types.js'
 import type { Kernel } from '../kernel/kernel.js'
 import { resolveKernel } from '../kernel/resolve.js'
@@ -60,6 +60,7 @@ export async function executeScenario(
     // After a failure too: a fault may be what lies behind it.
     await (result.failures.length === 0 ? vm.finish() : vm.session.sync())
   } catch (error) {
+    if (error instanceof RuledOutError) return { ...result, outcome: 'skip', skipReason: error.message }
     addError(result, error)
   }
   if (vm) {
