@@ -1,6 +1,7 @@
 import { displayPath } from '../host/paths.js'
 import type { Outcome } from '../scenario/result.js'
 import type { RecordedFailure } from '../transcript/recorded-failures.js'
+import { firstBreaks } from './breakage.js'
 import type { Colours } from './failure.js'
 import { type Ending, location, resultTitle } from './run.js'
 import { cellText, type Counts, type Row, type Tally, worstOutcome } from './tally.js'
@@ -52,7 +53,7 @@ export function interruptedText({ done, info: { total } }: Tally): string {
   return `interrupted after ${progress}`
 }
 
-/** Scenarios by kernels. Past `limit` rows, those that passed everywhere are only counted. */
+/** Scenarios by kernels, and where each first breaks. Past `limit` rows, those that passed everywhere are only counted. */
 export function matrixLines(tally: Tally, colours: Colours, limit = Infinity): string[] {
   const kernels = tally.kernels.map(([kernel]) => kernel)
   if (kernels.length < 2 || tally.done === 0) return []
@@ -72,12 +73,18 @@ export function matrixLines(tally: Tally, colours: Colours, limit = Infinity): s
   }))
   // The names come last, so that a long or wide one cannot push a column out of line.
   const header = columns.map(({ kernel, width }) => printable(kernel).padEnd(width))
-  const lines = rows.map((row) => {
+  const lines = rows.flatMap((row) => {
     const cells = columns.map(({ kernel, width }) => {
       const state = outcome(row, kernel)
       return colours[state ? outcomeColour[state] : 'dim'](text(row, kernel).padEnd(width))
     })
-    return [...cells, printable(`${displayPath(row.file)}: ${row.title}`)].join('  ')
+    const margin = ' '.repeat(columns.reduce((sum, { width }) => sum + width + 2, 2))
+    return [
+      [...cells, printable(`${displayPath(row.file)}: ${row.title}`)].join('  '),
+      ...firstBreaks(kernels, row.broken).map(
+        ([kernel, { text }]) => margin + colours.red(printable(`first on ${kernel}: ${text}`)),
+      ),
+    ]
   })
   const hidden = all.length - rows.length
   if (hidden > 0) lines.push(colours.dim(`${count(hidden, 'scenario')} passed on every kernel`))

@@ -1,5 +1,6 @@
 import type { Outcome, ScenarioResult } from '../scenario/result.js'
 import type { RecordedFailure } from '../transcript/recorded-failures.js'
+import { type Breakage, breakageOf } from './breakage.js'
 import { bySource, type RunInfo } from './run.js'
 
 export type Counts = Record<Outcome, number>
@@ -7,6 +8,8 @@ export type Counts = Record<Outcome, number>
 /** One scenario, over all kernels and rounds. */
 export interface Row extends Pick<ScenarioResult, 'title' | 'file' | 'line'> {
   cells: Map<string, Counts>
+  /** The first failure on each kernel that has one. */
+  broken: Map<string, Breakage>
 }
 
 /** What a summary needs of the results so far. It keeps no log, diff or report. */
@@ -24,7 +27,13 @@ export class Tally {
 
   add(result: ScenarioResult): void {
     const { title, file, line, kernel, outcome } = result
-    const row = this.#rows.get(rowKey(result)) ?? { title, file, line, cells: new Map<string, Counts>() }
+    const row: Row = this.#rows.get(rowKey(result)) ?? {
+      title,
+      file,
+      line,
+      cells: new Map(),
+      broken: new Map(),
+    }
     this.#rows.set(rowKey(row), row)
     for (const map of [row.cells, this.#kernels]) {
       const counts = map.get(kernel) ?? noCounts()
@@ -32,6 +41,7 @@ export class Tally {
       map.set(kernel, counts)
     }
     this.counts[outcome]++
+    if (result.failures[0] && !row.broken.has(kernel)) row.broken.set(kernel, breakageOf(result.failures[0]))
     if (result.updated) this.updated.add(file)
     this.recordedFailures.push(...(result.recordedFailures ?? []).map((each) => ({ ...each, file })))
     if (result.round !== undefined) this.#repeated = true
@@ -60,7 +70,7 @@ export class Tally {
   }
 }
 
-export function rowKey({ file, line, title }: Omit<Row, 'cells'>): string {
+export function rowKey({ file, line, title }: Pick<Row, 'file' | 'line' | 'title'>): string {
   return JSON.stringify([file, line, title])
 }
 

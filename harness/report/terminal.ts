@@ -15,7 +15,7 @@ import type { View } from './view.js'
 const MARKS = { pass: '✓', fail: '✗', skip: '-' }
 const MATRIX_ROWS = 40
 
-/** A line for each result as it comes, what is under way beneath them, and the failures last. */
+/** A line for each result as it comes, what is under way beneath them, and then the failures and the table. */
 export function terminalView(tally: Tally, output: Output): View {
   const { info } = tally
   const colour = wantsColour(output.stdout, output.env)
@@ -64,8 +64,8 @@ export function terminalView(tally: Tally, output: Output): View {
       const matrix = matrixLines(tally, colours, MATRIX_ROWS)
       print([
         '',
-        ...(matrix.length > 0 ? [...matrix, ''] : []),
         ...recapLines(failed, info, colour),
+        ...(matrix.length > 0 ? [...matrix, ''] : []),
         ...summaryLines(tally, ending, colours),
       ])
     },

@@ -80,6 +80,7 @@ t.test('several kernels give a table, in the order of the source', async (t) => 
   const table = [
     '6.1   6.12  scenario',
     'pass  FAIL  tests/hello.klog: greets',
+    '              first on 6.12: tests/hello.klog:12: the log differs',
     'skip  -     tests/hello.klog: is new',
   ]
   const { points, comments } = await tap(results, { info: twoKernels })
@@ -92,7 +93,7 @@ t.test('several kernels give a table, in the order of the source', async (t) => 
   )
   t.match(
     await terminal([...results, ...many.flat()], { info: twoKernels }),
-    `${table[2]}\n100 scenarios passed on every kernel`,
+    `${table[3]}\n100 scenarios passed on every kernel`,
   )
 })
 
