@@ -31,9 +31,11 @@ quick() {
 
 rest() {
 	sh scripts/setup.sh --all
-	need tmux git
+	need tmux git gpg gpg-agent mmdebstrap
 	node dist/cli.js test tests/scenarios --kernel 6.12
 	node dist/cli.js test tests/debug --kernel 6.12-debug
+	(cd tests/scenarios && node ../../dist/cli.js test pcd loglevel faults --kernel 5.10 --kernel latest \
+		--results ../../kmodrig-results)
 	node scripts/tap-files.js $(tap_files | grep -F .slow.test.ts)
 }
 

@@ -13,6 +13,7 @@ const closed = 'door closed' // door.c:20, door_close
 const all = [unlocked, opened, on, off, closed]
 
 // Those that could match elsewhere in the kernel also name the module.
+// From Linux 6.13 on, `directory` is empty.
 const selectors = (directory) => [
   ['module dyndbg_sites', all],
   ['module dyndbg-sites', []],
@@ -20,7 +21,7 @@ const selectors = (directory) => [
   ['func door', []],
 
   ['file lamp.c', [on, off]],
-  [`file "${directory}/lamp.c"`, [on, off]],
+  [`file "${directory}lamp.c"`, [on, off]],
   ['file dyndbg-sites/lamp.c', []],
   ['file door.c:15', [opened]],
   ['file door.c:15-20', [opened, closed]],
@@ -46,7 +47,8 @@ const selectors = (directory) => [
   ['func lamp_*', [on, off]],
   ['func lamp_o?', [on]],
   ['module dyndbg_s?t*', all],
-  ['file */dyndbg-sites/d*.c', [unlocked, opened, closed]],
+  ['file */dyndbg-sites/d*.c', directory ? [unlocked, opened, closed] : []],
+  ['module dyndbg_sites file d*.c', [unlocked, opened, closed]],
 
   // A site must satisfy every selector, in whatever order they stand.
   ['file door.c line 14', [unlocked]],
@@ -58,7 +60,7 @@ scenario('each selector switches exactly the sites that it names', settings, asy
   await vm.insmod('dyndbg-sites')
   const [{ file }] = await vm.dyndbg.sites('dyndbg-sites')
   const emit = await vm.open('/sys/module/dyndbg_sites/parameters/emit', 'w')
-  for (const [selector, printed] of selectors(file.replace('/door.c', ''))) {
+  for (const [selector, printed] of selectors(file.replace('door.c', ''))) {
     await vm.dyndbg.apply(`module dyndbg_sites =_; ${selector} +p`)
     await emit.write('1')
     t.strictSame(await vm.log.take(), printed, selector)
@@ -67,7 +69,7 @@ scenario('each selector switches exactly the sites that it names', settings, asy
 
 scenario(
   'a query with no selector takes every site that is in no class',
-  { modules: ['../../../modules/dyndbg-classes'], requires },
+  { modules: ['../../../modules/dyndbg-classes'], requires: [...requires, '>=6.1'] },
   async (t, vm) => {
     await vm.insmod('dyndbg-classes')
     // A flag that prints nothing, or the whole kernel would start talking.
