@@ -26,12 +26,15 @@ export function qemuArguments(shape: Shape, ram?: { file: string; shared: boolea
   const { kernel, initramfs, accelerator, cpus, memory } = shape
   const { arch } = kernel
   const isFork = ram?.shared === false
+  // Before QEMU 8.1, one CPU can keep the translation of an int3 that another has just patched away, and a boot patches
+  // a great deal. CPUs that take turns cannot. Those of a fork run side by side again.
+  const inTurns = ram?.shared && accelerator === 'tcg' && cpus > 1
   const backend = ram
     ? `memory-backend-file,mem-path=${ram.file.replaceAll(',', ',,')},share=${ram.shared ? 'on' : 'off'}`
     : 'memory-backend-ram'
   return [
     ['-nodefaults', '-no-user-config', '-display', 'none', '-no-reboot', '-no-shutdown'],
-    ['-machine', `${arch.machine},memory-backend=ram`, '-accel', accelerator],
+    ['-machine', `${arch.machine},memory-backend=ram`, '-accel', inTurns ? 'tcg,thread=single' : accelerator],
     ['-cpu', accelerator === 'kvm' ? 'host' : arch.emulatedCpu, '-smp', `${cpus},sockets=${cpus}`],
     ['-m', `${memory}M`, '-object', `${backend},id=ram,size=${memory}M`],
     // A fork has no use for these, and at each reset QEMU would write them into its RAM again.

@@ -27,3 +27,9 @@ t.test('other bad addresses get none', async (t) => {
   t.equal(adviceFor(pageFault('0000000000001008', 'write access', 'not-present page')), undefined)
   t.equal(adviceFor('BUG: kernel NULL pointer dereference, address: 0000000000000000'), undefined)
 })
+
+t.test("an int3 that has been patched away is QEMU's", async (t) => {
+  const oops = (byte) => `Oops: int3: 0000 [#1] SMP\nCode: f3 f3 ${byte} <90> e8\nCode: 0f 05 <48> 3d`
+  t.match(adviceFor(oops('66')), /QEMU before 8\.1/)
+  t.equal(adviceFor(oops('cc')), undefined)
+})
