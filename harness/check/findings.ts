@@ -1,5 +1,6 @@
 import type { Failure, Frame } from '../guest/link/failure.js'
 import type { Guest } from '../guest/guest.js'
+import { firstError } from '../kbuild/diagnostics.js'
 import { callee, callKey, framesOf, groupBy, type Allocation } from './allocation.js'
 
 const VMALLOC = /^__get_vm_area_node/
@@ -44,9 +45,9 @@ export function atItsLine(failure: Failure): Failure {
 
 /** A build failure points at the compiler's first error. */
 export function atCompilerError(failure: Failure): Failure {
-  const [, file, line] = /^(\/.+?):(\d+):(?:\d+:)? (?:fatal )?error: /m.exec(failure.detail ?? '') ?? []
+  const { file, line } = firstError(failure.detail ?? '') ?? {}
   const message = failure.message.replace(/^.* (?=does not build)/, 'the module ')
-  return file ? { ...failure, message, file, line: Number(line) } : failure
+  return file?.startsWith('/') ? { ...failure, message, file, line } : failure
 }
 
 async function describeLeftovers(vm: Guest, names: string[], held: Allocation[]): Promise<Failure> {

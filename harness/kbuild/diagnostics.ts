@@ -1,3 +1,6 @@
+import path from 'node:path'
+import { tryStat } from './file-kinds.js'
+
 /** What make printed, sorted by who printed it. */
 export interface Diagnostics {
   /** The messages of each step of kbuild that ran, such as `CC [M] hello.o`; most have none. */
@@ -13,12 +16,17 @@ const STEP = /^ {2}[A-Z]{2,}(?: \[M\])? +\S+$/
 const CALL = /^kmodrig: (?:kbuild (.*)|end of kbuild, status (\d+))$/
 const CHATTER =
   /^make(\[\d+\])?: (\*\*\* (\[.*\] Error \d+|Waiting for|Deleting)|Entering|Leaving|Nothing to be)/
+// No module gets BTF here.
+const PAHOLE = /^warning: pahole version differs .*\n(?: {2}.*\n){2}/gm
+const RELATIVE_FILE = /^(?:In file included from | +from )?([\w.][^\s:]*\.\w+)(?=:(?:\d| In | At ))/
+const KERNEL_HEADER = /\/linux-headers-[^/]+\/|\/include\/(?:linux|asm|asm-generic|uapi|net)\//
 const MAX_LINES = 200
 
 export function parseOutput(output: string): Diagnostics {
   const result: Diagnostics = { steps: {}, rest: '', calledKbuild: false, failed: new Set() }
   let [dir, step] = ['', '']
-  for (const line of output.split('\n')) {
+  for (const printed of output.replace(PAHOLE, '').split('\n')) {
+    const line = withWholePath(printed, dir)
     const call = CALL.exec(line)
     if (call) {
       if (call[2]) result.failed[call[2] === '0' ? 'delete' : 'add'](dir)
@@ -33,6 +41,28 @@ export function parseOutput(output: string): Diagnostics {
     }
   }
   return result
+}
+
+// From Linux 6.13 the compiler runs in the module's directory, and names its files from there.
+function withWholePath(line: string, dir: string): string {
+  const [start, file] = RELATIVE_FILE.exec(line) ?? []
+  if (!start || !file || !dir || !tryStat(path.join(dir, file))) return line
+  return start.slice(0, -file.length) + path.join(dir, file) + line.slice(start.length)
+}
+
+/** The compiler's first error. Where that lies in a macro of the kernel's, its place is that of the macro's use. */
+export function firstError(text: string): { file: string; line: number; message: string } | undefined {
+  const rows = Array.from(
+    text.matchAll(
+      /^(\S.*?):(\d+):(?:\d+:)? (?:(?:fatal )?error: (.*?)(?: \[-W\S+\])?|note: in expansion of .*)$/gm,
+    ),
+    ([, file, line, message]) => ({ file: file!, line: Number(line), message }),
+  )
+  const from = rows.slice(rows.findIndex(({ message }) => message))
+  const message = from[0]?.message
+  return message
+    ? { ...(from.find(({ file }) => !KERNEL_HEADER.test(file)) ?? from[0]!), message }
+    : undefined
 }
 
 /** The warnings of a build that worked. */

@@ -1,5 +1,6 @@
 import type { Failure } from '../guest/link/failure.js'
 import { displayPath } from '../host/paths.js'
+import { firstError } from '../kbuild/diagnostics.js'
 
 /** What went wrong on one kernel, in a line. `place` is the same where the cause is. */
 export interface Breakage {
@@ -7,17 +8,14 @@ export interface Breakage {
   text: string
 }
 
-const COMPILER_ERROR = /^(\S.*?):(\d+):(?:\d+:)? (?:fatal )?error: (.*?)(?: \[-W\S+\])?$/m
 const MOST_CHARACTERS = 200
 
 /** The compiler's first error, else the module's line, else the test's. */
 export function breakageOf(failure: Failure): Breakage {
-  const compiler = failure.kind === 'build' ? COMPILER_ERROR.exec(failure.detail ?? '') : null
-  const { file, line } = compiler
-    ? { file: compiler[1], line: compiler[2] }
-    : (failure.frames?.find((frame) => frame.file) ?? failure)
+  const compiler = failure.kind === 'build' ? firstError(failure.detail ?? '') : undefined
+  const { file, line } = compiler ?? failure.frames?.find((frame) => frame.file) ?? failure
   const where = file && line ? `${displayPath(file)}:${line}: ` : ''
-  const message = compiler?.[3] ?? failure.message.split('\n')[0]!
+  const message = compiler?.message ?? failure.message.split('\n')[0]!
   return { place: `${failure.kind} ${where}`, text: where + message.slice(0, MOST_CHARACTERS) }
 }
 

@@ -37,6 +37,13 @@ t.test('the table says where a removed function breaks the build', async (t) => 
   )
 })
 
+t.test("on the newest, an error in a macro of the kernel's is placed at the user's line", async (t) => {
+  const text =
+    '#include <linux/device.h>\n#include <linux/module.h>\nvoid *f(void) { return class_create(THIS_MODULE, "a"); }\n'
+  const { results } = await checkIn(project(t, { 'm/old.c': text }), 'm/old.c', '--kernel', 'latest')
+  t.match(results[0].failures, [{ file: /^m\/old\.c$/, line: 3, detail: /^(?![^]*pahole)/ }])
+})
+
 t.test('the compiler is the one that built the kernel', async (t) => {
   for (const kernel of [oldest, newest]) {
     const { modules, warnings } = await buildModules(
