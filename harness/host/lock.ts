@@ -30,3 +30,23 @@ async function flock(file: string, flags: string[]): Promise<Unlock | undefined>
   fs.closeSync(fd)
   return undefined
 }
+
+const queues = new Map<string, Promise<void>>()
+
+/** Locks several files. Within this process, those who ask for one get it in the order in which they asked. */
+export async function lockInTurn(files: string[]): Promise<Unlock> {
+  let done!: () => void
+  const turn = new Promise<void>((resolve) => (done = resolve))
+  const earlier = files.map((file) => queues.get(file))
+  for (const file of files) queues.set(file, turn)
+  const held: Unlock[] = []
+  const unlock = (): void => [...held, done].forEach((each) => each())
+  try {
+    await Promise.all(earlier)
+    for (const file of files) held.push(await lock(file))
+    return unlock
+  } catch (error) {
+    unlock()
+    throw error
+  }
+}

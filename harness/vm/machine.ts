@@ -1,5 +1,5 @@
 import { errorMessage, UsageError } from '../host/errors.js'
-import { lock } from '../host/lock.js'
+import { lockInTurn } from '../host/lock.js'
 import { buildInitramfs } from '../image/initramfs.js'
 import type { Kernel } from '../kernel/kernel.js'
 import { chooseAccelerator } from './accelerator.js'
@@ -84,9 +84,7 @@ export async function shapeOf(kernel: Kernel, options: MachineOptions = {}): Pro
 
 async function boot(shape: Shape, gdb: string[]): Promise<Machine> {
   const start = (asBooted: Shape): Qemu => new Qemu(shape.kernel.arch, [...qemuArguments(asBooted), ...gdb])
-  const locks: (() => void)[] = []
-  const unlock = (): void => locks.forEach((each) => each())
-  for (const disk of keptDisks(shape.extra)) locks.push(await lock(disk))
+  const unlock = await lockInTurn(keptDisks(shape.extra))
   const { qemu, link, stopRecording } = await bootCold(shape, start).catch((error) => {
     unlock()
     throw error
