@@ -8,6 +8,11 @@ import { moduleFrames, variableAt, withUserPaths, type Symbols } from './symbols
 // The kernel reports these again and again for one cause, so expecting one allows any number.
 const recurring: FaultKind[] = ['slab', 'atomic-sleep', 'hung-task', 'lockup', 'rcu-stall']
 
+/** Whether a report may come of a hang, and not be its cause: a watchdog's, or the panic that our NMI brings about. */
+export function isSymptomOfHang(kind: FaultKind): boolean {
+  return ['hung-task', 'lockup', 'rcu-stall', 'panic'].includes(kind)
+}
+
 /** Sets the faults that happened against the kinds that a scenario expects. */
 export function tallyFaults(
   faults: Fault[],

@@ -5,7 +5,7 @@ import type { Fault, FaultKind } from '../../log/types.js'
 import { FrameChannel, type FrameType } from '../../vm/messages.js'
 import type { Machine } from '../../vm/machine.js'
 import { ScenarioError } from './failure.js'
-import { describeFault, tallyFaults } from './faults.js'
+import { describeFault, isSymptomOfHang, tallyFaults } from './faults.js'
 import { examineHang } from './hang.js'
 import { parseLoad, withUserPaths, type Symbols } from './symbols.js'
 import { Witnesses } from './witnesses.js'
@@ -261,10 +261,19 @@ export class Session {
     this.witnesses.readConsole()
     const { report, frames, responsive } = await examineHang(this.machine, this.symbols)
     if (!responsive) log.completeFrom(console)
+    const message = `${what} did not finish within ${seconds} s${responsive ? '' : ', and the guest no longer answers'}`
+    // An oops under a lock stops the guest before the agent can tell of it.
+    const cause = tallyFaults(log.faults, this.options.faults).unexpected.find(
+      ({ kind }) => !isSymptomOfHang(kind),
+    )
+    if (cause) {
+      const failure = await describeFault(cause, log, this.symbols)
+      return new ScenarioError({ ...failure, detail: `${failure.detail}\n\nAfter that, ${message}.` })
+    }
     const faults = log.faults.map(({ kind, title }) => `The kernel reported a fault (${kind}): ${title}`)
     return new ScenarioError({
       kind: 'timeout',
-      message: `${what} did not finish within ${seconds} s${responsive ? '' : ', and the guest no longer answers'}`,
+      message,
       detail: withUserPaths([...faults, ...report].join('\n'), this.symbols),
       frames,
     })
