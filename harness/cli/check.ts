@@ -4,7 +4,7 @@ import type { CheckParameters } from '../check/loading.js'
 import type { CheckListener } from '../check/results.js'
 import { UsageError } from '../host/errors.js'
 import { TRANSCRIPT_SUFFIX } from '../host/paths.js'
-import { isSeveral } from '../kernel/kernel.js'
+import { isAlias, isSeveral } from '../kernel/kernel.js'
 import type { Reporter, ReportOptions } from '../report/reporter.js'
 import type { Column } from '../runner/matrix.js'
 import { addCoverageOptions, coverageChoice, type CoverageFlags } from './coverage-flags.js'
@@ -106,7 +106,8 @@ async function check(paths: string[], flags: Flags): Promise<void> {
     parameters: flags.param ?? {},
     together: flags.together || (!flags.apart && modules.length > 1),
     skip: [...(config.skip ?? []), ...(flags.skip ?? [])].map((pattern) => new RegExp(pattern)),
-    inTable: requests.length > 1 || isSeveral(requests[0]!.kernel),
+    // Programs count the results of the other specs, so those get no more.
+    inTable: requests.some(({ kernel }) => (requests.length > 1 ? isAlias(kernel) : isSeveral(kernel))),
     limit: pLimit(jobs),
     coverage: Boolean(coverage),
     onCounters: coverage?.add.bind(coverage),
