@@ -3,6 +3,7 @@ import fs from 'node:fs'
 import path from 'node:path'
 import { cached } from '../../harness/host/cache.js'
 import { runTool } from '../../harness/host/process.js'
+import { debianMirror } from '../../harness/kernel/mirror.js'
 
 const PROGRAM = 'qemu-system-x86_64'
 
@@ -11,8 +12,7 @@ export async function otherQemu(suite) {
   const { dir } = await cached(
     { kind: 'packages', key: [PROGRAM, suite], label: `QEMU of ${suite}` },
     async (dir) => {
-      const format = ['indextargets', '--format', '$(REPO_URI)', 'Origin: Debian', 'Label: Debian']
-      const [mirror] = (await runTool('apt-get', format)).split('\n')
+      const mirror = await debianMirror()
       const sources = [...new Set(['stable', suite])].map((name) => `deb ${mirror} ${name} main`)
       const root = path.join(dir, 'root')
       const options = [
