@@ -3,6 +3,7 @@
 #include <dirent.h>
 #include <fcntl.h>
 #include <stdio.h>
+#include <string.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -25,6 +26,9 @@ static void validate_all(void)
 
 		/* A link is the alias of a merged cache, and caches with checks are never merged. */
 		if (entry->d_type != DT_DIR || entry->d_name[0] == '.')
+			continue;
+		/* Linux 7.2 leaves the free pointer of this cache's first object unset, and then calls it corrupt. */
+		if (!strcmp(entry->d_name, "kmem_cache_node"))
 			continue;
 		cache = openat(dirfd(caches), entry->d_name, O_RDONLY | O_DIRECTORY);
 		if (has_flag(cache, "poison") || has_flag(cache, "red_zone")) {
