@@ -86,3 +86,15 @@ export function errorText({ steps, rest }: Diagnostics): string {
   const left = lines.length - Math.min(MAX_LINES, lines.length - from)
   return [...lines.slice(from, from + MAX_LINES), ...(left > 0 ? [`(${left} more lines)`] : [])].join('\n')
 }
+
+/** What the compiler did not know: functions, types, variables and `STRUCT.MEMBER`s. */
+export function undeclaredIn(text: string): string[] {
+  const forms = [
+    /error: implicit declaration of function '(\w+)'/g,
+    /error: '(\w+)' undeclared/g,
+    /error: (?:unknown type name|invalid use of undefined type) '(?:const )?(?:struct )?(\w+)'/g,
+    /error: '(?:const )?struct (\w+)' has no member named '(\w+)'/g,
+  ]
+  const names = forms.flatMap((form) => Array.from(text.matchAll(form), (found) => found.slice(1).join('.')))
+  return [...new Set(names)].sort()
+}

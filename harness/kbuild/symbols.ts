@@ -4,6 +4,15 @@ import { BuildError } from '../host/errors.js'
 import type { Kernel } from '../kernel/kernel.js'
 import type { ModuleFile } from './module-file.js'
 
+export class MissingSymbolsError extends BuildError {
+  constructor(
+    message: string,
+    readonly symbols: string[],
+  ) {
+    super(message)
+  }
+}
+
 /** The lines of Module.symvers that `modules` need from those of `all` that were built apart from them. */
 export function neededSymvers(modules: ModuleFile[], all: ModuleFile[]): string {
   const lines = modules.flatMap((module) =>
@@ -21,8 +30,9 @@ export function neededSymvers(modules: ModuleFile[], all: ModuleFile[]): string 
 export function requireSymbols(modules: ModuleFile[], all: ModuleFile[], kernel: Kernel): void {
   const table = fs.readFileSync(path.join(kernel.buildDir, 'Module.symvers'), 'utf8')
   const known = new Set(table.split('\n').map((line) => line.split('\t')[1]))
+  const isMissing = (symbol: string): boolean => !known.has(symbol) && exportersOf(symbol, all).length === 0
   const problems = modules.flatMap(({ file, imports }) => {
-    const missing = imports.filter((symbol) => !known.has(symbol) && exportersOf(symbol, all).length === 0)
+    const missing = imports.filter(isMissing)
     if (missing.length === 0) return []
     return `${file} uses symbols that kernel ${kernel.name} (${kernel.release}) lacks: ${missing.sort().join(', ')}`
   })
@@ -33,11 +43,12 @@ export function requireSymbols(modules: ModuleFile[], all: ModuleFile[], kernel:
   ]
   if (kernel.name.endsWith('-debug')) {
     advice.push(
-      'This kernel is a small one. To add what provides them, put its options (CONFIG_NAME=y, one a line)',
+      'If an option of the kernel exports them that kmodrig did not find, put it (CONFIG_NAME=y)',
       'in a config fragment and pass --kernel-config FILE.',
     )
   }
-  throw new BuildError([...problems, ...advice].join('\n'))
+  const symbols = [...new Set(modules.flatMap(({ imports }) => imports.filter(isMissing)))].sort()
+  throw new MissingSymbolsError([...problems, ...advice].join('\n'), symbols)
 }
 
 /** Puts each module after those that it needs, and otherwise keeps the order given. */

@@ -16,11 +16,14 @@ export interface KernelBuild {
   source: string
   out: string
   wanted: WantedConfig
+  /** More options, such as `CONFIG_X=y`, which need have no prompt. */
+  added: string[]
   /** The source or the options are the user's, and so is a failure. */
   custom: boolean
 }
 
-const USUAL_OBJECTS = 1250
+const USUAL_OBJECTS = 1330
+const KCONFIG = 'Kconfig.kmodrig'
 const COMPILED = /^ {2}(CC|AS|HOSTCC) .*\.o$/gm
 
 /** Configures and builds a kernel in `out`, carrying on from whatever is there. */
@@ -30,11 +33,12 @@ export async function compileKernel(build: KernelBuild): Promise<void> {
   await withProgress(`configuring ${label}`, async () => {
     const file = path.join(out, 'wanted.config')
     fs.writeFileSync(file, formatConfig(wanted))
+    writeKconfig(build)
     await make(build, [`KCONFIG_ALLCONFIG=${file}`, 'allnoconfig'])
     requireEffect(wanted, fs.readFileSync(path.join(out, '.config'), 'utf8'))
   })
   await withProgress(`building ${label}`, async (update) => {
-    const firstBuild = !fs.existsSync(path.join(out, 'vmlinux'))
+    const firstBuild = !fs.existsSync(path.join(out, 'System.map'))
     let count = firstBuild ? listFiles(out).filter((name) => name.endsWith('.o')).length : 0
     await make(build, [path.basename(arch.image), 'modules'], (text) => {
       count += text.match(COMPILED)?.length ?? 0
@@ -54,9 +58,32 @@ export function requireBuildTools(arch: Arch): void {
   throw new EnvironmentError(`building a kernel needs more tools. To get them:\n  ${installCommand(missing)}`)
 }
 
+// No fragment can set an option that has no prompt, but an option of our own can select it.
+function writeKconfig({ source, out, added }: KernelBuild): void {
+  const selecting = (value: string): string[] => [
+    `config KMODRIG_ADDS_${value.toUpperCase()}`,
+    `\tdef_tristate ${value}`,
+    ...added.flatMap((line) =>
+      line.endsWith(`=${value}`) ? `\tselect ${line.slice('CONFIG_'.length, -2)}` : [],
+    ),
+  ]
+  const own = added.length > 0 ? [...selecting('y'), ...selecting('m'), ''] : []
+  fs.writeFileSync(
+    path.join(out, KCONFIG),
+    [fs.readFileSync(path.join(source, 'Kconfig'), 'utf8'), ...own].join('\n'),
+  )
+}
+
 async function make(build: KernelBuild, args: string[], onOutput?: (text: string) => void): Promise<void> {
   const variables = Object.entries(crossVariables(build.arch)).map((pair) => pair.join('='))
-  const common = ['-C', build.source, `O=${build.out}`, `-j${os.availableParallelism()}`, ...variables]
+  const common = [
+    '-C',
+    build.source,
+    `O=${build.out}`,
+    `-j${os.availableParallelism()}`,
+    `KBUILD_KCONFIG=${path.join(build.out, KCONFIG)}`,
+    ...variables,
+  ]
   // The caller's KCFLAGS, LLVM and the like are not in the cache key, so they must not reach the build.
   const { PATH, HOME, TMPDIR } = process.env
   const env = { PATH, HOME, TMPDIR, KBUILD_BUILD_USER: 'kmodrig', KBUILD_BUILD_HOST: 'kmodrig' }

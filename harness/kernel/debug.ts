@@ -1,7 +1,8 @@
 import fs from 'node:fs'
 import path from 'node:path'
+import type { Arch } from '../host/arch.js'
 import { discard } from '../host/cache-layout.js'
-import { withWorkspace } from '../host/cache.js'
+import { type CacheRequest, withWorkspace } from '../host/cache.js'
 import { EnvironmentError, UsageError } from '../host/errors.js'
 import { displayPath } from '../host/paths.js'
 import { runTool } from '../host/process.js'
@@ -10,7 +11,7 @@ import type { Package } from './apt-index.js'
 import { builtRelease, installHeaders, installModules } from './build-products.js'
 import { compileKernel, type KernelBuild, requireBuildTools } from './compile.js'
 import { formatConfig, readFragments } from './fragments.js'
-import type { KernelRequest } from './kernel.js'
+import { debugSeries, type Kernel, type KernelRequest } from './kernel.js'
 import { dropStaleObjects, readSourceTree } from './source-tree.js'
 import { fetchArchive, withSourcePackage } from './source.js'
 import { type FetchOptions, type KernelParts, type StoredKernel, storeKernel } from './store.js'
@@ -29,31 +30,56 @@ export function debugKernel(
   options: FetchOptions,
 ): Promise<StoredKernel> {
   const { arch } = options
-  const { kernelConfig = [], kernelSource } = request
+  const { kernelConfig = [], kernelSource, added = [] } = request
   const wanted = readFragments(series, arch, kernelConfig)
   const custom = kernelConfig.length > 0 || Boolean(kernelSource)
-  const label = `kernel ${series}-debug${custom ? ' (custom)' : ''}`
+  const label = `kernel ${series}-debug${custom ? ' (custom)' : added.length > 0 ? ' (extended)' : ''}`
 
   const build = ({ place, content, prepare }: Source): Promise<StoredKernel> =>
-    storeKernel({ ...options, key: [place, content, formatConfig(wanted)], label }, (dir) => {
+    storeKernel({ ...options, key: [place, content, formatConfig(wanted), ...added], label }, (dir) => {
       requireBuildTools(arch)
       if (/[\s:]/.test(dir)) {
         const advice = 'Set KMODRIG_CACHE to a path without them.'
         throw new EnvironmentError(`a kernel cannot be built under a space or colon (${dir}). ${advice}`)
       }
-      const request = { kind: 'kernel-builds', key: [arch.name, place], label: `objects of ${label}` }
-      return withWorkspace(request, async (workspace) => {
-        const job = { label, arch, wanted, custom, ...(await prepare(workspace)) }
+      return withWorkspace(workspaceOf(arch, place, label), async (workspace) => {
+        const job = { label, arch, wanted, added, custom, ...(await prepare(workspace)) }
         await compileKernel(job)
         const parts = install(job, dir)
-        // Whoever has changed the kernel once will change it again, and the objects make that quick.
-        if (!custom) discard(workspace)
+        // Whoever has changed the kernel once will change it again.
+        if (!custom && added.length === 0) shelve(workspace)
         return parts
       })
     })
 
-  if (kernelSource) return build(ownSource(kernelSource, series))
-  return withSourcePackage(series, options.refresh, (source) => build(packagedSource(source)))
+  return withSource(series, kernelSource, options.refresh, build)
+}
+
+/** Lends `work` the source of a debug kernel. */
+export function withDebugSource<T>(
+  { request, arch, name }: Kernel,
+  work: (source: string) => Promise<T>,
+): Promise<T> {
+  return withSource(debugSeries(request.kernel)!, request.kernelSource, false, ({ place, prepare }) =>
+    withWorkspace(workspaceOf(arch, place, `kernel ${name}`), async (workspace) =>
+      work((await prepare(workspace)).source),
+    ),
+  )
+}
+
+function withSource<T>(
+  series: string,
+  own: string | undefined,
+  refresh: boolean | undefined,
+  work: (source: Source) => Promise<T>,
+): Promise<T> {
+  return own
+    ? work(ownSource(own, series))
+    : withSourcePackage(series, refresh, (item) => work(packagedSource(item)))
+}
+
+function workspaceOf(arch: Arch, place: unknown, label: string): CacheRequest {
+  return { kind: 'kernel-builds', key: [arch.name, place], label: `objects of ${label}` }
 }
 
 function ownSource(dir: string, series: string): Source {
@@ -79,9 +105,21 @@ function packagedSource(item: Package): Source {
     prepare: async (workspace) => {
       const source = path.join(workspace, 'source')
       if (!fs.existsSync(source)) await extract(await fetchArchive(item), source)
-      return { source, out: path.join(source, 'out') }
+      const [out, shelved] = [path.join(source, 'out'), path.join(workspace, 'objects')]
+      if (fs.existsSync(shelved) && !fs.existsSync(out)) fs.renameSync(shelved, out)
+      return { source, out }
     },
   }
+}
+
+/** Keeps only the objects. The source is most of the size, and unpacks again with the same dates. */
+function shelve(workspace: string): void {
+  const [source, shelved] = [path.join(workspace, 'source'), path.join(workspace, 'objects')]
+  discard(shelved)
+  fs.renameSync(path.join(source, 'out'), shelved)
+  for (const name of fs.readdirSync(shelved).filter((each) => /^(\.tmp_)?vmlinux/.test(each)))
+    fs.rmSync(path.join(shelved, name))
+  discard(source)
 }
 
 async function extract(archive: string, target: string): Promise<void> {

@@ -43,6 +43,8 @@ export interface KernelRequest {
   kernelConfig?: string[]
   /** A source tree to build the debug kernel from, in place of the distribution's. */
   kernelSource?: string
+  /** @internal Options such as `CONFIG_X=y` that the modules turned out to need in a debug kernel. */
+  added?: string[]
 }
 
 /** The series that a spec such as `6.12-debug` names. Only such a kernel takes fragments or a source tree. */

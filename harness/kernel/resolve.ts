@@ -18,9 +18,11 @@ const verified = new Map<string, Promise<void>>()
 
 /** The kernel for a request, downloaded or built if the cache lacks it. */
 export function resolveKernel(request: KernelRequest = {}): Promise<Kernel> {
-  const { kernel, arch, kernelConfig, kernelSource } = request
-  const key = JSON.stringify([kernel, arch, kernelConfig, kernelSource])
-  return once(resolved, key, () => fetchKernel({ kernel, arch, kernelConfig, kernelSource }))
+  const { kernel, arch, kernelConfig, kernelSource, added } = request
+  const key = JSON.stringify([kernel, arch, kernelConfig, kernelSource, added])
+  return once(resolved, key, () =>
+    fetchKernel({ kernel, arch, kernelConfig, kernelSource, ...(added && { added }) }),
+  )
 }
 
 /** Checks all of a kernel's cached files, once in a process, and fetches it again if one is damaged. */
