@@ -7,6 +7,7 @@ const layers = [
   'kernel',
   'kbuild',
   'image',
+  'devices',
   'vm',
   'log',
   'guest',

@@ -2,6 +2,7 @@
 export type { SweepSteps } from './check/attempt.js'
 export type { SweepAttempt, SweepReport } from './check/error-paths.js'
 export { sweep, SweepError, type SweepOptions } from './check/sweep.js'
+export type { Chip, GpioLine } from './guest/helpers/board.js'
 export type { Coredump } from './guest/helpers/coredumps.js'
 export { ScenarioError, type Failure, type Frame } from './guest/link/failure.js'
 export { ioctlNumber, O, type FileHandle, type OpenMode, type Whence } from './guest/files.js'

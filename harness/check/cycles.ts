@@ -1,6 +1,7 @@
 import type { Failure } from '../guest/link/failure.js'
 import type { Guest } from '../guest/guest.js'
 import { groupBy, signature, type Allocation } from './allocation.js'
+import { findBindings, rebind, type Binding } from './binding.js'
 import { describeLeaks, describeRemains } from './findings.js'
 import { Ledger, type Request } from './ledger.js'
 import { gainedModules, takeInventory } from './leftovers.js'
@@ -12,6 +13,8 @@ import { makeSurvey, type Survey } from './survey.js'
 export interface CyclesOutcome {
   /** The modules loaded. */
   loads?: boolean
+  /** The devices that their drivers took. */
+  bindings?: Binding[]
   /** They unloaded too, with nothing left registered. */
   unloads?: boolean
   /** A run with no more than leaks is also the survey that a sweep of the load needs. */
@@ -37,6 +40,9 @@ export async function runCycles(
     await loadAll(vm, subject)
     outcome.loads = true
     if (ledger && cycle === 1) requests = await ledger.read()
+    const bindings = (outcome.bindings ??= await findBindings(vm, subject, before))
+    // Not before the first unload has shown that remove leaves nothing registered.
+    if (cycle > 1) await rebind(vm, bindings)
     await unloadAll(vm, subject)
 
     // Another load would trip over what the first has left, and bury the cause under a crash.

@@ -41,6 +41,22 @@ kmodrig_loaded() {
 	done
 }
 
+# Each device that a driver of these modules has.
+kmodrig_bound() {
+	local name device
+	for name; do
+		for device in "/sys/module/$name"/drivers/*/*; do
+			[ ! -e "$device/driver" ] || echo "$device"
+		done
+	done
+}
+
+# Takes a device from its driver, and offers it again. Some drivers allow neither.
+kmodrig_rebind() {
+	[ ! -e "$1/unbind" ] || { echo "$2" >"$1/unbind" && echo "$2" >"$1/bind"; } 2>/dev/null
+	return 0
+}
+
 # Loads in-tree modules as the kernel itself would.
 kmodrig_request() {
 	local name

@@ -9,6 +9,7 @@ import { freshDirectory } from '../scenario/evidence.js'
 import { executeScenario, type Body, type Scenario } from '../scenario/execute.js'
 import type { ScenarioResult } from '../scenario/result.js'
 import type { RunOptions } from '../scenario/run-options.js'
+import { mergeSettings } from '../settings/merge.js'
 import type { Settings } from '../settings/settings.js'
 import { watchingMemory } from './needs.js'
 
@@ -26,6 +27,19 @@ export class Guests {
     /** What reports name as the place of the check. */
     private readonly place: Pick<Scenario, 'file' | 'line' | 'settings'>,
   ) {}
+
+  get settings(): Settings {
+    return this.options.defaults
+  }
+
+  /** The same, with more in each guest. */
+  with(settings: Settings): Guests {
+    return new Guests(
+      this.kernel,
+      { ...this.options, defaults: mergeSettings(this.options.defaults, settings) },
+      this.place,
+    )
+  }
 
   /** Runs a body as a scenario, with memory watched. The caller holds the limit. */
   readonly fork = async (title: string, body: Body): Promise<ScenarioResult> => {

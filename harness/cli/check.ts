@@ -16,6 +16,7 @@ interface Flags extends GuestFlags, CoverageFlags, ReportOptions {
   cycles: number
   sweep: boolean
   use: boolean
+  madeUp: boolean
   together?: boolean
   apart?: boolean
   skip?: string[]
@@ -36,6 +37,7 @@ export function register(program: Command): void {
     .option('--cycles <count>', 'how often to load and unload', cycles, 3)
     .option('--no-sweep', 'do not fail the allocations of the load, even on a kernel that can')
     .option('--no-use', 'do not use the devices and files that the modules make')
+    .option('--no-made-up', 'do not make up a device for a driver that has none')
     .option(
       '--skip <regex>',
       'leave alone the files and devices whose path matches',
@@ -94,6 +96,8 @@ async function check(paths: string[], flags: Flags): Promise<void> {
   // A mistyped path is refused before any kernel is fetched for it.
   for (const module of modules) findProject(module, settings)
   const transcripts = files.map(readTranscript)
+  const { preflight } = await import('../transcript/preflight.js')
+  for (const each of transcripts) await preflight(each, each.scenarios, settings, requests[0]!.arch)
   const coverage =
     coverageFile === undefined
       ? undefined

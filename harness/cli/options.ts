@@ -21,6 +21,11 @@ export interface GuestFlags {
   intree?: string[]
   program?: string[]
   copy?: Settings['copy']
+  package?: string[]
+  device?: string[]
+  devicetree?: string[]
+  disk?: string[]
+  firmware?: Settings['firmware']
   qemu?: string[]
   make?: Record<string, string>
   build?: string
@@ -35,7 +40,7 @@ export interface GuestFlags {
 
 // Those that have their setting's name.
 const SETTING_FLAGS = [
-  ...(['intree', 'copy', 'make', 'build', 'cmdline', 'qemu'] as const),
+  ...(['intree', 'copy', 'devicetree', 'firmware', 'make', 'build', 'cmdline', 'qemu'] as const),
   ...(['timeout', 'cpus', 'memory', 'requires', 'ignore'] as const),
 ]
 
@@ -89,6 +94,11 @@ export function addGuestOptions(command: Command): Command {
     .option('--intree <name>', "one of the kernel's own modules, for modprobe", collect)
     .option('--program <path>', 'a .c file or a host program to put on PATH', collect)
     .option('--copy <from:to>', 'a file or directory to copy into the guest', copy)
+    .option('--package <name>', 'a Debian package to have in the guest', collect)
+    .option('--device <spec>', 'a device, such as "i2c 0x48 sensor" or "pci edu"', collect)
+    .option('--devicetree <file>', 'a .dts or .dtso file whose nodes the guest gets', collect)
+    .option('--disk <size|image>', 'an empty disk, or an image that is never changed', collect)
+    .option('--firmware <file[:name]>', 'a firmware file, or a directory of them', firmware)
   return addMachineOptions(addBuildOptions(addKernelOptions(command)))
 }
 
@@ -109,6 +119,9 @@ export function chooseGuest(flags: GuestFlags & { coverage?: boolean; coverageFi
   const given = Object.entries({
     modules: flags.module,
     programs: flags.program,
+    packages: flags.package,
+    devices: flags.device,
+    disks: flags.disk,
     ...Object.fromEntries(SETTING_FLAGS.map((name) => [name, flags[name]])),
   })
   const own = checkSettings(
@@ -138,6 +151,11 @@ function copy(text: string, earlier: Settings['copy'] = []): Settings['copy'] {
   const [, from, to] = /^(.+):([^:]+)$/s.exec(text) ?? []
   if (from && to) return [...earlier, { from, to }]
   throw new InvalidArgumentError('Expected FROM:TO.')
+}
+
+function firmware(text: string, earlier: Settings['firmware'] = []): Settings['firmware'] {
+  const [, from, to] = /^(.+):([^:]+)$/s.exec(text) ?? []
+  return [...earlier, from ? { from, to } : { from: text }]
 }
 
 export function collect(value: string, earlier: string[] = []): string[] {

@@ -3,6 +3,7 @@ import { waitUntil } from '../host/wait.js'
 import type { BuiltModule } from '../kbuild/types.js'
 import type { Kernel } from '../kernel/kernel.js'
 import { copyIn, copyOut } from './copy.js'
+import { checkFailuresHappened, Chip, GpioLine } from './helpers/board.js'
 import { DynamicDebug } from './helpers/dyndbg.js'
 import { Coredumps } from './helpers/coredumps.js'
 import { Debugfs } from './helpers/debugfs.js'
@@ -147,6 +148,18 @@ export class Guest {
     return copyOut(this.session, from, directory)
   }
 
+  i2c(address: number): Chip {
+    return new Chip(this, 'i2c', address)
+  }
+
+  spi(select: number): Chip {
+    return new Chip(this, 'spi', select)
+  }
+
+  gpio(line: number): GpioLine {
+    return new GpioLine(this, line)
+  }
+
   /** Asks until the answer is truthy, and gives it. `what` completes "waiting until ...". */
   async waitUntil<T>(
     what: string,
@@ -180,6 +193,7 @@ export class Guest {
     await this.log.checkEnd()
     await this.console.checkEnd()
     await checkDeviceWrites(session)
+    await checkFailuresHappened(session)
     this.#finishedAt = session.actions
   }
 

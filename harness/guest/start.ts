@@ -1,17 +1,23 @@
 import { shellQuote } from '../host/process.js'
 import { MODE_LINK, type GuestFile } from '../image/guest-file.js'
 import { inTreeDependencies, ModulePayload } from '../image/payload.js'
+import type { BuiltModule } from '../kbuild/types.js'
 import { findInTree } from '../kernel/intree.js'
+import { wakingCommand } from '../vm/devices.js'
 import type { Machine } from '../vm/machine.js'
 import { copyIn } from './copy.js'
 import { Guest } from './guest.js'
 import { Session, type SessionOptions } from './link/session.js'
-import { execCommand } from './shell.js'
+import { execCommand, execOrThrow } from './shell.js'
 
 export interface Furnishings {
   intree: string[]
   files: GuestFile[]
   copy: { from: string; to: string }[]
+  /** Our own modules that `commands` load. What they depend on is loaded first. */
+  helpers: BuiltModule[]
+  /** They make the scenario's devices. */
+  commands: string[]
 }
 
 // A scenario's own timeout is for its commands, and may be too short for a starved host to set up in.
@@ -26,7 +32,7 @@ export async function startGuest(
 ): Promise<Guest> {
   const { kernel } = machine.shape
   const payload = new ModulePayload(kernel)
-  const dependencies = await inTreeDependencies(kernel, options.modules)
+  const dependencies = await inTreeDependencies(kernel, [...options.modules, ...wanted.helpers])
   const files = [
     ...(await payload.add(options.modules, [...wanted.intree, ...dependencies])),
     ...wanted.files,
@@ -42,11 +48,14 @@ export async function startGuest(
 
   try {
     put(session, files)
+    const waking = machine.origin === 'fork' && wakingCommand(machine.shape.extra)
+    if (waking) await execOrThrow(session, waking)
     for (const { from, to } of wanted.copy) await copyIn(session, from, to)
     // Loaded now, so that plain insmod works and their own chatter stays out of the scenario.
     // A soft one may refuse this CPU; one that is really needed shows when the user's module loads.
     if (dependencies.length > 0)
       await execCommand(session, `modprobe -a ${dependencies.map(shellQuote).join(' ')}`)
+    for (const command of wanted.commands) await execOrThrow(session, command)
     // A small payload arrives in no time, and the first command's round trip can carry it.
     const bytes = files.reduce((sum, file) => sum + ('data' in file ? file.data.length : 0), 0)
     if (session.actions > 0 || bytes > SMALL_PAYLOAD) await session.sync()

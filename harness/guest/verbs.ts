@@ -11,6 +11,7 @@ export interface Verbs {
   readonly session: Session
   readonly kernel: Kernel
   readonly modules: BuiltModule[]
+  sh(command: string, options?: CommandOptions): Promise<string>
   exec(command: string, options?: CommandOptions): Promise<ExecResult>
   insmod(name: string, parameters?: Parameters): Promise<void>
   rmmod(name: string): Promise<void>

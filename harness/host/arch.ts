@@ -28,6 +28,8 @@ export interface Arch {
   nmi: boolean
   /** Whether the machine has memory besides its RAM that a guest can write to. */
   flash: boolean
+  /** Whether the machine describes itself to the kernel in a device tree. */
+  deviceTree: boolean
 }
 
 export const architectures: readonly Arch[] = [
@@ -51,6 +53,7 @@ export const architectures: readonly Arch[] = [
     argumentRegisters: ['rdi', 'rsi'],
     nmi: true,
     flash: false,
+    deviceTree: false,
   },
   {
     name: 'arm64',
@@ -71,6 +74,7 @@ export const architectures: readonly Arch[] = [
     argumentRegisters: ['x0', 'x1'],
     nmi: false,
     flash: true,
+    deviceTree: true,
   },
 ]
 

@@ -43,8 +43,15 @@ const links: Record<string, string> = {
   '/usr/lib': '../lib',
   '/usr/lib64': '../lib64',
   ...Object.fromEntries(['insmod', 'rmmod', 'modprobe', 'lsmod'].map((tool) => [`/bin/${tool}`, QUICK_KMOD])),
+  ...Object.fromEntries(['as-user', 'i2c', 'spi', 'gpio'].map((name) => [`/bin/${name}`, 'kmodrig-agent'])),
   '/bin/modinfo': 'kmod',
   '/bin/depmod': 'kmod',
+}
+
+/** The guest's own files, which no package replaces. */
+export function isHarnessFile(file: string): boolean {
+  const own = [...Object.values(programs), ...Object.values(ownPrograms), ...Object.keys(links), '/bin/sh']
+  return own.includes(file) || fs.existsSync(packageFile('images/root', file))
 }
 
 const drivers = ['virtio_pci', 'virtio_console', 'virtio_rng']

@@ -8,7 +8,12 @@ import { FetchError, privateLists, systemLists } from './apt-lists.js'
 import { suiteLists } from './suites.js'
 
 /** Downloads packages, all of one suite, and unpacks them into `dir`. None of their scripts runs. */
-export async function downloadInto(dir: string, packages: Package[], label: string): Promise<void> {
+export async function downloadInto(
+  dir: string,
+  packages: Package[],
+  label: string,
+  examine?: (deb: string) => Promise<void>,
+): Promise<void> {
   const debs = path.join(dir, '.debs')
   fs.mkdirSync(debs)
   await withProgress(`downloading ${label}`, async (update) => {
@@ -27,6 +32,7 @@ export async function downloadInto(dir: string, packages: Package[], label: stri
     for (const deb of fs.readdirSync(debs)) {
       update(deb.replace(/_.*/, ''))
       await runTool('dpkg-deb', ['--extract', path.join(debs, deb), dir])
+      await examine?.(path.join(debs, deb))
     }
   })
   fs.rmSync(debs, { recursive: true })

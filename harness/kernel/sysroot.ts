@@ -1,6 +1,7 @@
 import fs from 'node:fs'
 import path from 'node:path'
-import type { Arch } from '../host/arch.js'
+import { type Arch, findArch } from '../host/arch.js'
+import { run, type Outcome } from '../host/build-tool.js'
 import { cached } from '../host/cache.js'
 import { EnvironmentError } from '../host/errors.js'
 import { fromApt } from './apt-choice.js'
@@ -36,4 +37,21 @@ export function unpackPackages(arch: Arch, names: string[]): Promise<string> {
       return dir
     },
   })
+}
+
+/** Runs a program of the host's architecture from such a directory, on the loader and libraries that lie there. */
+export function runUnpacked(
+  root: string,
+  program: string,
+  args: string[],
+  cwd: string,
+  env = {},
+): Promise<Outcome> {
+  const folders = ['lib', 'usr/lib']
+    .map((name) => path.join(root, name, findArch().triplet))
+    .filter((folder) => fs.existsSync(folder))
+  const [loader] = folders.flatMap((folder) =>
+    fs.readdirSync(folder).flatMap((name) => (name.startsWith('ld-linux') ? path.join(folder, name) : [])),
+  )
+  return run(loader!, ['--library-path', folders.join(':'), path.join(root, program), ...args], cwd, env)
 }

@@ -3,6 +3,7 @@ import { digest } from '../host/files.js'
 import { displayPath, TRANSCRIPT_SUFFIX } from '../host/paths.js'
 import type { RunInfo } from '../report/reporter.js'
 import type { RunOptions } from '../scenario/run-options.js'
+import { preflight } from '../transcript/preflight.js'
 import { readTranscript, type Transcript, type TranscriptScenario } from '../transcript/transcript.js'
 import { listTestFile } from './test-file.js'
 
@@ -35,6 +36,8 @@ export async function makePlan(
     const transcript = readTranscript(file)
     return { transcript, scenarios: transcript.scenarios.filter(({ title }) => pattern.test(title)) }
   })
+  for (const { transcript, scenarios } of transcripts)
+    await preflight(transcript, scenarios, options.defaults, options.request.arch)
   const testFiles: PlannedFile[] = files.filter((file) => !isTranscript(file)).map((file) => ({ file }))
   if (!shard) return withoutEmpty({ transcripts, testFiles })
 

@@ -14,8 +14,10 @@ import { callerDirectory } from '../host/call-site.js'
 import { checkSettings } from '../settings/validate.js'
 import { loadConfig } from '../settings/config.js'
 import { parseMemory } from '../settings/memory-size.js'
-import { mergeSettings, resolveSettings } from '../settings/merge.js'
+import { mergeSettings, namedPaths, resolveSettings } from '../settings/merge.js'
 import { qemuFiles } from '../vm/named-files.js'
+import { onFittingKernel } from './fitting-kernel.js'
+import { planHardware } from './hardware.js'
 import { requestFromEnvironment } from './run-options.js'
 import type { Settings } from '../settings/settings.js'
 
@@ -34,7 +36,6 @@ export interface LaunchOptions extends Pick<MachineOptions, 'cold' | 'isolated'>
   onInputs?: (files: string[]) => void
 }
 
-// A remark on a build is made once, however many scenarios use it.
 const told = new Set<string>()
 
 /** A pristine guest with the modules built and sent in, for any test runner. `close()` it when done. */
@@ -48,20 +49,29 @@ export async function boot(options: BootOptions = {}): Promise<Guest> {
 }
 
 /** Starts a guest for settings whose paths are absolute. The machine starts while kbuild runs. */
-export async function launch(
-  kernel: Kernel,
-  settings: Settings,
-  options: LaunchOptions = {},
-): Promise<Guest> {
-  const { cmdline, cpus, memory, qemu } = settings
+export function launch(kernel: Kernel, settings: Settings, options: LaunchOptions = {}): Promise<Guest> {
+  const tell = (note: string): void => tellOnce(note, options)
+  return onFittingKernel(kernel, settings, tell, (fitting) => launchOn(fitting, settings, options))
+}
+
+async function launchOn(kernel: Kernel, settings: Settings, options: LaunchOptions): Promise<Guest> {
+  const { cmdline, cpus, memory, packages, qemu = [] } = settings
   const { cold, isolated, gdb, onNote = console.error } = options
   // Told first, for a build that fails names no inputs.
-  options.onInputs?.(namedPaths(settings))
-  const shape = { cmdline, cpus, qemu, memory: memory === undefined ? undefined : parseMemory(memory) }
+  options.onInputs?.([...namedPaths(settings), ...qemuFiles(qemu)])
+  const hardware = await planHardware(kernel, settings)
+  const shape = {
+    cmdline,
+    cpus,
+    packages,
+    qemu: [...qemu, ...hardware.qemu],
+    memory: memory === undefined ? undefined : parseMemory(memory),
+    deviceTree: hardware.deviceTree,
+  }
   const start = (): Promise<Machine> =>
     startMachine(kernel, { ...shape, cold, isolated, gdbSocket: gdb && gdbSocket(gdb) })
-  const [starting, building] = [start(), build(kernel, settings, options)]
-  const built = Promise.allSettled([building])
+  const [starting, building, furnishing] = [start(), build(kernel, settings, options), hardware.furnish()]
+  const built = Promise.allSettled([building, furnishing])
   const machine = await starting
     .then(async (started) => {
       // kbuild keeps one core busy, and the emulator can use the other.
@@ -78,11 +88,17 @@ export async function launch(
     )
     const { intree = [], copy = [], ignore = [], faults = [], timeout = kernel.timeout } = settings
     const sources = [...inputs, ...programs.flatMap((program) => program.inputs)]
-    options.onInputs?.(sources)
+    options.onInputs?.([...sources, ...hardware.inputs])
+    const more = await furnishing
     const vm = await startGuest(
       machine,
       { modules, sources, timeout, faults, ignore: ignore.map((pattern) => new RegExp(pattern)) },
-      { intree, copy, files: programs.flatMap((program) => program.files) },
+      {
+        ...more,
+        intree: [...intree, ...more.intree],
+        copy: [...copy, ...more.copy],
+        files: [...programs.flatMap((program) => program.files), ...more.files],
+      },
     )
     if (gdb) await offerDebugger(vm.session, gdb, onNote)
     return vm
@@ -99,19 +115,16 @@ export function buildKey(kernel: Kernel, { modules, make, build }: Settings, cov
   return JSON.stringify([kernel.id, [...new Set(modules)], make, build, Boolean(coverage)])
 }
 
-function namedPaths({ modules = [], programs = [], copy = [], qemu = [] }: Settings): string[] {
-  return [
-    ...modules,
-    ...programs.filter((name) => name.includes('/')),
-    ...copy.map(({ from }) => from),
-    ...qemuFiles(qemu),
-  ]
+/** A remark on a build is made once, however many scenarios use it. */
+export function tellOnce(note: string, { onNote = console.error }: LaunchOptions): void {
+  if (!told.has(note)) onNote(note)
+  told.add(note)
 }
 
 async function build(
   kernel: Kernel,
   settings: Settings,
-  { builds, coverage, onBuild, onNote = console.error }: LaunchOptions,
+  { builds, coverage, onBuild, onNote }: LaunchOptions,
 ): Promise<Pick<Build, 'modules' | 'inputs'>> {
   const paths = [...new Set(settings.modules)]
   if (paths.length === 0) return { modules: [], inputs: [] }
@@ -120,9 +133,6 @@ async function build(
   const result = builds?.get(key) ?? buildModules(paths, kernel, options)
   builds?.set(key, result)
   onBuild?.(await result)
-  for (const note of (await result).notes) {
-    if (!told.has(note)) onNote(note)
-    told.add(note)
-  }
+  for (const note of (await result).notes) tellOnce(note, { onNote })
   return result
 }

@@ -8,8 +8,8 @@ import type { Kernel } from '../kernel/kernel.js'
 import { resolveKernel } from '../kernel/resolve.js'
 import { launch, type LaunchOptions } from './boot.js'
 import { keepEvidence } from './evidence.js'
+import { whyNotOn } from './hardware.js'
 import { mergeSettings } from '../settings/merge.js'
-import { unmetRequirement } from '../settings/requirements.js'
 import type { ScenarioResult } from './result.js'
 import type { RunOptions } from './run-options.js'
 import type { Settings } from '../settings/settings.js'
@@ -48,7 +48,7 @@ export async function executeScenario(
     const kernel = await resolveKernel(options.request)
     Object.assign(result, { kernel: kernel.name, release: kernel.release })
     const settings = mergeSettings(options.defaults, scenario.settings)
-    const skipReason = unmetRequirement(settings.requires, kernel)
+    const skipReason = whyNotOn(kernel, settings)
     if (skipReason) return { ...result, outcome: 'skip', skipReason }
 
     vm = await launch(kernel, options.adapt?.(settings, kernel) ?? settings, {

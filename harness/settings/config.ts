@@ -7,9 +7,9 @@ import { checkRegex } from '../log/pattern.js'
 import { checkSettings } from './validate.js'
 import { locate } from './error-place.js'
 import { parseJsonWithComments } from './jsonc.js'
-import { resolveSettings } from './merge.js'
+import { namedPaths, resolveSettings } from './merge.js'
 import type { Settings } from './settings.js'
-import { suggest } from './suggest.js'
+import { suggest } from '../host/suggest.js'
 import { readTextFile } from './text-file.js'
 
 /** A project's `kmodrig.config.json`, with absolute paths. */
@@ -46,6 +46,7 @@ const projectKeys: Record<string, [expected: string, fits: (value: unknown) => b
 // Not `faults` or `console`, which say what one scenario asserts.
 const settingKeys: (keyof Settings)[] = [
   ...(['modules', 'make', 'build', 'intree', 'programs', 'copy'] as const),
+  ...(['packages', 'devices', 'devicetree', 'disks', 'firmware'] as const),
   ...(['cmdline', 'ignore', 'requires', 'timeout', 'cpus', 'memory', 'qemu'] as const),
 ]
 
@@ -72,7 +73,13 @@ export function loadConfig(file: string | undefined = findConfig(process.cwd()))
     tests: project.tests?.map((name) => path.resolve(dir, name)),
     settings,
   }
-  const missing = [settings.modules, config.tests, config.kernelConfig]
+  const { devicetree, disks, firmware } = settings
+  const missing = [
+    settings.modules,
+    namedPaths({ devicetree, disks, firmware }),
+    config.tests,
+    config.kernelConfig,
+  ]
     .flat()
     .find((name) => name && !fs.existsSync(name))
   if (missing)

@@ -13,6 +13,16 @@ export interface Settings {
   /** User-space `.c` files or host programs to put on PATH. */
   programs?: string[]
   copy?: { from: string; to: string }[]
+  /** Debian packages to have in the guest, with what they depend on. */
+  packages?: string[]
+  /** Such as `i2c 0x48 sensor irq=5`, `spi 0 adc`, `platform pcd`, `gpio` or `pci edu`. */
+  devices?: string[]
+  /** `.dts` or `.dtso` files whose nodes are there before the first command. */
+  devicetree?: string[]
+  /** /dev/vda and so on: each a size such as `64M`, or an image, which is never changed. */
+  disks?: string[]
+  /** Files for `request_firmware()`, which knows each as `to` or by its own name; or directories of them. */
+  firmware?: { from: string; to?: string }[]
   /** Kernel boot arguments. */
   cmdline?: string
   /** Compare the serial console too (transcripts). */

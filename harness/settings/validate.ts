@@ -1,4 +1,5 @@
 import { inspect } from 'node:util'
+import { parseDevice } from '../devices/spec.js'
 import { UsageError } from '../host/errors.js'
 import { checkRegex } from '../log/pattern.js'
 import { faultKinds } from '../log/types.js'
@@ -6,7 +7,7 @@ import { locate } from './error-place.js'
 import { parseMemory } from './memory-size.js'
 import { checkRequirement } from './requirements.js'
 import type { Settings } from './settings.js'
-import { suggest } from './suggest.js'
+import { suggest } from '../host/suggest.js'
 
 /** Throws a UsageError that says what was expected and what came. */
 type Check = (value: unknown) => void
@@ -21,6 +22,11 @@ const CHECKS: Record<keyof Settings, Check> = {
   intree: listOf((value) => text(value, "a module's name", /^\w[\w-]*$/)),
   programs: listOf((value) => text(value, "a path or a program's name")),
   copy: listOf(checkCopy),
+  packages: listOf((value) => text(value, "a Debian package's name", /^[a-z\d][a-z\d.+-]+$/)),
+  devices: listOf((value) => parseDevice(text(value, 'a string such as "i2c 0x48 sensor"'))),
+  devicetree: listOf((value) => text(value, 'a path')),
+  disks: listOf((value) => text(value, 'a size such as 64M, or a path', /^(?!0*[KMGT]?$|\d+$)/i)),
+  firmware: listOf(checkFirmware),
   cmdline: (value) => text(value, 'boot arguments on one line', /^.*$/),
   console: (value) => expect(typeof value === 'boolean', 'true or false', value),
   noLeaks: (value) => expect(typeof value === 'boolean', 'true or false', value),
@@ -65,6 +71,17 @@ function checkMake(value: unknown): void {
 function checkCopy(value: unknown): void {
   expect(isRecord(value) && Object.keys(value).sort().join() === 'from,to', '{ from, to }', value)
   for (const file of Object.values(value as object)) text(file, 'a path')
+}
+
+function checkFirmware(value: unknown): void {
+  expect(
+    isRecord(value) && /^from(,to)?$/.test(Object.keys(value).sort().join()),
+    '{ from } or { from, to }',
+    value,
+  )
+  const { from, to } = value as { from: unknown; to: unknown }
+  text(from, 'a path')
+  if (to !== undefined) text(to, 'a name such as acme/blob.bin', /^(?!\/|(.*\/)?\.\.(\/|$))\S/)
 }
 
 function checkFault(value: unknown): void {

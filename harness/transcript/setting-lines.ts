@@ -4,7 +4,7 @@ import { visible } from '../log/pattern.js'
 import { checkSetting } from '../settings/validate.js'
 import { locate } from '../settings/error-place.js'
 import type { Settings } from '../settings/settings.js'
-import { suggest } from '../settings/suggest.js'
+import { suggest } from '../host/suggest.js'
 
 interface Syntax {
   key: keyof Settings
@@ -21,6 +21,19 @@ const SYNTAX: Record<string, Syntax> = {
   '@intree': { key: 'intree', usage: 'NAME', read: splitWords },
   '@program': { key: 'programs', usage: 'PATH', read: (text) => [unquote(text)] },
   '@copy': { key: 'copy', usage: 'FROM TO (with quotes around a path that holds spaces)', read: readCopy },
+  '@package': { key: 'packages', usage: 'NAME', read: splitWords },
+  '@device': {
+    key: 'devices',
+    usage: 'BUS and what is on it, such as i2c 0x48 sensor',
+    read: (text) => [text],
+  },
+  '@devicetree': { key: 'devicetree', usage: 'FILE', read: (text) => [unquote(text)] },
+  '@disk': { key: 'disks', usage: 'SIZE or IMAGE', read: (text) => [unquote(text)] },
+  '@firmware': {
+    key: 'firmware',
+    usage: 'FILE [NAME] (with quotes around a path that holds spaces)',
+    read: readFirmware,
+  },
   '@cmdline': { key: 'cmdline', usage: 'ARGS', read: (text) => text },
   '@console': { key: 'console', usage: '', read: (text) => (text ? undefined : true) },
   '@noleaks': { key: 'noLeaks', usage: '', read: (text) => (text ? undefined : true) },
@@ -68,6 +81,7 @@ export function writeSettings(settings: Settings, dir: string): string[] {
     qemu = [],
     requires = [],
   } = settings
+  const { packages = [], devices = [], devicetree = [], disks = [], firmware = [] } = settings
   const relative = (file: string): string =>
     path.isAbsolute(file) ? path.relative(dir, file).replace(/^(?!\.\.\/)/, './') : file
   const word = (text: string): string =>
@@ -79,6 +93,13 @@ export function writeSettings(settings: Settings, dir: string): string[] {
     ...intree.map((name) => `@intree ${name}`),
     ...programs.map((program) => `@program ${relative(program)}`),
     ...copy.map(({ from, to }) => `@copy ${word(relative(from))} ${word(to)}`),
+    ...packages.map((name) => `@package ${name}`),
+    ...devices.map((device) => `@device ${device}`),
+    ...devicetree.map((file) => `@devicetree ${relative(file)}`),
+    ...disks.map((disk) => `@disk ${relative(disk)}`),
+    ...firmware.map(
+      ({ from, to }) => `@firmware ${[relative(from), ...(to ? [to] : [])].map(word).join(' ')}`,
+    ),
     ...(qemu.length > 0 ? [`@qemu ${qemu.map(word).join(' ')}`] : []),
     ...requires.map((condition) => `@requires ${condition}`),
     ...single.map((key) => `@${key} ${settings[key]}`),
@@ -94,6 +115,11 @@ function readVariable(text: string): unknown {
 function readCopy(text: string): unknown {
   const [from, to, ...rest] = splitWords(text)
   return to === undefined || rest.length > 0 ? undefined : [{ from, to }]
+}
+
+function readFirmware(text: string): unknown {
+  const [from, to, ...rest] = splitWords(text)
+  return rest.length > 0 ? undefined : [to === undefined ? { from } : { from, to }]
 }
 
 function readNumber(text: string): unknown {

@@ -1,11 +1,12 @@
 import fs from 'node:fs'
 import path from 'node:path'
+import { parseDevices } from '../devices/spec.js'
 import { UsageError } from '../host/errors.js'
 import { displayPath, TRANSCRIPT_SUFFIX } from '../host/paths.js'
 import { type Expected, parseExpected } from '../log/expected.js'
 import { visible } from '../log/pattern.js'
 import { locate } from '../settings/error-place.js'
-import { mergeSettings, resolveSettings } from '../settings/merge.js'
+import { mergeSettings, namedPaths, resolveSettings } from '../settings/merge.js'
 import type { Settings } from '../settings/settings.js'
 import { LINE_END, type TextFormat, readTextFile } from '../settings/text-file.js'
 import { parseSetting } from './setting-lines.js'
@@ -18,6 +19,8 @@ export interface Transcript extends TextFormat {
   scenarios: TranscriptScenario[]
   /** The host files that settings name, each with its line. */
   paths: { path: string; line: number }[]
+  /** The line that first names each package. */
+  packageLines: Map<string, number>
 }
 
 export interface TranscriptScenario {
@@ -64,6 +67,7 @@ export function parseTranscript(source: string, file: string): Transcript {
     bom,
     scenarios: [],
     paths: [],
+    packageLines: new Map(),
   }
   // What stands above the first title: the file's settings, or the only scenario of a file with no title.
   const top: TranscriptScenario = {
@@ -77,7 +81,7 @@ export function parseTranscript(source: string, file: string): Transcript {
   locate(
     () => `${displayPath(file)}:${line}`,
     () => {
-      for (const row of text.split(LINE_END)) readRow(row.trimEnd(), ++line, titled.at(-1) ?? top, transcript)
+      for (const row of text.split(LINE_END)) readRow(row.trimEnd(), ++line, top, transcript)
     },
   )
 
@@ -90,9 +94,10 @@ export function parseTranscript(source: string, file: string): Transcript {
   return transcript
 }
 
-function readRow(row: string, line: number, scenario: TranscriptScenario, transcript: Transcript): void {
+function readRow(row: string, line: number, top: TranscriptScenario, transcript: Transcript): void {
   if (row === '' || row.startsWith('#')) return
-  if (row.startsWith('@')) return addSetting(row, line, scenario, transcript)
+  if (row.startsWith('@')) return addSetting(row, line, top, transcript)
+  const scenario = transcript.scenarios.at(-1) ?? top
   const marker = MARKER.exec(row)?.[1]
   const rest = marker ? row.slice(marker.length + 1) : row
 
@@ -119,13 +124,18 @@ function readRow(row: string, line: number, scenario: TranscriptScenario, transc
   step[stream].push(parseExpected(rest, stream, line))
 }
 
-function addSetting(row: string, line: number, scenario: TranscriptScenario, transcript: Transcript): void {
+function addSetting(row: string, line: number, top: TranscriptScenario, transcript: Transcript): void {
+  const scenario = transcript.scenarios.at(-1) ?? top
   const setting = resolveSettings(parseSetting(row), path.dirname(transcript.file))
   const repeated = SINGLE_VALUES.find((key) => key in setting && key in scenario.settings)
   if (repeated) throw new UsageError(`@${repeated} is set twice; keep one`)
   scenario.settings = mergeSettings(scenario.settings, setting)
-  const named = setting.modules?.[0] ?? setting.programs?.[0] ?? setting.copy?.[0]?.from
-  if (named && path.isAbsolute(named)) transcript.paths.push({ path: named, line })
+  transcript.paths.push(...namedPaths(setting).map((named) => ({ path: named, line })))
+  for (const name of setting.packages ?? [])
+    if (!transcript.packageLines.has(name)) transcript.packageLines.set(name, line)
+  // Whether a value fits may depend on a line of the file's own.
+  if (setting.devices)
+    parseDevices([...(top === scenario ? [] : (top.settings.devices ?? [])), ...scenario.settings.devices!])
 }
 
 function setStatus(text: string, line: number, step: Step): void {

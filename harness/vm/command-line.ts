@@ -16,6 +16,8 @@ export interface Shape {
   memory: number
   /** The user's arguments for QEMU. */
   extra: string[]
+  /** A device tree to boot with, in place of QEMU's own. */
+  dtb?: string
 }
 
 /** The descriptors that QEMU inherits. No socket has a path, so nothing can be left behind or broken into. */
@@ -39,6 +41,7 @@ export function qemuArguments(shape: Shape, ram?: { file: string; shared: boolea
     ['-m', `${memory}M`, '-object', `${backend},id=ram,size=${memory}M`],
     // A fork has no use for these, and at each reset QEMU would write them into its RAM again.
     isFork ? [] : ['-kernel', kernel.image, '-initrd', initramfs.file, '-append', bootArguments(shape)],
+    isFork || !shape.dtb ? [] : ['-dtb', shape.dtb],
     isFork ? ['-chardev', `socket,id=qtest,fd=${FD.qtest}`] : [],
     ['-chardev', `socket,id=qmp,fd=${FD.qmp}`, '-mon', 'chardev=qmp,mode=control'],
     SERIAL_ARGUMENTS,

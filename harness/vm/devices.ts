@@ -6,6 +6,18 @@ const PLAIN =
   /^--?(device|drive|hd[a-d]|cdrom|fw_cfg|smbios|acpitable|global|cpu|machine|M|usb|snapshot|netdev|nic)$/
 const TIED = /^(vfio|vhost|usb-host|loader)|\b(hostfwd|guestfwd|snapshot=off)\b/
 const DISK = /^--?(drive|hd[a-d]|fd[ab]|sd|pflash|mtdblock)$/
+// QEMU saves nothing of these. images/root/lib/kmodrig/stateless-pci gives them back what the boot had set.
+const STATELESS = { edu: 0x1234_11e8, 'pci-testdev': 0x1b36_0005 }
+
+export function isStateless(vendor: number, device: number): boolean {
+  return Object.values(STATELESS).includes(vendor * 0x10000 + device)
+}
+
+/** What a guest with these arguments must run before anything else, if anything. */
+export function wakingCommand(extra: string[]): string | undefined {
+  const has = extra.some((word) => word.split(/[^\w-]+/).some((name) => Object.hasOwn(STATELESS, name)))
+  return has ? '. /lib/kmodrig/stateless-pci; kmodrig_restore_pci' : undefined
+}
 
 /** The user's arguments for QEMU, such that what a guest writes to a disk goes to a temporary overlay. */
 export function withOverlays(extra: string[]): string[] {

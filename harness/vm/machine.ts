@@ -8,6 +8,7 @@ import { qemuArguments, type Shape } from './command-line.js'
 import { keptDisks, suitsSnapshots, withOverlays } from './devices.js'
 import { fork } from './fork.js'
 import { mayRewind, park, revive } from './idle.js'
+import { machineTree } from './machine-tree.js'
 import { Qemu } from './qemu.js'
 import { Rewinder } from './rewind.js'
 import { discard, snapshotKey, SnapshotError, takeSnapshot, type Snapshot } from './snapshot.js'
@@ -20,6 +21,10 @@ export interface MachineOptions {
   memory?: number
   /** More arguments for QEMU. */
   qemu?: string[]
+  /** Debian packages, by name. They bring the memory that they take. */
+  packages?: string[]
+  /** Makes the device tree to boot with out of QEMU's own. Both are files. */
+  deviceTree?: (machine: string) => Promise<string>
   /** Boot even where a snapshot would do. */
   cold?: boolean
   /** It is one scenario's among many: nothing that it writes to a disk lasts, and its QEMU may serve the next. */
@@ -72,7 +77,7 @@ export async function startMachine(kernel: Kernel, options: MachineOptions = {})
 export async function shapeOf(kernel: Kernel, options: MachineOptions = {}): Promise<Shape> {
   if (!bases.has(kernel)) bases.set(kernel, prepare(kernel))
   const { cmdline = '', cpus = 1, memory = kernel.memory, qemu = [], isolated } = options
-  return {
+  const shape: Shape = {
     kernel,
     ...(await bases.get(kernel)!),
     cmdline,
@@ -80,6 +85,15 @@ export async function shapeOf(kernel: Kernel, options: MachineOptions = {}): Pro
     memory,
     extra: isolated ? withOverlays(qemu) : qemu,
   }
+  if (options.packages?.length) {
+    const { fetchPackages, withPackages } = await import('../image/packages.js')
+    const archive = await fetchPackages(options.packages, kernel.arch)
+    shape.initramfs = await withPackages(shape.initramfs, archive)
+    // Twice, as the root file system may fill only half of it.
+    shape.memory += Math.ceil(archive.size / 8) * 16
+  }
+  if (options.deviceTree) shape.dtb = await options.deviceTree(await machineTree(shape))
+  return shape
 }
 
 async function boot(shape: Shape, gdb: string[]): Promise<Machine> {

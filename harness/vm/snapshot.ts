@@ -13,7 +13,7 @@ import { waitUntil } from '../host/wait.js'
 import { bootCold } from './cold-boot.js'
 import { qemuArguments, type Shape } from './command-line.js'
 import { isAtRest, withFirstCpuAwake } from './device-state.js'
-import { fileStamps } from './devices.js'
+import { fileStamps, isStateless } from './devices.js'
 import { capabilities, fork, MIGRATION_SECONDS, type Saved } from './fork.js'
 import type { Login } from './login.js'
 import { Qemu } from './qemu.js'
@@ -104,7 +104,7 @@ async function bootAndSave(shape: Shape, dir: string): Promise<Outcome> {
   let devices: unknown
   try {
     state = await qemu.during('the snapshot', MIGRATION_SECONDS, saveAtRest(qemu, shape.cpus, file))
-    devices = await qemu.qmp.execute('query-pci')
+    devices = await pciDevices(qemu)
   } catch (error) {
     if (shape.extra.length === 0) throw new SnapshotError(errorMessage(error))
   } finally {
@@ -123,14 +123,20 @@ async function bootAndSave(shape: Shape, dir: string): Promise<Outcome> {
   return { atRest }
 }
 
-// QEMU migrates a device that has no saved state, such as edu, with no complaint. It comes back without its addresses.
+// QEMU migrates a device that has no saved state with no complaint. It comes back without its addresses.
 async function survives(shape: Shape, saved: Saved, devices: unknown): Promise<boolean> {
   try {
     const { qemu } = await fork(shape, saved)
-    return isDeepStrictEqual(await qemu.qmp.execute('query-pci').finally(() => qemu.stop()), devices)
+    return isDeepStrictEqual(await pciDevices(qemu).finally(() => qemu.stop()), devices)
   } catch {
     return false
   }
+}
+
+async function pciDevices(qemu: Qemu): Promise<unknown> {
+  const buses =
+    await qemu.qmp.execute<{ devices: { id: { vendor: number; device: number } }[] }[]>('query-pci')
+  return buses.map(({ devices }) => devices.filter(({ id }) => !isStateless(id.vendor, id.device)))
 }
 
 async function saveAtRest(qemu: Qemu, cpus: number, file: string): Promise<Buffer> {

@@ -88,6 +88,13 @@ int list_files(void);
 /* trace.c */
 int trace_dump(void);
 
+/* board.c */
+int board_command(const char *name, char **words);
+int board_set_up(const char *module, const char *commands);
+
+/* user.c */
+int run_as_user(char **command);
+
 /* calls.c */
 int calls_serve(void);
 

@@ -24,6 +24,16 @@ static int print_errno(const char *text)
 
 int main(int argc, char **argv)
 {
+	const char *name = basename(argv[0]);
+
+	if (!strcmp(name, "as-user"))
+		return run_as_user(argv + 1);
+	if (!strcmp(name, "i2c") || !strcmp(name, "spi") || !strcmp(name, "gpio"))
+		return board_command(name, argv + 1);
+	if (argc == 4 && !strcmp(argv[1], "set-up"))
+		return board_set_up(argv[2], argv[3]);
+	if (argc == 3 && !strcmp(argv[1], "board"))
+		return board_command(argv[2], argv + 3);
 	if (argc == 2 && !strcmp(argv[1], "serve"))
 		session_serve();
 	if (argc == 2 && !strcmp(argv[1], "list"))

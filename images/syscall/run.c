@@ -17,10 +17,40 @@
 
 /* No call is made to fail more often than this. */
 #define MOST_FAILURES 48
+#define UNBIND_MS 5000
 
 static int64_t do_rmmod(const struct step *step)
 {
 	return syscall(SYS_delete_module, step->name, O_NONBLOCK);
+}
+
+/* In a process that holds none of our files, and is not waited for for ever: a remove() may wait until they are closed. */
+static int64_t do_unbind(const struct step *step)
+{
+	const char *device = strchr(step->name, '/');
+	char path[300];
+	pid_t child;
+	int status;
+
+	if (!device)
+		return errno = EINVAL, -1;
+	snprintf(path, sizeof(path), "/sys/bus/%.*s/devices%s/driver/unbind", (int)(device - step->name), step->name, device);
+	if (access(path, W_OK))
+		return -1;
+	child = fork();
+	if (!child) {
+		for (int fd = 3; fd < 1024; fd++)
+			close(fd);
+		execl("/bin/sh", "sh", "-c", "echo \"$0\" >\"$1\"", device + 1, path, NULL);
+		_exit(1);
+	}
+	for (int waited = 0; child > 0 && waited < UNBIND_MS; waited += 10) {
+		if (waitpid(child, &status, WNOHANG) == child)
+			return status ? (errno = EIO, -1) : 0;
+		usleep(10000);
+		self->calls++;
+	}
+	return errno = EINPROGRESS, -1;
 }
 
 static int64_t do_sleep(const struct step *step)
@@ -52,6 +82,7 @@ const struct verb verbs[] = {
 	{ "send", AMOUNT, do_send },
 	{ "ethtool", AMOUNT, do_ethtool },
 	{ "rmmod", NAME, do_rmmod },
+	{ "unbind", NAME, do_unbind },
 	{ "sleep", AMOUNT, do_sleep },
 	{ "repeat", AMOUNT, NULL },
 	{ "together", AMOUNT, NULL },

@@ -148,7 +148,7 @@ interface Culprit {
 
 function culpritOf({ sequences }: Finding): Culprit {
   const { target, steps } = sequences.at(-1)!
-  const steering = steps.find((step) => verbOf(step) === 'together' || verbOf(step) === 'rmmod')
+  const steering = steps.find((step) => ['together', 'rmmod', 'unbind'].includes(verbOf(step)))
   return {
     target,
     step:
@@ -179,7 +179,9 @@ function without(plan: Sequence[], path: string, unwanted: (step: Step) => boole
     const dropped = sequence.target.path === path ? sequence.steps.filter(unwanted) : []
     if (dropped.length === 0) return sequence
     const steps = sequence.steps.filter((step) => !unwanted(step))
-    const vital = dropped.some((step) => ['open', 'interface', 'together', 'rmmod'].includes(verbOf(step)))
+    const vital = dropped.some((step) =>
+      ['open', 'interface', 'together', 'rmmod', 'unbind'].includes(verbOf(step)),
+    )
     return vital || steps.every(isScaffold) ? [] : { ...sequence, steps }
   })
 }

@@ -19,7 +19,7 @@ const OFFSETS = [
 
 /** For a device, or a file whose handlers get the user's buffer. */
 export function planFile(target: Target, options: PlanOptions): Step[][] {
-  const { hints, module, injecting, exhaustive } = options
+  const { hints, module, devices, injecting, exhaustive } = options
   const limits = limitsOf(exhaustive)
   // A device's mode says little of what its driver allows.
   const [reading, writing] = [opening(target, 'r'), opening(target, 'w')]
@@ -187,23 +187,14 @@ export function planFile(target: Target, options: PlanOptions): Step[][] {
     ]
     sequences.push([...failing(both), ...failing(operations), ...use])
   }
-  if (module)
-    sequences.push([
-      ...both,
-      ...family(
-        'rmmod',
-        'write 16',
-        'mmap 4096',
-        `rmmod ${module}`,
-        'sleep 20',
-        'read 16',
-        'write 16',
-        'poll',
-        'touch',
-        ...plain.slice(0, 2).map(({ text }) => text),
-        'close',
-        'munmap',
-      ),
-    ])
+  const whileOpen = (verb: string, operands: string[]): Step[] => [
+    ...both,
+    ...family(verb, 'write 16', 'mmap 4096', ...operands.map((operand) => `${verb} ${operand}`), 'sleep 20'),
+    ...family(verb, 'read 16', 'write 16', 'poll', 'touch', ...plain.slice(0, 2).map(({ text }) => text)),
+    ...family(verb, 'close', 'munmap'),
+  ]
+  if (module) sequences.push(whileOpen('rmmod', [module]))
+  // The last, as the file is gone after it.
+  if (devices.length > 0) sequences.push(whileOpen('unbind', devices))
   return sequences
 }

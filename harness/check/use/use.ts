@@ -7,6 +7,7 @@ import type { ScenarioResult, Subtest } from '../../scenario/result.js'
 import { mergeSettings } from '../../settings/merge.js'
 import type { Settings } from '../../settings/settings.js'
 import { groupBy } from '../allocation.js'
+import type { Binding } from '../binding.js'
 import type { Guests } from '../guests.js'
 import { loadAll, preload, type Subject } from '../loading.js'
 import { canFailCalls, poisoning, watchingMemory, whyNoLeakCheck } from '../needs.js'
@@ -26,6 +27,9 @@ export interface UseRun {
   /** The user's, with the modules. */
   settings: Settings
   preloaded: string[]
+  bindings: Binding[]
+  /** By `bus/driver`: why it may have no device, and what would give it one. */
+  advice: Map<string, string>
   /** False where the plain load and unload has shown that the modules do not unload cleanly. */
   unloads: boolean
   /** The calls that leak with no use at all. */
@@ -36,6 +40,7 @@ export interface UseRun {
 
 // How many targets that are alike are used: pcd's four devices differ, and brd's sixteen disks do not.
 const MOST_ALIKE = { device: 4, block: 1, file: 2, attribute: 2, network: 1 }
+const NO_DEVICE = 'it bound no device, so its probe never ran or declined; --device or --qemu can give it one'
 const MINUTES = { usual: 10, exhaustive: 60 }
 
 /** Uses all that the modules made as a careless program would, and reports each cause with a test for it. */
@@ -54,6 +59,7 @@ export async function useModules(run: UseRun): Promise<Partial<ScenarioResult>> 
     hints,
     exhaustive,
     injecting: canFailCalls(kernel),
+    devices: run.bindings.map(({ bus, device }) => `${bus}/${device}`),
     module: run.unloads ? subject.modules.at(-1)!.name : undefined,
   })
 
@@ -119,7 +125,7 @@ export async function useModules(run: UseRun): Promise<Partial<ScenarioResult>> 
     ...(leaks || targets.length === 0
       ? []
       : [skipped('leaks', whyNoLeakCheck(kernel) ?? 'it has to unload cleanly first')]),
-    ...unbound.map((driver) => skipped(`driver ${driver}`, 'it bound no device, so its probe never ran')),
+    ...unbound.map((driver) => skipped(`driver ${driver}`, run.advice.get(driver) ?? NO_DEVICE)),
     ...(reach.excuse ? [skipped('which functions ran', reach.excuse)] : []),
     // A guest that ends in a finding has not been asked what ran.
     ...(reach.missed.length > 0 && findings.length === 0

@@ -5,6 +5,8 @@ export interface PlanOptions {
   hints: Hints
   /** The module that `rmmod` is tried on; none where it cannot be unloaded. */
   module?: string
+  /** Those to unbind, as `bus/name`. */
+  devices: string[]
   /** The kernel can make allocations and user copies fail. */
   injecting: boolean
   exhaustive?: boolean

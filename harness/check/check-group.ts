@@ -1,0 +1,156 @@
+import type { Guest } from '../guest/guest.js'
+import { UsageError } from '../host/errors.js'
+import type { Subtest } from '../scenario/result.js'
+import { mergeSettings } from '../settings/merge.js'
+import { requireBindings } from './binding.js'
+import { runCycles, type CyclesOutcome } from './cycles.js'
+import { sweepErrorPaths } from './error-paths.js'
+import { atItsLine } from './findings.js'
+import { findFirmware } from './firmware.js'
+import type { Guests, GuestsOptions } from './guests.js'
+import { loadAll, type CheckParameters, type Subject } from './loading.js'
+import { makeUpDevices, type MadeUp } from './made-up.js'
+import { whyNoLeakCheck, whyNoSweep } from './needs.js'
+import { reportStep, skipped, type CheckListener, type Verdict } from './results.js'
+import { useModules } from './use/use.js'
+import { SWEEP, sweepVerdict } from './verdict.js'
+
+export interface CheckOptions extends GuestsOptions {
+  /** What reports name as the check's file. */
+  file: string
+  cycles: number
+  parameters: CheckParameters
+  sweep: boolean
+  use: boolean
+  /** Make up a device for each driver that has none. */
+  madeUp: boolean
+  /** Load all the modules into one guest, whether or not they need each other. */
+  together: boolean
+  skip: RegExp[]
+  grep?: string
+  /** One of several kernels. Each then has every result, so that their table has no gaps. */
+  inTable?: boolean
+  exhaustive?: boolean
+}
+
+export const CYCLES = 'loads and unloads cleanly'
+export const USE = 'survives being used'
+
+/** Gives the results of modules that are loaded together. */
+export async function checkGroup(
+  subject: Subject,
+  prefix: string,
+  plain: Guests,
+  options: CheckOptions,
+  listener: CheckListener,
+): Promise<void> {
+  const { file, limit, exhaustive, grep = '' } = options
+  const { kernel } = plain
+  const selected = (title: string): boolean => new RegExp(grep).test(prefix + title)
+  const firmware = findFirmware(subject.modules, options.defaults)
+  let made: MadeUp = { devices: [], advice: new Map() }
+  let guests = plain
+  const step = async (title: string, work: () => Promise<Verdict>): Promise<void> => {
+    if (selected(title))
+      await reportStep({ title: prefix + title, file, line: 0 }, { options, listener, kernel }, async () =>
+        sayingMadeUp(await work(), made),
+      )
+  }
+  const [sweep, use] = [options.sweep && selected(SWEEP), options.use && selected(USE)]
+
+  let found: CyclesOutcome = {}
+  let preloaded: string[] = []
+  const equip = async (): Promise<void> => {
+    const settings = mergeSettings(options.defaults, { firmware: firmware.found })
+    if (options.madeUp) made = await makeUpDevices(plain, subject, settings)
+    guests = plain.with({ firmware: firmware.found, devices: made.devices })
+  }
+  const cycle = async (): Promise<Verdict> => {
+    const result = await limit(guests.fork, prefix + CYCLES, (vm) =>
+      runCycles(vm, options.cycles, subject, preloaded, (found = {})),
+    )
+    if (result.outcome === 'pass' && found.gained) {
+      preloaded = [...preloaded, ...found.gained]
+      return cycle()
+    }
+    // A fault would come again in every other guest, and hide what else there is.
+    if (result.failures.some(({ kind }) => kind === 'fault'))
+      found = { loads: found.loads && !found.unloads, bindings: found.bindings }
+    const [noLeakCheck, bindings = []] = [whyNoLeakCheck(kernel), found.bindings]
+    const unbound = [...made.advice].filter(
+      ([name]) => !bindings.some(({ bus, driver }) => name === `${bus}/${driver}`),
+    )
+    const subtests: Subtest[] = [
+      ...(result.subtests ?? []),
+      ...(noLeakCheck ? [untested('leaks no memory', noLeakCheck)] : []),
+      ...firmware.missing.map((name) =>
+        untested(`firmware ${name}`, `it is not beside the source; pass --firmware FILE:${name}`),
+      ),
+      ...(result.outcome === 'pass' ? bindings : []).map(({ driver, device }): Subtest => ({
+        title: `${driver} binds and unbinds ${device}`,
+        outcome: 'pass',
+      })),
+      // Otherwise that result says so.
+      ...(use || !found.loads ? [] : unbound.map(([name, advice]) => untested(`driver ${name}`, advice))),
+    ]
+    return {
+      ...result,
+      subtests: subtests.length > 0 ? subtests : undefined,
+      failures: result.failures.map(atItsLine),
+    }
+  }
+  // The other two build on it, so it runs for them even where it is not shown.
+  if (selected(CYCLES)) await step(CYCLES, () => equip().then(cycle))
+  else if (sweep || use) await equip().then(cycle, () => {})
+
+  if (sweep) {
+    await step(SWEEP, async () => {
+      const reason = whyNoSweep(kernel)
+      if (reason && exhaustive && !options.use) throw new UsageError(reason)
+      const { survey } = found
+      if (reason || !survey) return skipped(reason ?? 'it has to load and unload cleanly first')
+      const operation = (vm: Guest): Promise<void> =>
+        loadAll(vm, subject).then(() => requireBindings(vm, subject, survey.inventory, found.bindings ?? []))
+      const steps = { operation }
+      return sweepVerdict(
+        await sweepErrorPaths({ survey, steps, exhaustive, limit, fork: guests.fork }),
+        listener.note,
+      )
+    })
+  }
+  if (use) {
+    await step(USE, async () => {
+      if (!found.loads) return skipped('it has to load first')
+      const knownLeaks = found.survey?.leaking ?? new Set()
+      const { skip } = options
+      return useModules({
+        subject,
+        kernel,
+        guests,
+        settings: guests.settings,
+        bindings: found.bindings ?? [],
+        advice: made.advice,
+        preloaded,
+        unloads: Boolean(found.unloads),
+        knownLeaks,
+        skip,
+        exhaustive,
+      })
+    })
+  }
+}
+
+function sayingMadeUp(verdict: Verdict, { devices }: MadeUp): Verdict {
+  if (devices.length === 0 || !verdict.failures) return verdict
+  const named = devices.map((device) => `"${device}"`).join(', ')
+  const remark = `The guest had a made-up device (${named}); --no-made-up leaves that out.`
+  const failures = verdict.failures.map((each) => ({
+    ...each,
+    detail: [remark, each.detail].filter(Boolean).join('\n'),
+  }))
+  return { ...verdict, failures }
+}
+
+function untested(title: string, message: string): Subtest {
+  return { title, outcome: 'skip', message }
+}

@@ -1,0 +1,134 @@
+// Makes up a device for each driver that would otherwise have none, so that its probe runs.
+import fs from 'node:fs'
+import { treeSupport } from '../devices/devicetree.js'
+import { pciDeviceFor } from '../devices/pci.js'
+import { parseDevice, parseDevices } from '../devices/spec.js'
+import { ScenarioError } from '../guest/link/failure.js'
+import { UsageError } from '../host/errors.js'
+import { modinfo, parseElf } from '../kbuild/elf.js'
+import type { BuiltModule } from '../kbuild/types.js'
+import type { Kernel } from '../kernel/kernel.js'
+import { whyNotOn } from '../scenario/hardware.js'
+import { mergeSettings } from '../settings/merge.js'
+import type { Settings } from '../settings/settings.js'
+import type { Guests } from './guests.js'
+import { loadAll, type Subject } from './loading.js'
+
+export interface MadeUp {
+  /** As `@device` takes them. */
+  devices: string[]
+  /** By `bus/driver`: what to say if it has bound nothing. */
+  advice: Map<string, string>
+}
+
+interface Driver {
+  bus: string
+  name: string
+  /** What its table of ids has: the first name, or on PCI each `vendor:device`. */
+  ids: string[]
+  compatible?: string
+  acpi?: boolean
+}
+
+const REGISTERS =
+  /^(__platform_(driver_register|driver_probe|register_drivers)|i2c_register_driver|__(spi|pci)_register_driver)$/
+const FIRST_ADDRESS = 0x48
+// From the last one down, as a driver that names a line by its number takes a low one.
+const LAST_LINE = 63
+const MOST_DEVICES = 8
+
+export async function makeUpDevices(guests: Guests, subject: Subject, settings: Settings): Promise<MadeUp> {
+  const made: MadeUp = { devices: [], advice: new Map() }
+  if (!subject.modules.some(({ imports }) => imports.some((symbol) => REGISTERS.test(symbol)))) return made
+  const aliases = subject.modules.flatMap(aliasesOf)
+  const drivers = (await idleDrivers(guests, subject, settings)) ?? fromAliases(aliases)
+  for (const driver of drivers.slice(0, MOST_DEVICES)) {
+    const others = [...(settings.devices ?? []), ...made.devices]
+    const { device, advice } = choose(driver, others, aliases, guests.kernel)
+    if (device) made.devices.push(device)
+    made.advice.set(`${driver.bus}/${driver.name}`, advice)
+  }
+  return made
+}
+
+/** The drivers that no device matches. Nothing where the modules do not load as they are. */
+function idleDrivers(guests: Guests, subject: Subject, settings: Settings): Promise<Driver[] | undefined> {
+  // Any device at all brings the module that can list them.
+  return guests.attempt(mergeSettings(settings, { devices: ['platform kmodrig'] }), async (vm) => {
+    try {
+      await loadAll(vm, subject)
+      const rows = (await vm.sh('kmodrig-agent board drivers')).split('\n').map((row) => row.split('\t'))
+      return rows.flatMap(([module, bus = '', name = '', matched, acpi, compatible, ids = '']) =>
+        matched === '0' && subject.modules.some((each) => each.name === module)
+          ? { bus, name, ids: ids.split(' ').filter(Boolean), compatible, acpi: acpi === '1' }
+          : [],
+      )
+    } catch (error) {
+      if (error instanceof ScenarioError) return undefined
+      throw error
+    }
+  })
+}
+
+// platform_driver_probe() fails the load where it finds no device.
+function fromAliases(aliases: string[]): Driver[] {
+  const [name, compatible] = [/^platform:(.+)/, /^of:N\*T\*C([^*]+)$/].map((form) =>
+    aliases.map((alias) => form.exec(alias)?.[1]).find(Boolean),
+  )
+  return name || compatible
+    ? [{ bus: 'platform', name: name ?? compatible!, ids: name ? [name] : [], compatible }]
+    : []
+}
+
+function choose(
+  driver: Driver,
+  others: string[],
+  aliases: string[],
+  kernel: Kernel,
+): { device?: string; advice: string } {
+  const { bus, name, ids, acpi } = driver
+  if (bus === 'pci') {
+    const card = pciDeviceFor(ids)
+    if (card) return { device: `pci ${card}`, advice: `its probe declined the made-up device "pci ${card}"` }
+    return {
+      advice: `kmodrig knows no device of QEMU's with its ids (${ids.slice(0, 3).join(' ')}); if there is one, pass --qemu "-device NAME"`,
+    }
+  }
+  const taken = parseDevices(others).flatMap((device) => (device.bus === bus ? [device.at] : []))
+  let at = bus === 'i2c' ? FIRST_ADDRESS : 0
+  while (taken.includes(at)) at++
+  const place = { i2c: `i2c 0x${at.toString(16)}`, spi: `spi ${at}` }[bus] ?? bus
+
+  // A kernel without device trees may have dropped the driver's table of them.
+  const compatible = driver.compatible || fromAliases(aliases)[0]?.compatible
+  // The bus would also match the driver's own name, but a driver with a table counts on its entry.
+  const byName = bus !== 'i2c' && ((!compatible && !acpi) || aliases.includes(`${bus}:${name}`))
+  const match =
+    ids[0] ??
+    (compatible && (treeSupport(kernel) || !byName) ? `compatible=${compatible}` : byName ? name : undefined)
+  if (!match)
+    return { advice: `it matches only ${acpi ? 'ACPI devices' : 'what it detects'}, which cannot be made up` }
+  const device = `${place} ${match} irq=${LAST_LINE - others.length}`
+  const refusal = whyNotMade(device, kernel)
+  if (refusal) return { advice: `the device "${place} ${match}" ${refusal}` }
+  const remedy =
+    bus === 'platform' ? 'with --device or --devicetree' : `as in --device "${place} ${match} REGISTER=VALUE"`
+  return {
+    device,
+    advice: `its probe declined the made-up device "${device}"; give it what it looks for, ${remedy}`,
+  }
+}
+
+function whyNotMade(device: string, kernel: Kernel): string | undefined {
+  try {
+    parseDevice(device)
+    return whyNotOn(kernel, { devices: [device] })
+  } catch (error) {
+    if (error instanceof UsageError) return 'has a name that --device cannot give'
+    throw error
+  }
+}
+
+function aliasesOf({ path }: BuiltModule): string[] {
+  return modinfo(parseElf(fs.readFileSync(path))!, 'alias')
+}

@@ -1,0 +1,76 @@
+// Turns a scenario's devices, device tree, disks and firmware into what its machine and its guest need.
+import fs from 'node:fs'
+import path from 'node:path'
+import { boardOptions, prepareBoard } from '../devices/board.js'
+import { compileTree, readTree, treeSupport, whyNoTree } from '../devices/devicetree.js'
+import { diskArguments } from '../devices/disks.js'
+import { pciArguments } from '../devices/pci.js'
+import { parseDevices } from '../devices/spec.js'
+import type { Furnishings } from '../guest/start.js'
+import { UsageError } from '../host/errors.js'
+import { displayPath } from '../host/paths.js'
+import type { Kernel } from '../kernel/kernel.js'
+import { unmetRequirement } from '../settings/requirements.js'
+import type { Settings } from '../settings/settings.js'
+import type { MachineOptions } from '../vm/machine.js'
+
+export interface Hardware extends Pick<MachineOptions, 'deviceTree'> {
+  qemu: string[]
+  /** The user's files that it is made of. */
+  inputs: string[]
+  /** This may have a module to build, so it runs while the machine starts. */
+  furnish: () => Promise<Furnishings>
+}
+
+const FIRMWARE = '/lib/firmware'
+
+/** Why a scenario cannot run on this kernel, or nothing where it can. */
+export function whyNotOn(kernel: Kernel, settings: Settings): string | undefined {
+  const options = [
+    ...boardOptions(parseDevices(settings.devices)),
+    ...(settings.disks?.length ? ['CONFIG_VIRTIO_BLK'] : []),
+  ]
+  return (
+    unmetRequirement([...(settings.requires ?? []), ...options], kernel) ??
+    (hasTree(settings) ? whyNoTree(kernel) : undefined)
+  )
+}
+
+/** Whatever is wrong with the settings is thrown here, before a machine starts. */
+export async function planHardware(kernel: Kernel, settings: Settings): Promise<Hardware> {
+  const { devicetree = [], disks = [], firmware = [] } = settings
+  const refusal = whyNotOn(kernel, { ...settings, requires: [] })
+  if (refusal) throw new UsageError(`this guest ${refusal}`)
+  const devices = parseDevices(settings.devices)
+  const source = hasTree(settings) ? await readTree(devicetree, devices, kernel) : undefined
+  const grafted = source && treeSupport(kernel) === 'graft' ? await compileTree(source) : undefined
+  const copy = firmware.map(firmwareCopy)
+  const cards = devices.filter(({ bus }) => bus === 'pci')
+  const intree = disks.length > 0 ? ['virtio_blk'] : []
+  return {
+    qemu: [...cards.flatMap(({ name }) => pciArguments(name!)), ...diskArguments(disks)],
+    deviceTree: source && !grafted ? (machine) => compileTree(source, machine) : undefined,
+    inputs: source?.inputs ?? [],
+    async furnish() {
+      const board =
+        source || devices.length > cards.length ? [await prepareBoard(kernel, devices, grafted)] : []
+      return {
+        intree,
+        copy,
+        files: board.flatMap(({ files }) => files),
+        helpers: board.map(({ module }) => module),
+        commands: [...intree.map((name) => `modprobe ${name}`), ...board.map(({ command }) => command)],
+      }
+    },
+  }
+}
+
+function hasTree({ devicetree = [], devices }: Settings): boolean {
+  return devicetree.length > 0 || parseDevices(devices).some(({ compatible }) => compatible)
+}
+
+function firmwareCopy({ from, to }: { from: string; to?: string }): { from: string; to: string } {
+  const stats = fs.statSync(from, { throwIfNoEntry: false })
+  if (!stats) throw new UsageError(`the firmware ${displayPath(from)} does not exist`)
+  return { from, to: path.join(FIRMWARE, to ?? (stats.isDirectory() ? '' : path.basename(from))) }
+}
