@@ -11,7 +11,7 @@ const titles = ({ subtests }, outcome) =>
 t.test(
   'all that a module made is used and nothing else, and a stream or a read that blocks is no finding',
   async (t) => {
-    const { exitCode, use, all } = await checkIn(project(t), varied)
+    const { exitCode, use, all } = await checkIn(project(t), varied, '--no-made-up')
     t.equal(exitCode, 0, 'exit status', { all })
     t.same(titles(use, 'pass').sort(), [
       '/dev/varied-node',
@@ -27,7 +27,7 @@ t.test(
         .filter(({ outcome }) => outcome === 'skip')
         .map(({ title, message }) => `${title}: ${message}`),
       [
-        'driver platform/varied: it bound no device, so its probe never ran',
+        'driver platform/varied: it bound no device, so its probe never ran or declined; --device or --qemu can give it one',
         'functions that never ran: never_probed',
       ],
     )

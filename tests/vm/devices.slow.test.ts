@@ -54,12 +54,19 @@ t.test(
   },
 )
 
-t.test('one that does not is booted cold, and works', async (t) => {
+t.test('edu, of which QEMU saves nothing, gets one too, and works', async (t) => {
   const identify =
     '% devmem $(head -c 18 $(dirname $(grep -l 0x11e8 /sys/bus/pci/devices/*/device))/resource)\n> 0x010000ED\n'
   const dir = project(t, {
     'a.klog': `@qemu -device edu\n=== a\n${BOOT_TIME}${identify}=== b\n${BOOT_TIME}${identify}`,
   })
+  const { exitCode, all, list } = await kmodrigTest(dir, ['--jobs', '1'])
+  t.equal(exitCode, 0, all)
+  t.equal(boots(list), 1)
+})
+
+t.test('a device that does not survive one is booted cold', async (t) => {
+  const dir = project(t, { 'a.klog': `@device pci nvme\n=== a\n${BOOT_TIME}=== b\n${BOOT_TIME}` })
   const { exitCode, all, list } = await kmodrigTest(dir, ['--jobs', '1'])
   t.equal(exitCode, 0, all)
   t.equal(boots(list), 2)

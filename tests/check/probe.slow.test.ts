@@ -1,0 +1,111 @@
+// `check` of drivers that have no device until one is made up.
+import fs from 'node:fs'
+import t from 'tap'
+import { broken } from '../support/broken.js'
+import { checkIn, lineOf } from '../support/check.js'
+import { kmodrigTest, project, sample } from '../support/cli.js'
+
+const DEBUG = ['--kernel', '6.12-debug']
+const MADE_UP = /The guest had a made-up device/
+const said = ({ subtests = [] }) =>
+  subtests.map(({ title, message }) => `${title}: ${message ?? ''}`).join('\n')
+
+t.test('a leak in probe is found at its line, unless no device is made up', async (t) => {
+  const leaking = broken('edu', ['devm_kzalloc(&pdev->dev, sizeof', 'kzalloc(sizeof'])
+  const dir = project(t, { 'edu.c': leaking })
+  const { cycles, all } = await checkIn(dir, 'edu.c', '--no-use')
+  t.match(
+    cycles.failures,
+    [{ kind: 'leak', line: lineOf(`${dir}/edu.c`, 'kzalloc('), detail: MADE_UP }],
+    'found',
+    { all },
+  )
+  t.match(await checkIn(dir, 'edu.c', '--no-made-up'), {
+    exitCode: 0,
+    all: /driver pci\/edu.*bound no device/,
+  })
+})
+
+t.test('a use after unbind is found at its line, with a test for it', async (t) => {
+  const uncounted = broken(
+    'pcd-platform',
+    ['\tkref_get(&pcd_of(file)->users);\n', ''],
+    ['\tkref_put(&pcd_of(file)->users, pcd_free);\n', ''],
+  )
+  const dir = project(t, { 'pcd.c': uncounted })
+  const { use, all } = await checkIn(dir, 'pcd.c', '--grep', 'used', '--skip', '^/sys', ...DEBUG)
+  const line = lineOf(`${dir}/pcd.c`, 'simple_read_from_buffer') - 1
+  t.match(use.failures, [{ fault: 'kasan', message: /use-after-free/, detail: MADE_UP }], 'found', { all })
+  t.ok(
+    [line, lineOf(`${dir}/pcd.c`, 'simple_write_to_buffer') - 1].includes(use.failures[0].line),
+    'where it locks',
+  )
+  const { repro } = use.failures[0]
+  t.match(fs.readFileSync(`${dir}/${repro}`, 'utf8'), /^@device platform [^]*'unbind platform\//m)
+  t.match((await kmodrigTest(dir, [repro, ...DEBUG])).list, [{ failures: [{ fault: 'kasan' }] }])
+  fs.writeFileSync(`${dir}/pcd.c`, broken('pcd-platform'))
+  t.match((await kmodrigTest(dir, [repro, ...DEBUG])).list, [{ outcome: 'pass' }])
+})
+
+t.test(
+  "a broken error path of probe is found at its line, and a probe's failure is no warning",
+  async (t) => {
+    const change = [
+      'misc_register(&pcd->misc);\n\tif (ret)\n\t\tgoto put;',
+      'misc_register(&pcd->misc);\n\tif (ret)\n\t\treturn ret;',
+    ]
+    const dir = project(t, { 'pcd.c': broken('pcd-platform', change) })
+    const { cycles, sweep, all } = await checkIn(dir, 'pcd.c', '--no-use', ...DEBUG)
+    t.equal(cycles.outcome, 'pass')
+    const after = new RegExp(
+      `after a failure at pcd\\.c:${lineOf(`${dir}/pcd.c`, 'misc_register(')}: misc_register`,
+    )
+    const leak = (text) => ({
+      kind: 'leak',
+      line: lineOf(`${dir}/pcd.c`, text),
+      message: after,
+      detail: MADE_UP,
+    })
+    t.match(sweep.failures, [leak('pcd = kzalloc'), leak('data = kzalloc')], 'both leaks', { all })
+    t.match(said(sweep), /kzalloc\(\): clean \(probe failed\)/)
+    t.notMatch(all, 'loads all the same')
+  },
+)
+
+t.test('the correct samples pass, bound', async (t) => {
+  for (const [name, ...flags] of [
+    ['pcd-platform'],
+    ['dimmer'],
+    ['edu'],
+    ['sensor', '--device', 'i2c 0x48 sensor irq=1 0=0x5a'],
+  ]) {
+    const { exitCode, cycles, use, all } = await checkIn(project(t), sample(name), ...flags)
+    t.same([exitCode, use.outcome], [0, 'pass'], name, { all })
+    t.match(said(cycles), /binds and unbinds/)
+  }
+})
+
+t.test('what could not be bound is named, with the setting that would do it', async (t) => {
+  const declining = await checkIn(project(t), sample('sensor'))
+  t.equal(declining.exitCode, 0)
+  t.match(
+    said(declining.use),
+    /driver i2c\/sensor: its probe declined .* --device "i2c 0x48 sensor REGISTER=VALUE"/,
+  )
+
+  const dir = project(t, { 'pcd.c': broken('pcd-platform', ['MODULE_ALIAS("platform:pcd");', '']) })
+  const treeless = await checkIn(dir, 'pcd.c', '--no-use')
+  t.match(
+    said(treeless.cycles),
+    /driver platform\/pcd: .*compatible=acme,pcd" needs a device tree.*6\.12-debug/,
+  )
+})
+
+t.test('firmware is found beside the source, or asked for by name', async (t) => {
+  const dir = project(t, { 'banner.c': broken('banner') })
+  const { exitCode, cycles } = await checkIn(dir, 'banner.c')
+  t.equal(exitCode, 1)
+  t.match(said(cycles), /firmware acme\/banner\.txt: .*--firmware FILE:acme\/banner\.txt/)
+  t.equal((await checkIn(dir, 'banner.c', '--firmware', 'banner.c:acme/banner.txt')).exitCode, 0)
+  t.equal((await checkIn(project(t), sample('banner'))).exitCode, 0)
+})
