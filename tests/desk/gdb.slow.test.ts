@@ -27,7 +27,7 @@ function gdb(command, steps) {
   return execa(program, all, { all: true, reject: false })
 }
 
-for (const kernel of ['6.1', '6.12']) {
+for (const kernel of ['5.10', '6.1', '6.12', 'latest']) {
   t.test(`run --gdb stops in init and in a function, and follows a reload, on ${kernel}`, async (t) => {
     const tmp = path.join(project(t), 'long'.repeat(30))
     fs.mkdirSync(tmp)

@@ -1,0 +1,24 @@
+#!/bin/sh
+# Runs inside a new root of Debian's stable release, which has the project in /kmodrig and a newer Node in /package.
+set -eu
+cd /kmodrig
+export HOME=/root PATH=/usr/sbin:/usr/bin:/sbin:/bin
+
+say_versions() {
+	echo "host: Debian $(cat /etc/debian_version), Node $(node --version), $(qemu-system-x86_64 --version | head -n 1)"
+}
+
+node dist/cli.js doctor --install --quiet
+(
+	PATH=/package/bin:$PATH
+	say_versions
+	node dist/cli.js test tests/scenarios
+	node dist/cli.js check modules/pcd-platform
+	node dist/cli.js run --package bash --arch x86_64 'bash -c "echo bash \$BASH_VERSION"'
+	node scripts/tap-files.js $(find tests -name '*.unit.test.ts') tests/vm/reuse.test.ts tests/transcript/verdicts.test.ts
+)
+
+apt-get -q install --yes --no-install-recommends --target-release stable-backports qemu-system-x86 >/dev/null
+say_versions
+cd tests/scenarios
+node ../../dist/cli.js test pcd loglevel faults devices --kernel 6.12 --kernel 5.10
