@@ -70,8 +70,11 @@ export async function onFittingKernel<T>(
 function lackIn(error: unknown): Lack | undefined {
   if (error instanceof MissingSymbolsError) return { symbols: error.symbols }
   if (!(error instanceof BuildError)) return undefined
-  const needed = error instanceof RuledOutError && /it needs((?: CONFIG_\w+)+)$/.exec(error.message)?.[1]
-  if (needed) return { options: needed.split(' CONFIG_').slice(1) }
+  // Some name an option in BUILD_EXCLUSIVE_KERNEL, as a pattern that no release matches.
+  if (error instanceof RuledOutError) {
+    const options = error.message.match(/(?<=\bCONFIG_)\w+\b(?! to be off)/g)
+    return options ? { options } : undefined
+  }
   const undeclared = undeclaredIn(error.message).slice(0, MOST_NAMES)
   return undeclared.length > 0 ? { undeclared } : undefined
 }

@@ -31,6 +31,8 @@ const COMPANIONS: Record<string, string[]> = {
   USB: ['USB_PCI', 'USB_XHCI_HCD', 'USB_XHCI_PCI'],
   // Without the filter, every kind of media device is built.
   MEDIA_SUPPORT: ['MEDIA_SUPPORT_FILTER', 'MEDIA_CAMERA_SUPPORT'],
+  // This lets signed regulatory data be off. That brings keyrings, for which every file would be built again.
+  CFG80211: ['CFG80211_CERTIFICATION_ONUS'],
   NLS: ['NLS_CODEPAGE_437', 'NLS_ISO8859_1', 'NLS_UTF8'],
 }
 const ELSEWHERE = /^(tools|samples|scripts|Documentation|rust|out|arch)$/
