@@ -1,6 +1,7 @@
 import fs from 'node:fs'
 import os from 'node:os'
 import path from 'node:path'
+import { errorCode } from './errors.js'
 
 // An entry is `<root>/<kind>/<digest>/`, and whoever changes it holds `<digest>.lock` beside it.
 
@@ -36,7 +37,14 @@ export function discard(dir: string): void {
   const trash = dir.endsWith('.trash') ? dir : `${dir}.trash`
   if (trash !== dir && fs.existsSync(dir)) {
     fs.rmSync(trash, { recursive: true, force: true })
-    fs.renameSync(dir, trash)
+    try {
+      fs.renameSync(dir, trash)
+    } catch (error) {
+      // overlayfs cannot move a directory of a lower layer, as where a container's image brings the cache.
+      if (errorCode(error) !== 'EXDEV') throw error
+      for (const doomed of [path.join(dir, MANIFEST), dir])
+        fs.rmSync(doomed, { recursive: true, force: true })
+    }
   }
   fs.rmSync(trash, { recursive: true, force: true })
 }
