@@ -70,6 +70,9 @@ kmodrig_drain() {
 	local barrier=/sys/module/rcutree/parameters/do_rcu_barrier cache capacity
 	if [ "$1" != 0 ]; then
 		echo 2 >/proc/sys/vm/drop_caches
+		# That frees only half the names of these two, and a cached name holds its entry. A remount frees them all.
+		busybox mount -o remount /sys
+		busybox mount -o remount /proc
 		# From Linux 6.18 such objects wait in a sheaf until it is full, or until their cache is shrunk.
 		for cache in /sys/kernel/slab/*/sheaf_capacity; do
 			[ -e "$cache" ] && read -r capacity <"$cache" && [ "$capacity" != 0 ] && echo 1 >"${cache%/*}/shrink"
