@@ -1,8 +1,10 @@
+import { namedDevices } from '../devices/board.js'
+import { parseDevices } from '../devices/spec.js'
 import type { Guest } from '../guest/guest.js'
 import { UsageError } from '../host/errors.js'
 import type { Subtest } from '../scenario/result.js'
 import { mergeSettings } from '../settings/merge.js'
-import { requireBindings } from './binding.js'
+import { requireBindings, type Binding } from './binding.js'
 import { runCycles, type CyclesOutcome } from './cycles.js'
 import { sweepErrorPaths } from './error-paths.js'
 import { atItsLine } from './findings.js'
@@ -76,22 +78,17 @@ export async function checkGroup(
     // A fault would come again in every other guest, and hide what else there is.
     if (result.failures.some(({ kind }) => kind === 'fault'))
       found = { loads: found.loads && !found.unloads, bindings: found.bindings }
-    const [noLeakCheck, bindings = []] = [whyNoLeakCheck(kernel), found.bindings]
-    const unbound = [...made.advice].filter(
-      ([name]) => !bindings.some(({ bus, driver }) => name === `${bus}/${driver}`),
-    )
+    const noLeakCheck = whyNoLeakCheck(kernel)
     const subtests: Subtest[] = [
       ...(result.subtests ?? []),
       ...(noLeakCheck ? [untested('leaks no memory', noLeakCheck)] : []),
       ...firmware.missing.map((name) =>
         untested(`firmware ${name}`, `it is not beside the source; pass --firmware FILE:${name}`),
       ),
-      ...(result.outcome === 'pass' ? bindings : []).map(({ driver, device }): Subtest => ({
-        title: `${driver} binds and unbinds ${device}`,
-        outcome: 'pass',
-      })),
-      // Otherwise that result says so.
-      ...(use || !found.loads ? [] : unbound.map(([name, advice]) => untested(`driver ${name}`, advice))),
+      // Where the modules are used, that result names the drivers that have no device.
+      ...(result.outcome === 'pass'
+        ? bindingSubtests(found.bindings ?? [], options.defaults.devices, use ? [] : [...made.advice])
+        : []),
     ]
     return {
       ...result,
@@ -149,6 +146,27 @@ function sayingMadeUp(verdict: Verdict, { devices }: MadeUp): Verdict {
     detail: [remark, each.detail].filter(Boolean).join('\n'),
   }))
   return { ...verdict, failures }
+}
+
+function bindingSubtests(
+  bindings: Binding[],
+  given: string[] | undefined,
+  advice: [string, string][],
+): Subtest[] {
+  const idle = namedDevices(parseDevices(given)).filter(
+    ({ inSysfs }) => !bindings.some(({ device }) => device === inSysfs),
+  )
+  const unbound = advice.filter(([name]) => !bindings.some(({ bus, driver }) => name === `${bus}/${driver}`))
+  return [
+    ...bindings.map(({ driver, device }): Subtest => ({
+      title: `${driver} binds and unbinds ${device}`,
+      outcome: 'pass',
+    })),
+    ...idle.map(({ bus, name }) =>
+      untested(`device ${bus}/${name}`, 'no driver of these modules matched it, or its probe declined'),
+    ),
+    ...unbound.map(([name, text]) => untested(`driver ${name}`, text)),
+  ]
 }
 
 function untested(title: string, message: string): Subtest {

@@ -27,6 +27,8 @@ interface Driver {
   /** What its table of ids has: the first name, or on PCI each `vendor:device`. */
   ids: string[]
   compatible?: string
+  /** The table of compatibles is known to hold nothing that the probe could count on. */
+  plain?: boolean
   acpi?: boolean
 }
 
@@ -58,9 +60,16 @@ function idleDrivers(guests: Guests, subject: Subject, settings: Settings): Prom
     try {
       await loadAll(vm, subject)
       const rows = (await vm.sh('kmodrig-agent board drivers')).split('\n').map((row) => row.split('\t'))
-      return rows.flatMap(([module, bus = '', name = '', matched, acpi, compatible, ids = '']) =>
+      return rows.flatMap(([module, bus = '', name = '', matched, acpi, compatible, data, ids = '']) =>
         matched === '0' && subject.modules.some((each) => each.name === module)
-          ? { bus, name, ids: ids.split(' ').filter(Boolean), compatible, acpi: acpi === '1' }
+          ? {
+              bus,
+              name,
+              ids: ids.split(' ').filter(Boolean),
+              compatible,
+              acpi: acpi === '1',
+              plain: Boolean(compatible) && data === '0',
+            }
           : [],
       )
     } catch (error) {
@@ -101,8 +110,9 @@ function choose(
 
   // A kernel without device trees may have dropped the driver's table of them.
   const compatible = driver.compatible || fromAliases(aliases)[0]?.compatible
-  // The bus would also match the driver's own name, but a driver with a table counts on its entry.
-  const byName = bus !== 'i2c' && ((!compatible && !acpi) || aliases.includes(`${bus}:${name}`))
+  // The bus would also match the driver's own name, but a driver may count on the data of its table's entry.
+  const byName =
+    bus !== 'i2c' && ((!compatible && !acpi) || driver.plain || aliases.includes(`${bus}:${name}`))
   const match =
     ids[0] ??
     (compatible && (treeSupport(kernel) || !byName) ? `compatible=${compatible}` : byName ? name : undefined)
@@ -112,7 +122,9 @@ function choose(
   const refusal = whyNotMade(device, kernel)
   if (refusal) return { advice: `the device "${place} ${match}" ${refusal}` }
   const remedy =
-    bus === 'platform' ? 'with --device or --devicetree' : `as in --device "${place} ${match} REGISTER=VALUE"`
+    bus === 'platform'
+      ? `with --devicetree, or as in --device "${place} ${match} NAME-gpios=LINE"`
+      : `as in --device "${place} ${match} REGISTER=VALUE"`
   return {
     device,
     advice: `its probe declined the made-up device "${device}"; give it what it looks for, ${remedy}`,

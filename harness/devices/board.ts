@@ -36,7 +36,7 @@ export function boardOptions(devices: Device[]): string[] {
 export async function prepareBoard(kernel: Kernel, devices: Device[], tree?: string): Promise<Board> {
   const module = await buildBoard(kernel)
   const chips = devices.filter(({ at }) => at !== undefined)
-  const named = devices.filter(({ bus, name, compatible }) => bus !== 'pci' && name && !compatible)
+  const named = devices.filter(isNamed)
   const commands = [
     // Before any bus is there, as a built-in driver binds at once.
     ...chips.flatMap(chipCommands),
@@ -54,6 +54,26 @@ export async function prepareBoard(kernel: Kernel, devices: Device[], tree?: str
     ],
     command: `kmodrig-agent set-up ${FOLDER}/${module.file} ${FOLDER}/commands`,
   }
+}
+
+/** Each device that a driver matches by name, with what sysfs calls it. */
+export function namedDevices(devices: Device[]): (Device & { inSysfs: string })[] {
+  const named = devices.filter(isNamed)
+  return named.map((device, index) => ({ ...device, inSysfs: sysfsName(device, named.slice(0, index)) }))
+}
+
+function isNamed({ bus, name, compatible }: Device): boolean {
+  return bus !== 'pci' && Boolean(name) && !compatible
+}
+
+function sysfsName(device: Device, earlier: Device[]): string {
+  const { bus, at = 0, name } = device
+  if (bus === 'i2c') return `0-${at.toString(16).padStart(4, '0')}`
+  return bus === 'spi' ? `spi0.${at}` : `${name}.${idOf(device, earlier)}`
+}
+
+function idOf({ bus, name }: Device, earlier: Device[]): number {
+  return earlier.filter((other) => other.bus === bus && other.name === name).length
 }
 
 function buildBoard(kernel: Kernel): Promise<BuiltModule> {
@@ -81,17 +101,15 @@ function chipCommands(device: Device): string[] {
 }
 
 function deviceCommands(device: Device, earlier: Device[]): string[] {
-  const { bus, at = 0, name, options, gpios } = device
-  const id = earlier.filter((other) => other.bus === bus && other.name === name).length
-  const sysfsName =
-    { i2c: `0-${at.toString(16).padStart(4, '0')}`, spi: `spi0.${at}` }[bus as string] ?? `${name}.${id}`
+  const { bus, name, options, gpios } = device
   // A line with no function would answer for any, so it comes last.
   const lines = Object.entries(gpios)
     .sort(([a], [b]) => b.length - a.length)
     .map(([property, line]) => `${property.replace(/-?gpios$/, '') || '-'} ${line}`)
-  const adding = bus === 'platform' ? `platform ${name} ${id}` : `${chipName(device)} device ${name}`
+  const adding =
+    bus === 'platform' ? `platform ${name} ${idOf(device, earlier)}` : `${chipName(device)} device ${name}`
   return [
-    ...(lines.length > 0 ? [`lookup ${sysfsName} ${lines.join(' ')}`] : []),
-    `${adding} ${options.irq ?? ''}`,
+    ...(lines.length > 0 ? [`lookup ${sysfsName(device, earlier)} ${lines.join(' ')}`] : []),
+    `${adding} ${options.irq ?? ''}`.trimEnd(),
   ]
 }

@@ -1,3 +1,4 @@
+import { UsageError } from '../host/errors.js'
 import { shellQuote } from '../host/process.js'
 import { MODE_LINK, type GuestFile } from '../image/guest-file.js'
 import { inTreeDependencies, ModulePayload } from '../image/payload.js'
@@ -55,7 +56,10 @@ export async function startGuest(
     // A soft one may refuse this CPU; one that is really needed shows when the user's module loads.
     if (dependencies.length > 0)
       await execCommand(session, `modprobe -a ${dependencies.map(shellQuote).join(' ')}`)
-    for (const command of wanted.commands) await execOrThrow(session, command)
+    for (const command of wanted.commands) {
+      const { stderr, status } = await execCommand(session, command)
+      if (status !== 0) throw new UsageError(`the devices could not be made: ${stderr.toString().trim()}`)
+    }
     // A small payload arrives in no time, and the first command's round trip can carry it.
     const bytes = files.reduce((sum, file) => sum + ('data' in file ? file.data.length : 0), 0)
     if (session.actions > 0 || bytes > SMALL_PAYLOAD) await session.sync()

@@ -12,6 +12,8 @@ export function adviceFor(report: string): string | undefined {
     return 'the kernel must not run code in user memory'
   if (/^BUG .*: (?:Right |kmalloc )?Redzone overwritten/m.test(report))
     return 'something wrote past the end of an allocation, and a debug kernel names the write'
+  if (/^(?:R\w\w|x\d+ ?): .*\b6b6b6b6b6b6b6b[0-9a-f]{2}\b/m.test(report))
+    return 'a register holds 6b6b6b6b, the poison of freed memory, and a debug kernel names the use and the free'
   // The trap leaves the program counter just past the byte that it took for an int3.
   if (/^(?:Oops: )?int3: [^]*?^Code: .*(?<!cc) <\w\w>/m.exec(report)?.[0].match(/^Code: /gm)?.length === 1)
     return 'no int3 is there; QEMU before 8.1 can do this when one CPU patches code that another is running'

@@ -39,6 +39,7 @@ function requireChip(command: string, { devices, programs = [], copy = [] }: Set
   const chips = parseDevices(devices).flatMap((device) => (device.at === undefined ? [] : chipName(device)))
   const wanted = chipName({ bus: bus as 'i2c' | 'spi', at: Number(at) })
   if (chips.includes(wanted)) return
+  if (chips.includes(`i2c 0x${at}`)) throw new UsageError(`${at} is decimal; write ${bus} 0x${at}`)
   const others = chips.length > 0 ? `; it has ${chips.join(', ')}` : ''
   throw new UsageError(`this scenario has no chip ${wanted}${others}. Add "@device ${wanted}".`)
 }

@@ -5,6 +5,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include "agent.h"
@@ -13,10 +14,16 @@
 
 int run_as_user(char **command)
 {
+	struct stat file;
+
 	if (!*command) {
 		fputs("usage: as-user COMMAND [ARGUMENT]...\n", stderr);
 		return 2;
 	}
+	/* Opening /dev/stdout opens the pipe anew. */
+	for (int fd = 0; fd <= STDERR_FILENO; fd++)
+		if (!fstat(fd, &file) && S_ISFIFO(file.st_mode))
+			fchmod(fd, 0666);
 	if (getuid() != USER_ID && (setgroups(0, NULL) || setgid(USER_ID) || setuid(USER_ID))) {
 		perror("as-user");
 		return 126;

@@ -11,6 +11,7 @@
 #define I2C_ADDRESSES 128
 
 #define HISTORY_BYTES 30000
+#define HAS_NODE "the device tree has a node there already, so give @device no name\n"
 
 struct platform_driver;
 

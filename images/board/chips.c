@@ -216,6 +216,8 @@ static int fail(struct command *command, struct chip *chip)
 		nth = 0;
 	else if (*command->words && take_number(command, "all, none or a count", U16_MAX, &nth))
 		return -EINVAL;
+	else if (!nth)
+		return refuse(command, "transfers count from 1\n");
 	if (at_end(command))
 		return -EINVAL;
 	chip->failing = nth;

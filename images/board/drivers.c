@@ -36,14 +36,18 @@ static void list_ids(struct command *command, struct device_driver *driver)
 	}
 }
 
-/* With tabs between: module, bus, name, whether a device matches, whether it knows ACPI, a compatible, ids. */
+/*
+ * With tabs between: module, bus, name, whether a device matches, whether it knows ACPI, a compatible,
+ * whether that comes with data, and ids.
+ */
 static int list_driver(struct device_driver *driver, void *command)
 {
 	if (!driver->owner)
 		return 0;
-	answer(command, "%s\t%s\t%s\t%d\t%d\t%s\t", driver->owner->name, driver->bus->name, driver->name,
+	answer(command, "%s\t%s\t%s\t%d\t%d\t%s\t%d\t", driver->owner->name, driver->bus->name, driver->name,
 	       bus_for_each_dev(driver->bus, NULL, driver, is_matched), !!driver->acpi_match_table,
-	       driver->of_match_table ? driver->of_match_table->compatible : "");
+	       driver->of_match_table ? driver->of_match_table->compatible : "",
+	       driver->of_match_table && driver->of_match_table->data);
 	list_ids(command, driver);
 	answer(command, "\n");
 	return 0;

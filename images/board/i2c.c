@@ -77,6 +77,7 @@ int i2c_command(struct command *command)
 	struct i2c_board_info info = {};
 	char name[16];
 	u32 address;
+	int error;
 
 	if (take_number(command, "an address", I2C_ADDRESSES - 1, &address))
 		return -EINVAL;
@@ -85,5 +86,6 @@ int i2c_command(struct command *command)
 		return chip_command(command, &i2c_chips[address], name);
 	info.addr = address;
 	snprintf(info.type, sizeof(info.type), "%s", next_word(command));
-	return take_irq(command, &info.irq) ?: PTR_ERR_OR_ZERO(i2c_new_client_device(&adapter, &info));
+	error = take_irq(command, &info.irq) ?: PTR_ERR_OR_ZERO(i2c_new_client_device(&adapter, &info));
+	return error == -EBUSY ? refuse(command, HAS_NODE) : error;
 }

@@ -95,5 +95,5 @@ int spi_command(struct command *command)
 		return chip_command(command, &spi_chips[select], name);
 	info.chip_select = select;
 	snprintf(info.modalias, sizeof(info.modalias), "%s", next_word(command));
-	return take_irq(command, &info.irq) ?: spi_new_device(bus, &info) ? 0 : -EBUSY;
+	return take_irq(command, &info.irq) ?: spi_new_device(bus, &info) ? 0 : refuse(command, HAS_NODE);
 }

@@ -182,6 +182,5 @@ static struct platform_driver pcd_driver = {
 };
 module_platform_driver(pcd_driver);
 
-MODULE_ALIAS("platform:pcd");
 MODULE_DESCRIPTION("Character devices backed by memory, one for each node of the device tree");
 MODULE_LICENSE("Dual MIT/GPL");

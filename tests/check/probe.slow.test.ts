@@ -67,7 +67,8 @@ t.test(
       detail: MADE_UP,
     })
     t.match(sweep.failures, [leak('pcd = kzalloc'), leak('data = kzalloc')], 'both leaks', { all })
-    t.match(said(sweep), /kzalloc\(\): clean \(probe failed\)/)
+    t.equal(sweep.failures.length, 2, 'and nothing that the cached names of sysfs hold')
+  t.match(said(sweep), /kzalloc\(\): clean \(probe failed\)/)
     t.notMatch(all, 'loads all the same')
   },
 )
@@ -93,8 +94,11 @@ t.test('what could not be bound is named, with the setting that would do it', as
     /driver i2c\/sensor: its probe declined .* --device "i2c 0x48 sensor REGISTER=VALUE"/,
   )
 
-  const dir = project(t, { 'pcd.c': broken('pcd-platform', ['MODULE_ALIAS("platform:pcd");', '']) })
-  const treeless = await checkIn(dir, 'pcd.c', '--no-use')
+  const dir = project(t, {
+    'pcd.c': broken('pcd-platform', ['"acme,pcd" }', '"acme,pcd", .data = "its own" }']),
+  })
+  const treeless = await checkIn(dir, 'pcd.c', '--no-use', '--device', 'platform pdc')
+  t.match(said(treeless.cycles), /device platform\/pdc: no driver/)
   t.match(
     said(treeless.cycles),
     /driver platform\/pcd: .*compatible=acme,pcd" needs a device tree.*6\.12-debug/,

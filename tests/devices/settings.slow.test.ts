@@ -91,6 +91,20 @@ for (const arch of ['x86_64', 'arm64']) {
   )
 }
 
+t.test('an ordinary user runs a script from the starting directory, and can name its streams', (t) =>
+  passes(t, {
+    'a.klog': `% printf '#!/bin/sh\\nid -u >/dev/stderr' >s; chmod +x s; as-user ./s\n> 1000\n`,
+  }),
+)
+
+t.test('a chip with both a name and a node is refused', async (t) => {
+  const text = `@devicetree ${sample('sensor')}/sensor.dtso\n@device i2c 0x48 sensor\n% true\n`
+  t.match(await kmodrigTest(project(t, { 'a.klog': text }), DEBUG), {
+    exitCode: 2,
+    all: /give @device no name/,
+  })
+})
+
 const refusals = {
   'an unknown package': [
     { 'a.klog': '\n@package pyhton3\n% true\n' },

@@ -12,7 +12,7 @@ t.test('snapshots, the console rule, faults, a hang and check', async (t) => {
     'hang.test.ts': `import { scenario } from 'kmodrig'\n${hanging('spin')}`,
     'oops.klog': `@module ${sample('faults')}\n% insmod crash.ko; echo oops > /proc/crash\n`,
   })
-  const bundled = ['hello.klog', 'loglevel', 'faults/oops.klog'].map(
+  const bundled = ['hello.klog', 'loglevel/console.klog', 'faults/oops.klog'].map(
     (name) => `${root}/tests/scenarios/${name}`,
   )
   const commands = [
@@ -26,6 +26,7 @@ t.test('snapshots, the console rule, faults, a hang and check', async (t) => {
     PATH: process.env.PATH,
     HOME: process.env.HOME,
     KMODRIG_CACHE: cacheRoot(),
+    KMODRIG_CACHE_SIZE: '1000G',
     KMODRIG_ACCEL: 'kvm',
   }
   const script = [

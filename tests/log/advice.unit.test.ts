@@ -33,3 +33,7 @@ t.test("an int3 that has been patched away is QEMU's", async (t) => {
   t.match(adviceFor(oops('66')), /QEMU before 8\.1/)
   t.equal(adviceFor(oops('cc')), undefined)
 })
+
+t.test('poison in a register is called freed memory', async (t) => {
+  t.match(adviceFor('RDX: 0000000000000010 RSI: 6b6b6b6b6b6b6b6b RDI: 00007ffff7ff0000'), /freed memory/)
+})
