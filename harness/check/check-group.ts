@@ -97,11 +97,14 @@ export async function checkGroup(
     }
   }
   // The other two build on it, so it runs for them even where it is not shown.
-  if (selected(CYCLES)) await step(CYCLES, () => equip().then(cycle))
-  else if (sweep || use) await equip().then(cycle, () => {})
+  const cycled = selected(CYCLES)
+    ? step(CYCLES, () => equip().then(cycle))
+    : (sweep || use) && equip().then(cycle)
+  await Promise.allSettled([cycled])
 
   if (sweep) {
     await step(SWEEP, async () => {
+      await cycled
       const reason = whyNoSweep(kernel)
       if (reason && exhaustive && !options.use) throw new UsageError(reason)
       const { survey } = found
@@ -117,6 +120,7 @@ export async function checkGroup(
   }
   if (use) {
     await step(USE, async () => {
+      await cycled
       if (!found.loads) return skipped('it has to load first')
       const knownLeaks = found.survey?.leaking ?? new Set()
       const { skip } = options

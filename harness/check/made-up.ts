@@ -4,7 +4,7 @@ import { treeSupport } from '../devices/devicetree.js'
 import { pciDeviceFor } from '../devices/pci.js'
 import { parseDevice, parseDevices } from '../devices/spec.js'
 import { ScenarioError } from '../guest/link/failure.js'
-import { UsageError } from '../host/errors.js'
+import { BuildError, UsageError } from '../host/errors.js'
 import { modinfo, parseElf } from '../kbuild/elf.js'
 import type { BuiltModule } from '../kbuild/types.js'
 import type { Kernel } from '../kernel/kernel.js'
@@ -43,7 +43,11 @@ export async function makeUpDevices(guests: Guests, subject: Subject, settings: 
   const made: MadeUp = { devices: [], advice: new Map() }
   if (!subject.modules.some(({ imports }) => imports.some((symbol) => REGISTERS.test(symbol)))) return made
   const aliases = subject.modules.flatMap(aliasesOf)
-  const drivers = (await idleDrivers(guests, subject, settings)) ?? fromAliases(aliases)
+  const drivers = await idleDrivers(guests, subject, settings, aliases).catch((error) => {
+    // The user's modules are built already, so this is ours, on a kernel that it does not know.
+    if (error instanceof BuildError) return []
+    throw error
+  })
   for (const driver of drivers.slice(0, MOST_DEVICES)) {
     const others = [...(settings.devices ?? []), ...made.devices]
     const { device, advice } = choose(driver, others, aliases, guests.kernel)
@@ -53,8 +57,13 @@ export async function makeUpDevices(guests: Guests, subject: Subject, settings: 
   return made
 }
 
-/** The drivers that no device matches. Nothing where the modules do not load as they are. */
-function idleDrivers(guests: Guests, subject: Subject, settings: Settings): Promise<Driver[] | undefined> {
+/** The drivers that no device matches. None where the modules do not load, unless that is for want of a device. */
+function idleDrivers(
+  guests: Guests,
+  subject: Subject,
+  settings: Settings,
+  aliases: string[],
+): Promise<Driver[]> {
   // Any device at all brings the module that can list them.
   return guests.attempt(mergeSettings(settings, { devices: ['platform kmodrig'] }), async (vm) => {
     try {
@@ -73,13 +82,13 @@ function idleDrivers(guests: Guests, subject: Subject, settings: Settings): Prom
           : [],
       )
     } catch (error) {
-      if (error instanceof ScenarioError) return undefined
+      // platform_driver_probe() fails the load where it finds no device.
+      if (error instanceof ScenarioError) return error.code === 'ENODEV' ? fromAliases(aliases) : []
       throw error
     }
   })
 }
 
-// platform_driver_probe() fails the load where it finds no device.
 function fromAliases(aliases: string[]): Driver[] {
   const [name, compatible] = [/^platform:(.+)/, /^of:N\*T\*C([^*]+)$/].map((form) =>
     aliases.map((alias) => form.exec(alias)?.[1]).find(Boolean),

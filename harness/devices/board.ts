@@ -32,8 +32,12 @@ export function boardOptions(devices: Device[]): string[] {
   ])
 }
 
-/** `tree` is a compiled device tree, for a kernel that has booted without one. */
-export async function prepareBoard(kernel: Kernel, devices: Device[], tree?: string): Promise<Board> {
+/** `tree` is a compiled device tree, for a kernel that has booted without one. Without `everyBus`, only those with a chip are there. */
+export async function prepareBoard(
+  kernel: Kernel,
+  devices: Device[],
+  { tree, everyBus }: { tree?: string; everyBus: boolean },
+): Promise<Board> {
   const module = await buildBoard(kernel)
   const chips = devices.filter(({ at }) => at !== undefined)
   const named = devices.filter(isNamed)
@@ -41,7 +45,9 @@ export async function prepareBoard(kernel: Kernel, devices: Device[], tree?: str
     // Before any bus is there, as a built-in driver binds at once.
     ...chips.flatMap(chipCommands),
     ...(tree ? [`tree ${FOLDER}/tree.dtb`] : []),
-    'start',
+    ['start', ...['i2c', 'spi'].filter((name) => everyBus || chips.some(({ bus }) => bus === name))].join(
+      ' ',
+    ),
     ...named.flatMap((device, index) => deviceCommands(device, named.slice(0, index))),
   ]
   const file = (name: string, data: Buffer): GuestFile => ({ path: `${FOLDER}/${name}`, mode: 0o644, data })

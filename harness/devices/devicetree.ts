@@ -82,6 +82,9 @@ async function preprocess(file: string, folders: string[], within: string[] = []
   if (!fs.statSync(file, { throwIfNoEntry: false })?.isFile())
     throw new UsageError(`the device tree source ${displayPath(file)} does not exist`)
   if (/\.dtbo?$/.test(file)) throw new UsageError(`${displayPath(file)} is compiled already; give its source`)
+  // dtc would take the first byte of UTF-16 for the end of the file, and say nothing.
+  if (fs.readFileSync(file).includes(0))
+    throw new UsageError(`${displayPath(file)} is not UTF-8 text; save it as that`)
   if (within.includes(file)) throw new UsageError(`${displayPath(file)} includes itself`)
   const flags = ['-E', '-w', '-nostdinc', '-undef', '-D__DTS__', '-x', 'assembler-with-cpp']
   const { ok, output } = await run('gcc', [...flags, ...folders.map((folder) => `-I${folder}`), file])

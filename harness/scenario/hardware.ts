@@ -53,7 +53,9 @@ export async function planHardware(kernel: Kernel, settings: Settings): Promise<
     inputs: source?.inputs ?? [],
     async furnish() {
       const board =
-        source || devices.length > cards.length ? [await prepareBoard(kernel, devices, grafted)] : []
+        source || devices.length > cards.length
+          ? [await prepareBoard(kernel, devices, { tree: grafted, everyBus: devicetree.length > 0 })]
+          : []
       return {
         intree,
         copy,

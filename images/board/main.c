@@ -55,13 +55,14 @@ void answer(struct command *command, const char *format, ...)
 	va_end(arguments);
 }
 
-static int start(void)
+/* start [i2c] [spi]. A bus that nobody needs would only take its number from a driver under test. */
+static int start(struct command *command)
 {
 	int error = IS_ENABLED(CONFIG_GPIOLIB) ? gpio_start() : 0;
 
-	if (!error && IS_ENABLED(CONFIG_I2C))
+	if (!error && IS_ENABLED(CONFIG_I2C) && take_word(command, "i2c"))
 		error = i2c_start();
-	if (!error && IS_ENABLED(CONFIG_SPI_MASTER))
+	if (!error && IS_ENABLED(CONFIG_SPI_MASTER) && take_word(command, "spi"))
 		error = spi_start();
 	return error;
 }
@@ -81,7 +82,7 @@ static int carry_out(struct command *command)
 	if (take_word(command, "platform"))
 		return platform_command(command);
 	if (take_word(command, "start"))
-		return start();
+		return start(command);
 	if (take_word(command, "drivers"))
 		list_drivers(command);
 	else if (take_word(command, "unspent"))

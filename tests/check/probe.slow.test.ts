@@ -68,7 +68,7 @@ t.test(
     })
     t.match(sweep.failures, [leak('pcd = kzalloc'), leak('data = kzalloc')], 'both leaks', { all })
     t.equal(sweep.failures.length, 2, 'and nothing that the cached names of sysfs hold')
-  t.match(said(sweep), /kzalloc\(\): clean \(probe failed\)/)
+    t.match(said(sweep), /kzalloc\(\): clean \(probe failed\)/)
     t.notMatch(all, 'loads all the same')
   },
 )
@@ -103,6 +103,14 @@ t.test('what could not be bound is named, with the setting that would do it', as
     said(treeless.cycles),
     /driver platform\/pcd: .*compatible=acme,pcd" needs a device tree.*6\.12-debug/,
   )
+})
+
+t.test('a driver that will not load without its device gets one by its alias', async (t) => {
+  const once = 'module_platform_driver_probe(pcd_driver, pcd_probe);\nMODULE_ALIAS("platform:pcd");'
+  const dir = project(t, { 'pcd.c': broken('pcd-platform', ['module_platform_driver(pcd_driver);', once]) })
+  const { exitCode, cycles, all } = await checkIn(dir, 'pcd.c', '--no-use')
+  t.equal(exitCode, 0, 'exit status', { all })
+  t.match(said(cycles), /pcd binds and unbinds pcd\.0/)
 })
 
 t.test('firmware is found beside the source, or asked for by name', async (t) => {

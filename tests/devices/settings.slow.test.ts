@@ -117,6 +117,10 @@ const refusals = {
     /a\.klog:2: .*no chip i2c 0x49; it has i2c 0x48/,
   ],
   'a missing tree': [{ 'a.klog': '\n@devicetree x.dts\n% true\n' }, /a\.klog:2: x\.dts does not exist/],
+  'a tree in UTF-16': [
+    { 'a.klog': '@devicetree x.dts\n% true\n', 'x.dts': '/\0 \0{\0' },
+    /x\.dts is not UTF-8/,
+  ],
   'a missing image': [{ 'a.klog': '\n@disk x.img\n% true\n' }, /a\.klog:2: x\.img does not exist/],
   'missing firmware': [{ 'a.klog': '\n@firmware x.bin\n% true\n' }, /a\.klog:2: x\.bin does not exist/],
   ...Object.fromEntries(
