@@ -34,7 +34,7 @@ t.test('snapshots, the console rule, faults, a hang and check', async (t) => {
     ...Object.entries(env).map(([name, value]) => `export ${name}=${shellQuote(value)}`),
     ...commands.flatMap((args) => [
       [process.execPath, cli, ...args, '--json', 'r.json'].map(shellQuote).join(' '),
-      `echo "results $(tr -d '\\n' <r.json)"`,
+      `printf 'results '; tr -d '\\n' <r.json; echo`,
     ]),
   ].join('\n')
   const { all } = await kmodrig(dir, [

@@ -120,18 +120,18 @@ t.test('config fragments', async (t) => {
   const file = `${ownCache(t)}/mine.config`
   const read = (text) => (fs.writeFileSync(file, text), readFragments('6.12', arch, [file]))
   const bundled = formatConfig(readFragments('6.12', arch, []))
-  t.notMatch(bundled, /=m$/m)
+  t.same(bundled.match(/.*=m$/gm), ['CONFIG_BLK_DEV_LOOP=m', 'CONFIG_VIRTIO_BLK=m'])
   t.match(bundled, 'FUNCTION_GRAPH_RETVAL')
   t.notMatch(formatConfig(readFragments('6.1', arch, [])), 'FUNCTION_GRAPH_RETVAL')
   t.equal(readFragments('6.1', arch, []).get('CONFIG_FAULT_INJECTION_STACKTRACE_FILTER').value, 'n')
   const withoutKasan = bundled.replace(/^CONFIG_KASAN.*\n/gm, '')
   t.throws(() => requireEffect(readFragments('6.12', arch, []), withoutKasan), /CONFIG_KASAN=y/)
 
-  const wanted = read('\uFEFF# mine\r\n# CONFIG_KASAN is not set\r\nCONFIG_I2C=m\r\n')
-  t.doesNotThrow(() => requireEffect(wanted, `${withoutKasan}CONFIG_I2C=m\n`))
-  t.throws(() => requireEffect(wanted, withoutKasan), /mine.config:3: CONFIG_I2C=m is unknown, or depends/)
+  const wanted = read('\uFEFF# mine\r\n# CONFIG_KASAN is not set\r\nCONFIG_USB=m\r\n')
+  t.doesNotThrow(() => requireEffect(wanted, `${withoutKasan}CONFIG_USB=m\n`))
+  t.throws(() => requireEffect(wanted, withoutKasan), /mine.config:3: CONFIG_USB=m is unknown, or depends/)
   t.throws(
-    () => requireEffect(wanted, `${bundled}CONFIG_I2C=m\n`),
+    () => requireEffect(wanted, `${bundled}CONFIG_USB=m\n`),
     /mine.config:2: CONFIG_KASAN=n came out as y/,
   )
   t.throws(() => read('\nI2C=y\n'), { status: 2, message: /mine.config:2: expected CONFIG_NAME=VALUE/ })
