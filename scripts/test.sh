@@ -41,6 +41,10 @@ rest() {
 
 # Kernels and hosts that take too long to get for every commit.
 wide() {
+	if ! command -v micromamba >/dev/null; then
+		echo 'kmodrig: the wide tests take Node 24 from conda-forge; install micromamba, which Debian lacks' >&2
+		exit 3
+	fi
 	sh scripts/setup.sh --all
 	need mmdebstrap
 	node dist/cli.js test tests/debug/faults.klog --kernel 6.1-debug

@@ -1,5 +1,5 @@
 #!/bin/sh
-# Runs inside a new root of Debian's stable release, which has the project in /kmodrig and a newer Node in /package.
+# Runs inside a new root of Debian's stable release, which has the project in /kmodrig and Node 24 in /node24.
 set -eu
 cd /kmodrig
 export HOME=/root PATH=/usr/sbin:/usr/bin:/sbin:/bin
@@ -10,7 +10,7 @@ say_versions() {
 
 node dist/cli.js doctor --install --quiet
 (
-	PATH=/package/bin:$PATH
+	PATH=/node24/bin:$PATH
 	say_versions
 	node dist/cli.js test tests/scenarios
 	node dist/cli.js check modules/pcd-platform
