@@ -29,7 +29,8 @@ for (const request of [{ kernel: '6.12' }, { kernel: '6.12-debug' }, { arch: 'ar
 t.test('the debug kernel has its options built in, starts every CPU and ends QEMU on a panic', async (t) => {
   const kernel = await resolveKernel({ kernel: '6.12-debug' })
   requireEffect(readFragments('6.12', kernel.arch, []), fs.readFileSync(kernel.configFile, 'utf8'))
-  t.notOk([...readConfig(kernel).values()].includes('m'))
+  const modular = [...readConfig(kernel)].filter(([, value]) => value === 'm').map(([name]) => name)
+  t.same(modular, ['CONFIG_BLK_DEV_LOOP', 'CONFIG_VIRTIO_BLK'], 'all but the two disk drivers')
   t.ok(diskUse(kernel.modulesRoot) < 200e6, 'its objects and source are gone')
 
   const { qemu, machine, emulatedCpu, console } = kernel.arch
@@ -64,13 +65,13 @@ t.test("a debug kernel from the user's source and fragment", async (t) => {
   fs.writeFileSync(`${request.kernelSource}/init/mine.c`, '#error planted\n')
   const { stamps } = readSourceTree(request.kernelSource)
 
-  writeFiles(dir, { 'mine.config': 'CONFIG_KASAN_INLINE=y\nCONFIG_I2C_CHARDEV=y\n' })
+  writeFiles(dir, { 'mine.config': 'CONFIG_KASAN_INLINE=y\nCONFIG_RTC_INTF_DEV=y\n' })
   await t.rejects(fetchKernel(request), {
     status: 2,
-    message: /did not take effect:\n.*mine.config:2: CONFIG_I2C_CHARDEV=y is unknown, or depends.*\nOptions/,
+    message: /did not take effect:\n.*mine.config:2: CONFIG_RTC_INTF_DEV=y is unknown, or depends.*\nOptions/,
   })
 
-  fs.appendFileSync(`${dir}/mine.config`, 'CONFIG_I2C=y\n')
+  fs.appendFileSync(`${dir}/mine.config`, 'CONFIG_RTC_CLASS=y\n')
   const out = path.join(entryDirs('kernel-builds')[0], 'out')
   const script = `import('${packageFile('harness/kernel/resolve.ts')}').then((m) => m.fetchKernel(${JSON.stringify(request)}))`
   const child = spawn(process.execPath, ['--import', 'tsx', '-e', script], { stdio: 'ignore' })
@@ -83,6 +84,6 @@ t.test("a debug kernel from the user's source and fragment", async (t) => {
 
   await t.rejects(fetchKernel(request), { status: 1, message: /init\/mine.c:1:2: error: #error planted/ })
   t.equal(fs.statSync(early).mtimeMs, mtimeMs, 'the second run carried on from the killed one')
-  t.match(fs.readFileSync(`${out}/.config`, 'utf8'), /^CONFIG_I2C_CHARDEV=y$/m)
+  t.match(fs.readFileSync(`${out}/.config`, 'utf8'), /^CONFIG_RTC_INTF_DEV=y$/m)
   t.same(readSourceTree(request.kernelSource).stamps, stamps, 'the source is untouched')
 })
