@@ -35,7 +35,13 @@ export async function rewindable(t, request, options = {}) {
     const { modules } = await buildModules(paths, kernel)
     const machine = { ...link, shape, qemu, bootConsole: '', consoleStart: 0, recycle: () => link.wire.cut() }
     const settings = { modules, faults, sources: [], ignore: [], timeout: 300 }
-    const vm = await startGuest(machine, settings, { intree: [], files: [], copy: [] })
+    const vm = await startGuest(machine, settings, {
+      intree: [],
+      files: [],
+      copy: [],
+      helpers: [],
+      commands: [],
+    })
     await body(vm, qemu)
     await release(vm)
     await qemu.qmp.execute('stop')
