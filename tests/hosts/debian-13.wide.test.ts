@@ -22,7 +22,8 @@ t.test('set-up, the scenarios, check and the unit tests pass', async (t) => {
     [
       ...['--variant=apt', '--include=nodejs,ca-certificates', '--skip=cleanup'],
       '--customize-hook=copy-in kmodrig node24 /',
-      '--customize-hook=chroot "$1" sh /kmodrig/tests/hosts/debian-13.sh',
+      // The /proc that mmdebstrap mounts is read-only, which rules rewinding out.
+      '--customize-hook=unshare --pid --fork --mount-proc="$1/proc" chroot "$1" sh /kmodrig/tests/hosts/debian-13.sh',
       ...[
         'stable',
         '/dev/null',
