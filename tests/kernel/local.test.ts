@@ -123,6 +123,7 @@ t.test('config fragments', async (t) => {
   t.same(bundled.match(/.*=m$/gm), ['CONFIG_BLK_DEV_LOOP=m', 'CONFIG_VIRTIO_BLK=m'])
   t.match(bundled, 'FUNCTION_GRAPH_RETVAL')
   t.notMatch(formatConfig(readFragments('6.1', arch, [])), 'FUNCTION_GRAPH_RETVAL')
+  t.match(bundled, 'CONFIG_BLK_DEV_WRITE_MOUNTED=y')
   t.equal(readFragments('6.1', arch, []).get('CONFIG_FAULT_INJECTION_STACKTRACE_FILTER').value, 'n')
   const withoutKasan = bundled.replace(/^CONFIG_KASAN.*\n/gm, '')
   t.throws(() => requireEffect(readFragments('6.12', arch, []), withoutKasan), /CONFIG_KASAN=y/)
