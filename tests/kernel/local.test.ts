@@ -124,6 +124,7 @@ t.test('config fragments', async (t) => {
   t.match(bundled, 'FUNCTION_GRAPH_RETVAL')
   t.notMatch(formatConfig(readFragments('6.1', arch, [])), 'FUNCTION_GRAPH_RETVAL')
   t.match(bundled, 'CONFIG_BLK_DEV_WRITE_MOUNTED=y')
+  t.match(formatConfig(readFragments('7.3', arch, [])), 'CONFIG_KUNIT_AUTORUN_ENABLED=y')
   t.equal(readFragments('6.1', arch, []).get('CONFIG_FAULT_INJECTION_STACKTRACE_FILTER').value, 'n')
   const withoutKasan = bundled.replace(/^CONFIG_KASAN.*\n/gm, '')
   t.throws(() => requireEffect(readFragments('6.12', arch, []), withoutKasan), /CONFIG_KASAN=y/)
