@@ -120,8 +120,7 @@ async function addCounters(result: ScenarioResult, vm: Guest, build: Build): Pro
 
 async function addKunit(result: ScenarioResult, vm: Guest): Promise<void> {
   const suites = vm.kunit.soFar()
-  if (suites.length === 0) return
-  result.subtests = suites
+  if (suites.length > 0) result.subtests = suites
   result.failures.push(...(await vm.kunit.failures(result.failures)))
 }
 

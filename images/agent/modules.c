@@ -2,6 +2,7 @@
 /*
  * Tells the host where each module's code and variables were put. Once a module
  * is unloaded the kernel prints bare addresses, and only this can name them.
+ * Its KUnit sections show that it has suites to run.
  */
 #include <dirent.h>
 #include <linux/netlink.h>
@@ -26,7 +27,8 @@ int modules_watch(void)
 
 static bool is_wanted(const char *section)
 {
-	return strstr(section, ".text") || !strcmp(section, ".data") || !strcmp(section, ".bss");
+	return strstr(section, ".text") || !strcmp(section, ".data") || !strcmp(section, ".bss") ||
+	       strstr(section, ".kunit_");
 }
 
 static void send_sections(const char *module, int host)

@@ -46,6 +46,19 @@ t.test('a case that fails, crashes or never ends fails the scenario at its line'
     t.has(kunitFailures(results[how]), [{ message: 'KUnit: broken > case 2 of 3 failed', ...at(how) }], how)
 })
 
+t.test('suites that the kernel leaves out in silence are no pass', async (t) => {
+  const dir = project(t, {
+    'kunit.klog': `@module ${source}
+=== none\n@cmdline kunit.filter_glob=nothing\n% insmod broken_test.ko
+=== skipped\n@cmdline kunit.filter=module=nothing kunit.filter_action=skip\n% insmod broken_test.ko
+=== not loaded\n% true\n`,
+  })
+  const { results } = await runProject(dir, ['--kernel', kernel, ...PATIENT])
+  t.match(results.none.failures, [{ message: 'KUnit: broken_test has suites, and none ran' }])
+  t.same(outcomes(results.skipped), ['broken: skip', 'later: skip'])
+  t.same([results.skipped.failures, results['not loaded'].failures], [[], []])
+})
+
 t.test('under plain tap the cases are subtests', async (t) => {
   const dir = project(t, {
     'plain.test.mjs': `import { scenario } from 'kmodrig'

@@ -5,6 +5,8 @@ import { describeFault } from '../link/faults.js'
 import type { Session } from '../link/session.js'
 import { withUserPaths } from '../link/symbols.js'
 
+const SUITE_SECTIONS = ['.kunit_test_suites', '.kunit_init_test_suites']
+
 /** The KUnit suites that loading a module has run. */
 export class Kunit {
   constructor(private readonly session: Session) {}
@@ -21,10 +23,12 @@ export class Kunit {
   }
 
   /** @internal One for each innermost test that failed. A hang among `others` shows where an unfinished one was. */
-  failures(others: Failure[] = []): Promise<Failure[]> {
+  async failures(others: Failure[] = []): Promise<Failure[]> {
+    const { suites } = this.session.witnesses.log.ktap
+    if (suites.length === 0) return others.length === 0 ? this.#neverRan() : []
     const hang = others.find(({ kind }) => kind === 'timeout')?.frames?.[0]
     return Promise.all(
-      failedTests(this.session.witnesses.log.ktap.suites, []).map(async ([names, result]) => {
+      failedTests(suites, []).map(async ([names, result]) => {
         const { message, ...own } = this.#forUser(result)
         const stopped = message?.includes(' FAILED at ') ? undefined : await this.#stoppedAt(result, hang)
         const { file, line } = stopped?.file ? stopped : own
@@ -32,6 +36,19 @@ export class Kunit {
         return { kind: 'assertion', message: `KUnit: ${names.join(' > ')} failed`, detail: message, ...place }
       }),
     )
+  }
+
+  // A kernel that is set not to run a module's suites loads it without a word.
+  #neverRan(): Failure[] {
+    const { modules, loads } = this.session.symbols
+    const idle = loads.find(
+      ({ module, sections }) =>
+        modules.some(({ name }) => name === module) && SUITE_SECTIONS.some((name) => sections.has(name)),
+    )
+    if (!idle) return []
+    const detail =
+      'Look at kunit.filter_glob, kunit.filter and kunit.autorun. To leave tests out, set kunit.filter_action=skip.'
+    return [{ kind: 'assertion', message: `KUnit: ${idle.module} has suites, and none ran`, detail }]
   }
 
   async #stoppedAt(result: KunitResult, hang: Frame | undefined): Promise<Frame | undefined> {
