@@ -4,15 +4,15 @@ import path from 'node:path'
 import { scenario } from 'kmodrig'
 
 const settings = { modules: ['../../modules/log-prefixes'], requires: ['CONFIG_PRINTK_INDEX'] }
-const file = path.join(import.meta.dirname, '../../modules/log-prefixes/log-prefixes.c')
-const source = fs.readFileSync(file, 'utf8').split('\n')
+const whole = path.join(import.meta.dirname, '../../modules/log-prefixes/log-prefixes.c')
+const source = fs.readFileSync(whole, 'utf8').split('\n')
 
 const DEVICE_CALLS = ['emerg', 'alert', 'crit', 'err', 'warn', 'notice', 'info'].map((name) => `dev_${name}`)
 
 /** The entry for the call whose line of the source holds `call`. */
 function entry(call, fields) {
   const line = source.findIndex((text) => text.includes(call)) + 1
-  return { continues: false, file, line, function: 'widget_probe', ...fields }
+  return { continues: false, line, function: 'widget_probe', ...fields }
 }
 
 scenario('the printk index lists each format with its level, file and line', settings, async (t, vm) => {
@@ -20,6 +20,9 @@ scenario('the printk index lists each format with its level, file and line', set
   await vm.insmod('log-prefixes')
 
   const formats = await vm.printk.index('log-prefixes')
+  const [major, minor] = vm.kernel.release.split('.').map(Number)
+  // From 6.13 kbuild works in the module's directory.
+  const file = major > 6 || (major === 6 && minor >= 13) ? path.basename(whole) : whole
   // dev_dbg is missing: dynamic debug has a catalog of its own.
   t.strictSame(
     formats.toSorted((a, b) => a.line - b.line),
@@ -35,7 +38,7 @@ scenario('the printk index lists each format with its level, file and line', set
         function: 'log_prefixes_init',
         format: '%s %s: [dev_fmt] no driver yet\n',
       }),
-    ],
+    ].map((each) => ({ ...each, file })),
   )
 
   await vm.rmmod('log-prefixes')
