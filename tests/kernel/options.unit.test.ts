@@ -15,6 +15,8 @@ t.test('an option comes with what it depends on, by the shortest way', async (t)
       option('FAR', 'bool "far"', 'depends on BUS'),
       'if BUS\n',
       option('CORE', 'tristate', 'depends on ON && (ABSENT || !ABSENT) && OFF=n'),
+      option('GIVEN', 'def_bool y'),
+      option('HOST', 'tristate "host"', 'depends on GIVEN'),
       'endif\n',
       option('EITHER', 'bool "either"', 'depends on FAR || BUS || COMPILE_TEST'),
       option('ELSEWHERE', 'bool "elsewhere"', 'depends on HAVE_THING || COMPILE_TEST'),
@@ -27,6 +29,7 @@ t.test('an option comes with what it depends on, by the shortest way', async (t)
   t.same(needs('CORE'), ['BUS', 'CORE'])
   t.same(needs('EITHER'), ['BUS', 'EITHER'])
   t.same(needs('USER'), ['BUS', 'USER'])
+  t.same(needs('HOST'), ['BUS', 'GIVEN', 'HOST'])
   t.same(needs('ON'), [])
   t.same([needs('ELSEWHERE'), needs('CLASH'), needs('UNKNOWN')], [undefined, undefined, undefined])
 })

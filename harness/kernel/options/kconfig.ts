@@ -5,7 +5,7 @@ import path from 'node:path'
 interface Entry {
   /** For each of its definitions, the conditions that must all hold. */
   depends: string[][]
-  /** It has a prompt, or code outside arch/ selects it. Any other is a fact about the machine. */
+  /** It has a prompt, is on wherever it can be, or code outside arch/ selects it. Any other is a fact about the machine. */
   free: boolean
   selects: string[]
 }
@@ -37,6 +37,7 @@ export function readKconfig(source: string, arch: string): Kconfig {
       else if (keyword === 'source') read(rest.replaceAll('"', '').replace('$(SRCARCH)', arch))
       else if (keyword === 'depends' && !/ if /.test(rest)) conditions.push(rest.replace(/^on\s+/, ''))
       else if (entry && ['bool', 'tristate', 'prompt'].includes(keyword) && rest) entry.free = true
+      else if (entry && /^def(ault|_bool|_tristate)$/.test(keyword) && rest === 'y') entry.free = true
       else if (entry && keyword === 'select') {
         const [name = '', condition] = rest.split(/\s+/)
         entryOf(name).free ||= !/^arch\/|\/platform\//.test(file) && !/^(ARCH|HAVE)_/.test(name)
