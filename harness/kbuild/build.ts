@@ -72,12 +72,12 @@ function requireDistinctNames(builds: Built[]): void {
 
 function combine(builds: Built[]): Build {
   const products = builds.map(({ value }) => value)
-  const stored = builds.flatMap(({ dir, value: { modules, kernelDirs, paths } }) =>
-    modules.map((module) => ({ ...module, dir, kernelDirs, paths })),
+  const stored = builds.flatMap(({ dir, value: { modules, kernelDirs, paths, inputs } }) =>
+    modules.map((module) => ({ ...module, dir, kernelDirs, paths, inputs })),
   )
   return {
     modules: loadOrder(stored).map(
-      ({ name, file, hash, uses, before, after, imports, dir, kernelDirs, paths }) => ({
+      ({ name, file, hash, uses, before, after, imports, dir, kernelDirs, paths, inputs }) => ({
         name,
         file,
         path: path.join(dir, file),
@@ -87,6 +87,7 @@ function combine(builds: Built[]): Build {
         imports,
         kernelDirs,
         paths,
+        inputs,
       }),
     ),
     notes: builds.flatMap(({ project, value }) => retargetNote(project, value)),

@@ -26,6 +26,8 @@ export interface BuiltModule {
   kernelDirs: string[]
   /** The part of its build's `paths` that is its own. */
   paths: PathMap
+  /** The user's files that its build read. */
+  inputs: string[]
 }
 
 /** Prefixes of paths in the copy where a build ran, each with the user's path for it. `toUser` applies them. */

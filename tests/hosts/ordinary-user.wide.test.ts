@@ -2,6 +2,7 @@
 import fs from 'node:fs'
 import t from 'tap'
 import { copyCheckout } from '../support/checkout.js'
+import { marked } from '../support/faults.js'
 import { ordinaryUser } from '../support/ordinary-user.js'
 
 t.setTimeout(0)
@@ -33,6 +34,13 @@ t.test('the bundled scenarios pass on each', async (t) => {
 
 t.test('the debug scenarios, coverage and the sweep work on the newest debug kernel', async (t) => {
   await kmodrig(t, 'test tests/debug tests/scenarios/devices --kernel latest-debug')
+  fs.writeFileSync(
+    `${dir}/kunit.klog`,
+    '@module tests/fixtures/kunit/broken_test.c\n% insmod broken_test.ko how=fail\n',
+  )
+  const kunit = await kmodrig(t, 'test kunit.klog --kernel latest-debug', 1)
+  const { line } = marked(`${dir}/tests/fixtures/kunit/broken_test.c`, 'fail')
+  t.match(kunit.results[0].failures[0], { file: 'tests/fixtures/kunit/broken_test.c', line })
   const { all } = await kmodrig(t, 'test tests/scenarios/pcd --coverage --kernel latest-debug')
   t.match(all, /^# \S*pcd\.c +(9\d|100)\.\d%/m)
   const { results } = await kmodrig(t, 'check modules/pcd-platform --kernel latest-debug')

@@ -3,7 +3,7 @@ import type { KunitResult } from '../../log/ktap.js'
 import type { Failure, Frame } from '../link/failure.js'
 import { describeFault } from '../link/faults.js'
 import type { Session } from '../link/session.js'
-import { withUserPaths } from '../link/symbols.js'
+import { userFile, withUserPaths } from '../link/symbols.js'
 
 const SUITE_SECTIONS = ['.kunit_test_suites', '.kunit_init_test_suites']
 
@@ -41,14 +41,12 @@ export class Kunit {
   // A kernel that is set not to run a module's suites loads it without a word.
   #neverRan(): Failure[] {
     const { modules, loads } = this.session.symbols
-    const idle = loads.find(
-      ({ module, sections }) =>
-        modules.some(({ name }) => name === module) && SUITE_SECTIONS.some((name) => sections.has(name)),
-    )
+    const holders = loads.filter(({ sections }) => SUITE_SECTIONS.some((name) => sections.has(name)))
+    const idle = modules.find(({ name }) => holders.some(({ module }) => module === name))
     if (!idle) return []
     const detail =
       'Look at kunit.filter_glob, kunit.filter and kunit.autorun. To leave tests out, set kunit.filter_action=skip.'
-    return [{ kind: 'assertion', message: `KUnit: ${idle.module} has suites, and none ran`, detail }]
+    return [{ kind: 'assertion', message: `KUnit: ${idle.name} has suites, and none ran`, detail }]
   }
 
   async #stoppedAt(result: KunitResult, hang: Frame | undefined): Promise<Frame | undefined> {
@@ -62,6 +60,7 @@ export class Kunit {
   #forUser({ message, subtests, ...rest }: KunitResult): KunitResult {
     return {
       ...rest,
+      ...(rest.file && { file: userFile(rest.file, this.session.symbols.modules) }),
       ...(message && { message: withUserPaths(message, this.session.symbols) }),
       ...(subtests && { subtests: subtests.map((subtest) => this.#forUser(subtest)) }),
     }

@@ -1,3 +1,4 @@
+import path from 'node:path'
 import { toUser } from '../../kbuild/path-map.js'
 import type { BuiltModule, CodeAddress } from '../../kbuild/types.js'
 import { parseFrames } from '../../log/frames.js'
@@ -83,6 +84,19 @@ export async function variableAt(address: bigint, { modules, loads }: Symbols): 
 /** UBSAN names a file as the compiler saw it, in the copy where the module was built. */
 export function withUserPaths(text: string, { modules }: Symbols): string {
   return modules.reduce((done, { paths }) => toUser(done, paths), text)
+}
+
+/** The user's file that a `__FILE__` names. From Linux 6.13 that is relative to the module's directory. */
+export function userFile(file: string, modules: Pick<BuiltModule, 'inputs'>[]): string {
+  if (path.isAbsolute(file)) return file
+  const tail = `/${path.normalize(file).replace(/^(\.\.\/)+/, '')}`
+  const nearest = ({ inputs }: Pick<BuiltModule, 'inputs'>): string[] =>
+    inputs
+      .filter((input) => input.endsWith(tail))
+      .sort((a, b) => a.length - b.length)
+      .slice(0, 1)
+  const [only, other] = new Set(modules.flatMap(nearest))
+  return only && !other ? only : file
 }
 
 async function findPlace(
