@@ -76,10 +76,12 @@ t.test("a debug kernel from the user's source and fragment", async (t) => {
   const script = `import('${packageFile('harness/kernel/resolve.ts')}').then((m) => m.fetchKernel(${JSON.stringify(request)}))`
   const child = spawn(process.execPath, ['--import', 'tsx', '-e', script], { stdio: 'ignore' })
   const ended = once(child, 'exit')
-  const early = `${out}/scripts/.sorttable.cmd`
-  while (!fs.existsSync(early) && child.exitCode === null) await new Promise((done) => setTimeout(done, 50))
+  // A dying make deletes what it is in the middle of, so wait for a step that follows the witness.
+  const [early, later] = [`${out}/scripts/.sorttable.cmd`, `${out}/scripts/mod/empty.o`]
+  t.notOk(fs.existsSync(early), 'nothing is built yet')
+  while (!fs.existsSync(later) && child.exitCode === null) await new Promise((done) => setTimeout(done, 50))
   child.kill('SIGKILL')
-  await ended
+  t.same(await ended, [null, 'SIGKILL'], 'it was killed on the way')
   const { mtimeMs } = fs.statSync(early)
 
   await t.rejects(fetchKernel(request), { status: 1, message: /init\/mine.c:1:2: error: #error planted/ })
