@@ -81,6 +81,7 @@ function choose(kconfig: Kconfig, linked: Ways[], loaded: Ways[], isOn: (name: s
   const wanted = [...linked, ...loaded]
   const needs = wanted.flatMap((ways) => cheapest(ways).needs)
   const companions = needs
+    .flatMap((name) => [name, ...(kconfig.get(name)?.selects ?? [])])
     .flatMap((name) => COMPANIONS[name] ?? [])
     .flatMap((name) => cheapest([[name]]).needs)
   const modules = loaded.map((ways) => cheapest(ways).own)
