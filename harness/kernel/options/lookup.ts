@@ -27,7 +27,6 @@ type Ways = string[][]
 
 // What a subsystem is of no use without, though nothing depends on it. Each is added where the kernel has it.
 const COMPANIONS: Record<string, string[]> = {
-  FB: ['FB_DEVICE'],
   FB_CORE: ['FB_DEVICE'],
   USB: ['USB_PCI', 'USB_XHCI_HCD', 'USB_XHCI_PCI'],
   // Without the filter, every kind of media device is built.
