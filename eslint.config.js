@@ -43,7 +43,7 @@ export default ts.config(
   layers.slice(0, -1).map((folder, index) =>
     forbid(
       folder,
-      layers.slice(index + 1).map((later) => `**/../${later}/*`),
+      layers.slice(index + 1).map((later) => `**/../${later}/**`),
       `Imports run one way: ${layers.join(' < ')}.`,
     ),
   ),

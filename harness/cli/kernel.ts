@@ -50,7 +50,7 @@ async function list(options: ListOptions): Promise<void> {
 
 async function fetch(specs: string[], { refresh, ...flags }: FetchOptions): Promise<void> {
   const { fetchKernel } = await import('../kernel/resolve.js')
-  const { expandAliases } = await import('../kernel/aliases.js')
+  const { expandAliases } = await import('../kernel/origins/aliases.js')
   const { requests } = chooseGuest({ ...flags, kernel: specs.length > 0 ? specs : undefined })
   for (const request of await expandAliases(requests, refresh)) {
     const kernel = await fetchKernel(request, { refresh, thorough: true })

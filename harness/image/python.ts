@@ -1,7 +1,7 @@
 import fs from 'node:fs'
 import path from 'node:path'
 import { findArch, isNative, type Arch } from '../host/arch.js'
-import { runUnpacked, unpackPackages } from '../kernel/sysroot.js'
+import { runUnpacked, unpackPackages } from '../kernel/apt/sysroot.js'
 
 /**
  * Debian compiles Python's modules as it installs them. Without that, each guest would, at each import.

@@ -25,7 +25,7 @@ export async function findPrograms(names: string[], arch: Arch): Promise<Program
 
 /** The distribution's programs, unpacked into the cache. */
 export async function packagedPrograms(names: string[], arch: Arch): Promise<Program[]> {
-  const { unpackPackages } = await import('../kernel/sysroot.js')
+  const { unpackPackages } = await import('../kernel/apt/sysroot.js')
   const root = await unpackPackages(arch, [...new Set(names.map(packageOf))])
   return names.map((name) => ({ root, file: findUnder(root, ['bin', 'sbin'], name) }))
 }

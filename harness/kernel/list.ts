@@ -1,10 +1,10 @@
 import os from 'node:os'
 import { findArch, isNative } from '../host/arch.js'
-import { readIndex } from './apt-index.js'
-import { FetchError } from './apt-lists.js'
-import { type Catalog, newestFirst } from './catalog.js'
-import { findInstalled, installedReleases } from './installed.js'
-import { offerings, seriesIn } from './offers.js'
+import { readIndex } from './apt/index.js'
+import { FetchError } from './apt/lists.js'
+import { type Catalog, newestFirst } from './apt/catalog.js'
+import { findInstalled, installedReleases } from './origins/installed.js'
+import { offerings, seriesIn } from './origins/offers.js'
 import { storedKernels } from './store.js'
 
 export interface KernelListing {

@@ -5,11 +5,11 @@ import { readManifest } from '../host/cache-layout.js'
 import { entryDirs } from '../host/cache-prune.js'
 import { cached, type CacheEntry } from '../host/cache.js'
 import { withProgress } from '../host/progress.js'
-import { newestFirst } from './catalog.js'
+import { newestFirst } from './apt/catalog.js'
 import { parseConfig } from './config.js'
 import type { Kernel } from './kernel.js'
 import { indexModules } from './module-index.js'
-import { type Compiler, type Origin, toolVariables } from './toolchain.js'
+import { type Compiler, type Origin, toolVariables } from './toolchain/toolchain.js'
 import { extractVmlinux } from './vmlinux.js'
 
 /** A kernel, apart from how it was asked for. */

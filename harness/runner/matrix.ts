@@ -1,7 +1,7 @@
 import pLimit from 'p-limit'
 import { findArch, isNative } from '../host/arch.js'
 import { UsageError } from '../host/errors.js'
-import { expandAliases } from '../kernel/aliases.js'
+import { expandAliases } from '../kernel/origins/aliases.js'
 import type { Kernel, KernelRequest } from '../kernel/kernel.js'
 import { resolveKernel } from '../kernel/resolve.js'
 import { createReporter, overallStatus, type Reporter, type ReportOptions } from '../report/reporter.js'

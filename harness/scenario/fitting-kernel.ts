@@ -8,7 +8,7 @@ import { undeclaredIn } from '../kbuild/diagnostics.js'
 import { MissingSymbolsError } from '../kbuild/symbols.js'
 import { inTreeModules } from '../kernel/intree.js'
 import { debugSeries, type Kernel } from '../kernel/kernel.js'
-import type { Lack } from '../kernel/options/lookup.js'
+import type { Lack } from '../kernel/debug/options/lookup.js'
 import { resolveKernel } from '../kernel/resolve.js'
 import type { Settings } from '../settings/settings.js'
 
@@ -35,7 +35,7 @@ export async function onFittingKernel<T>(
   let kernel = await fitting()
 
   const extend = async (lack: Lack): Promise<boolean> => {
-    const { findOptions } = await import('../kernel/options/lookup.js')
+    const { findOptions } = await import('../kernel/debug/options/lookup.js')
     const { lines, likely } = await findOptions(kernel, lack)
     const more = lines.filter((line) => !added.includes(line))
     const doubtful = more.length > 0 ? [] : [...likely, ...lines.map((line) => line.slice(0, -2))]

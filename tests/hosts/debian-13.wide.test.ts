@@ -1,7 +1,7 @@
 // The project on another host: Debian's stable release, with each of its QEMUs, on Node 24 and on its own Node.
 import { execa } from 'execa'
 import t from 'tap'
-import { debianMirror } from '../../harness/kernel/mirror.js'
+import { debianMirror } from '../../harness/kernel/apt/mirror.js'
 import { copyCheckout } from '../support/checkout.js'
 import { cleanEnv, project } from '../support/cli.js'
 

@@ -1,9 +1,9 @@
 // The readers of Kconfig files, makefiles and preprocessor conditions, on a small tree of our own.
 import t from 'tap'
 import { undeclaredIn } from '../../harness/kbuild/diagnostics.js'
-import { guardsOf } from '../../harness/kernel/options/guards.js'
-import { readKconfig, withPrerequisites } from '../../harness/kernel/options/kconfig.js'
-import { optionsToBuild } from '../../harness/kernel/options/makefiles.js'
+import { guardsOf } from '../../harness/kernel/debug/options/guards.js'
+import { readKconfig, withPrerequisites } from '../../harness/kernel/debug/options/kconfig.js'
+import { optionsToBuild } from '../../harness/kernel/debug/options/makefiles.js'
 import { project } from '../support/cli.js'
 
 t.test('an option comes with what it depends on, by the shortest way', async (t) => {

@@ -3,7 +3,7 @@ import fs from 'node:fs'
 import path from 'node:path'
 import { cached } from '../../harness/host/cache.js'
 import { runTool } from '../../harness/host/process.js'
-import { debianMirror } from '../../harness/kernel/mirror.js'
+import { debianMirror } from '../../harness/kernel/apt/mirror.js'
 
 const PROGRAM = 'qemu-system-x86_64'
 

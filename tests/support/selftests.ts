@@ -2,7 +2,7 @@
 import path from 'node:path'
 import { cached } from '../../harness/host/cache.js'
 import { runTool } from '../../harness/host/process.js'
-import { fetchArchive, withSourcePackage } from '../../harness/kernel/source.js'
+import { fetchArchive, withSourcePackage } from '../../harness/kernel/debug/source.js'
 
 export const kernelSourceArchive = (series) => withSourcePackage(series, false, fetchArchive)
 

@@ -1,7 +1,7 @@
 import fs from 'node:fs'
 import t from 'tap'
 import { findArch } from '../../harness/host/arch.js'
-import { unpackPackages } from '../../harness/kernel/sysroot.js'
+import { unpackPackages } from '../../harness/kernel/apt/sysroot.js'
 import { kmodrigTest, project, root } from '../support/cli.js'
 
 t.test('the guest is the same on a host with busybox-static', async (t) => {

@@ -1,12 +1,12 @@
 import fs from 'node:fs'
 import path from 'node:path'
-import { type Arch, findArch } from '../host/arch.js'
-import { run, type Outcome } from '../host/build-tool.js'
-import { cached } from '../host/cache.js'
-import { EnvironmentError } from '../host/errors.js'
-import { fromApt } from './apt-choice.js'
-import { downloadInto } from './apt-download.js'
-import { withDependencies } from './apt-index.js'
+import { type Arch, findArch } from '../../host/arch.js'
+import { run, type Outcome } from '../../host/build-tool.js'
+import { cached } from '../../host/cache.js'
+import { EnvironmentError } from '../../host/errors.js'
+import { fromApt } from './choice.js'
+import { downloadInto } from './download.js'
+import { withDependencies } from './index.js'
 
 const LIBRARY = /^z?lib/
 

@@ -1,14 +1,14 @@
 import fs from 'node:fs'
 import path from 'node:path'
-import { findArch } from '../host/arch.js'
-import { cached } from '../host/cache.js'
-import { EnvironmentError } from '../host/errors.js'
-import { listFiles } from '../host/files.js'
-import { fromApt } from './apt-choice.js'
-import { downloadInto } from './apt-download.js'
-import type { Package } from './apt-index.js'
-import { sourcePackage } from './catalog.js'
-import { findOffering, type Offering } from './offers.js'
+import { findArch } from '../../host/arch.js'
+import { cached } from '../../host/cache.js'
+import { EnvironmentError } from '../../host/errors.js'
+import { listFiles } from '../../host/files.js'
+import { fromApt } from '../apt/choice.js'
+import { downloadInto } from '../apt/download.js'
+import type { Package } from '../apt/index.js'
+import { sourcePackage } from '../apt/catalog.js'
+import { findOffering, type Offering } from '../origins/offers.js'
 
 /** Calls `fetch` with the source package that apt has for a series. */
 export function withSourcePackage<T>(

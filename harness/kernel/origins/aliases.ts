@@ -1,10 +1,10 @@
 // `latest`, `latest-debug` and `all`: specs that follow what the archive has.
-import { type Arch, findArch } from '../host/arch.js'
-import { EnvironmentError } from '../host/errors.js'
-import { fromApt } from './apt-choice.js'
-import { FetchError } from './apt-lists.js'
-import type { Catalog } from './catalog.js'
-import { isAlias, type KernelRequest } from './kernel.js'
+import { type Arch, findArch } from '../../host/arch.js'
+import { EnvironmentError } from '../../host/errors.js'
+import { fromApt } from '../apt/choice.js'
+import { FetchError } from '../apt/lists.js'
+import type { Catalog } from '../apt/catalog.js'
+import { isAlias, type KernelRequest } from '../kernel.js'
 import { offerings, seriesIn } from './offers.js'
 
 const DAY_MS = 86_400_000

@@ -1,8 +1,8 @@
 import fs from 'node:fs'
 import path from 'node:path'
-import { namesIn } from '../host/cache-layout.js'
+import { namesIn } from '../../host/cache-layout.js'
 import { copyPresent } from './build-products.js'
-import { type FetchOptions, stampsOf, type StoredKernel, storeKernel } from './store.js'
+import { type FetchOptions, stampsOf, type StoredKernel, storeKernel } from '../store.js'
 
 export interface Installation {
   release: string

@@ -1,6 +1,6 @@
 import fs from 'node:fs'
 import path from 'node:path'
-import type { Arch } from '../host/arch.js'
+import type { Arch } from '../../host/arch.js'
 
 export function builtRelease(out: string): string {
   return fs.readFileSync(path.join(out, 'include/config/kernel.release'), 'utf8').trim()

@@ -1,11 +1,11 @@
 // Makes another release's programs run from wherever they were unpacked, with no chroot and no change to them.
 import fs from 'node:fs'
 import path from 'node:path'
-import { findArch } from '../host/arch.js'
-import { listFiles } from '../host/files.js'
-import { packageFile } from '../host/paths.js'
-import { type Package, type PackageIndex, withDependencies } from './apt-index.js'
-import { newestFirst } from './catalog.js'
+import { findArch } from '../../host/arch.js'
+import { listFiles } from '../../host/files.js'
+import { packageFile } from '../../host/paths.js'
+import { type Package, type PackageIndex, withDependencies } from '../apt/index.js'
+import { newestFirst } from '../apt/catalog.js'
 
 const HEAD_BYTES = 4096
 // Before this, glibc's loader had no --argv0. The host's is then the newer one, and serves.
@@ -24,7 +24,7 @@ export function withLibraries(index: PackageIndex, names: string[], also = /^$/)
 /** Puts a script in the place of each program under `dir`, and of each link to one. `root` has the libraries. */
 export function installLaunchers(dir: string, root: string): void {
   const { triplet } = findArch()
-  const template = fs.readFileSync(packageFile('harness/kernel/launcher.sh'), 'utf8')
+  const template = fs.readFileSync(packageFile('harness/kernel/toolchain/launcher.sh'), 'utf8')
   const loaders = new Map<string, string>()
   for (const file of listFiles(dir).map((name) => fs.realpathSync(path.join(dir, name)))) {
     const loader = loaderOf(file)

@@ -1,13 +1,13 @@
 import fs from 'node:fs'
 import path from 'node:path'
-import { type Arch, isNative } from '../host/arch.js'
-import { cached } from '../host/cache.js'
-import { EnvironmentError } from '../host/errors.js'
-import { digest } from '../host/files.js'
-import { packageFile } from '../host/paths.js'
-import { runTool, tryTool } from '../host/process.js'
-import { withProgress } from '../host/progress.js'
-import { findTool } from '../host/tools.js'
+import { type Arch, isNative } from '../../host/arch.js'
+import { cached } from '../../host/cache.js'
+import { EnvironmentError } from '../../host/errors.js'
+import { digest } from '../../host/files.js'
+import { packageFile } from '../../host/paths.js'
+import { runTool, tryTool } from '../../host/process.js'
+import { withProgress } from '../../host/progress.js'
+import { findTool } from '../../host/tools.js'
 
 /** apt could not deliver: no network, a package that has left the mirror, or no apt at all. */
 export class FetchError extends EnvironmentError {}
@@ -65,7 +65,7 @@ export function privateOptions(arch: Arch, dir: string): string[] {
     `APT::Architecture=${arch.debian}`,
     `APT::Architectures=${arch.debian}`,
   ]
-  const file = packageFile('harness/kernel/private-apt.conf')
+  const file = packageFile('harness/kernel/apt/private-apt.conf')
   return ['-c', file, ...settings.flatMap((setting) => ['-o', setting])]
 }
 

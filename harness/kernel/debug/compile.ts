@@ -1,14 +1,14 @@
 import fs from 'node:fs'
 import os from 'node:os'
 import path from 'node:path'
-import { type Arch, crossTool } from '../host/arch.js'
-import { BuildError, EnvironmentError } from '../host/errors.js'
-import { listFiles } from '../host/files.js'
-import { tryTool } from '../host/process.js'
-import { withProgress } from '../host/progress.js'
-import { findTool, installCommand, packageOf } from '../host/tools.js'
+import { type Arch, crossTool } from '../../host/arch.js'
+import { BuildError, EnvironmentError } from '../../host/errors.js'
+import { listFiles } from '../../host/files.js'
+import { tryTool } from '../../host/process.js'
+import { withProgress } from '../../host/progress.js'
+import { findTool, installCommand, packageOf } from '../../host/tools.js'
 import { formatConfig, requireEffect, type WantedConfig } from './fragments.js'
-import { crossVariables } from './toolchain.js'
+import { crossVariables } from '../toolchain/toolchain.js'
 
 export interface KernelBuild {
   label: string

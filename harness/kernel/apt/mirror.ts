@@ -1,10 +1,10 @@
 import fs from 'node:fs'
 import os from 'node:os'
 import path from 'node:path'
-import { findArch } from '../host/arch.js'
-import { tryTool } from '../host/process.js'
-import { findTool, installCommand } from '../host/tools.js'
-import { FetchError, privateLists, systemLists } from './apt-lists.js'
+import { findArch } from '../../host/arch.js'
+import { tryTool } from '../../host/process.js'
+import { findTool, installCommand } from '../../host/tools.js'
+import { FetchError, privateLists, systemLists } from './lists.js'
 
 // Debian 13 has changed the suffix.
 const KEYRINGS = ['pgp', 'gpg'].map((suffix) => `/usr/share/keyrings/debian-archive-keyring.${suffix}`)

@@ -1,9 +1,9 @@
 import fs from 'node:fs'
 import path from 'node:path'
-import { cacheRoot } from '../host/cache.js'
-import { UsageError } from '../host/errors.js'
-import { writeAtomically } from '../host/files.js'
-import { displayPath } from '../host/paths.js'
+import { cacheRoot } from '../../host/cache.js'
+import { UsageError } from '../../host/errors.js'
+import { writeAtomically } from '../../host/files.js'
+import { displayPath } from '../../host/paths.js'
 
 /** A user's kernel source, as it is at this moment. */
 export interface SourceTree {

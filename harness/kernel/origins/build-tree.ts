@@ -1,11 +1,11 @@
 import fs from 'node:fs'
 import path from 'node:path'
-import { type Arch, architectures } from '../host/arch.js'
-import { UsageError } from '../host/errors.js'
-import { displayPath } from '../host/paths.js'
+import { type Arch, architectures } from '../../host/arch.js'
+import { UsageError } from '../../host/errors.js'
+import { displayPath } from '../../host/paths.js'
 import { builtModules, builtRelease, installModules } from './build-products.js'
-import { parseConfig } from './config.js'
-import { type FetchOptions, stampsOf, type StoredKernel, storeKernel } from './store.js'
+import { parseConfig } from '../config.js'
+import { type FetchOptions, stampsOf, type StoredKernel, storeKernel } from '../store.js'
 
 // Without one of these a guest cannot start, or cannot be reached.
 const REQUIRED = [

@@ -1,11 +1,11 @@
 import fs from 'node:fs'
 import path from 'node:path'
-import type { Arch } from '../host/arch.js'
-import { cacheRoot } from '../host/cache.js'
-import { digest, writeAtomically } from '../host/files.js'
-import { withProgress } from '../host/progress.js'
-import { type PackageIndex, readIndex } from './apt-index.js'
-import { FetchError, listsStamp, systemListsDir } from './apt-lists.js'
+import type { Arch } from '../../host/arch.js'
+import { cacheRoot } from '../../host/cache.js'
+import { digest, writeAtomically } from '../../host/files.js'
+import { withProgress } from '../../host/progress.js'
+import { type PackageIndex, readIndex } from './index.js'
+import { FetchError, listsStamp, systemListsDir } from './lists.js'
 import { archiveSettings } from './suites.js'
 
 export type IndexReader = (arch: Arch, suite?: string) => Promise<PackageIndex>

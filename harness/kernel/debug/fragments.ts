@@ -1,9 +1,9 @@
 import fs from 'node:fs'
-import type { Arch } from '../host/arch.js'
-import { errorCode, UsageError } from '../host/errors.js'
-import { displayPath, packageFile } from '../host/paths.js'
-import { newestFirst } from './catalog.js'
-import { parseConfig, unquote } from './config.js'
+import type { Arch } from '../../host/arch.js'
+import { errorCode, UsageError } from '../../host/errors.js'
+import { displayPath, packageFile } from '../../host/paths.js'
+import { newestFirst } from '../apt/catalog.js'
+import { parseConfig, unquote } from '../config.js'
 
 export interface WantedOption {
   /** As a .config file spells it; `n` for "is not set". */

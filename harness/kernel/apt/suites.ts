@@ -2,12 +2,12 @@
 // "stable", and takes in its backports.
 import fs from 'node:fs'
 import path from 'node:path'
-import type { Arch } from '../host/arch.js'
-import { cached } from '../host/cache.js'
-import { UsageError } from '../host/errors.js'
-import { tryTool } from '../host/process.js'
-import { withProgress } from '../host/progress.js'
-import { FetchError, privateOptions, requireApt, thisHour } from './apt-lists.js'
+import type { Arch } from '../../host/arch.js'
+import { cached } from '../../host/cache.js'
+import { UsageError } from '../../host/errors.js'
+import { tryTool } from '../../host/process.js'
+import { withProgress } from '../../host/progress.js'
+import { FetchError, privateOptions, requireApt, thisHour } from './lists.js'
 import { debianKeyring, debianMirror } from './mirror.js'
 
 // The backports of an older release only repeat the kernel of the next, and leave the archive early.

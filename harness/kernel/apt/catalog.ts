@@ -1,5 +1,5 @@
-import type { Arch } from '../host/arch.js'
-import { type Package, type PackageIndex, withDependencies } from './apt-index.js'
+import type { Arch } from '../../host/arch.js'
+import { type Package, type PackageIndex, withDependencies } from './index.js'
 
 /** What a distribution offers for one architecture. */
 export interface Catalog {

@@ -1,10 +1,10 @@
 import fs from 'node:fs'
 import path from 'node:path'
-import { type Arch, findArch } from '../host/arch.js'
-import { runTool, tryTool } from '../host/process.js'
-import { withProgress } from '../host/progress.js'
-import type { Package } from './apt-index.js'
-import { FetchError, privateLists, systemLists } from './apt-lists.js'
+import { type Arch, findArch } from '../../host/arch.js'
+import { runTool, tryTool } from '../../host/process.js'
+import { withProgress } from '../../host/progress.js'
+import type { Package } from './index.js'
+import { FetchError, privateLists, systemLists } from './lists.js'
 import { suiteLists } from './suites.js'
 
 /** Downloads packages, all of one suite, and unpacks them into `dir`. None of their scripts runs. */

@@ -1,11 +1,11 @@
-import { type Arch, isNative } from '../host/arch.js'
-import { EnvironmentError, type KmodrigError, UsageError } from '../host/errors.js'
-import type { IndexReader } from './apt-choice.js'
-import type { PackageIndex } from './apt-index.js'
-import { FetchError } from './apt-lists.js'
-import { type Catalog, newestFirst, readCatalog } from './catalog.js'
+import { type Arch, isNative } from '../../host/arch.js'
+import { EnvironmentError, type KmodrigError, UsageError } from '../../host/errors.js'
+import type { IndexReader } from '../apt/choice.js'
+import type { PackageIndex } from '../apt/index.js'
+import { FetchError } from '../apt/lists.js'
+import { type Catalog, newestFirst, readCatalog } from '../apt/catalog.js'
 import { installedReleases } from './installed.js'
-import { otherReleases } from './suites.js'
+import { otherReleases } from '../apt/suites.js'
 
 /** The kernels of the host's own sources, or of a Debian release. */
 export interface Offering {

@@ -1,6 +1,6 @@
-import type { Arch } from '../host/arch.js'
-import { runTool } from '../host/process.js'
-import { privateLists, systemLists } from './apt-lists.js'
+import type { Arch } from '../../host/arch.js'
+import { runTool } from '../../host/process.js'
+import { privateLists, systemLists } from './lists.js'
 import { suiteLists } from './suites.js'
 
 /** One version of a package: enough to download it again. */
