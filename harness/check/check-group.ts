@@ -1,5 +1,6 @@
 import { namedDevices } from '../devices/board.js'
-import { parseDevices } from '../devices/spec.js'
+import { printDevice } from '../devices/device-text.js'
+import { combineDevices, type Device } from '../devices/device.js'
 import type { Guest } from '../guest/guest.js'
 import { UsageError } from '../host/errors.js'
 import type { Subtest } from '../scenario/result.js'
@@ -143,7 +144,7 @@ export async function checkGroup(
 
 function sayingMadeUp(verdict: Verdict, { devices }: MadeUp): Verdict {
   if (devices.length === 0 || !verdict.failures) return verdict
-  const named = devices.map((device) => `"${device}"`).join(', ')
+  const named = devices.map((device) => `"${printDevice(device)}"`).join(', ')
   const remark = `The guest had a made-up device (${named}); --no-made-up leaves that out.`
   const failures = verdict.failures.map((each) => ({
     ...each,
@@ -154,10 +155,10 @@ function sayingMadeUp(verdict: Verdict, { devices }: MadeUp): Verdict {
 
 function bindingSubtests(
   bindings: Binding[],
-  given: string[] | undefined,
+  given: Device[] | undefined,
   advice: [string, string][],
 ): Subtest[] {
-  const idle = namedDevices(parseDevices(given)).filter(
+  const idle = namedDevices(combineDevices(given)).filter(
     ({ inSysfs }) => !bindings.some(({ device }) => device === inSysfs),
   )
   const unbound = advice.filter(([name]) => !bindings.some(({ bus, driver }) => name === `${bus}/${driver}`))

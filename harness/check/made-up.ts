@@ -1,10 +1,11 @@
 // Makes up a device for each driver that would otherwise have none, so that its probe runs.
 import fs from 'node:fs'
+import { LAST_LINE, printDevice, whyBadName } from '../devices/device-text.js'
+import { isChip, type Chip, type Device, type WiredDevice } from '../devices/device.js'
 import { treeSupport } from '../devices/devicetree.js'
 import { pciDeviceFor } from '../devices/pci.js'
-import { parseDevice, parseDevices } from '../devices/spec.js'
 import { ScenarioError } from '../guest/link/failure.js'
-import { BuildError, UsageError } from '../host/errors.js'
+import { BuildError } from '../host/errors.js'
 import { modinfo, parseElf } from '../kbuild/elf.js'
 import type { BuiltModule } from '../kbuild/types.js'
 import type { Kernel } from '../kernel/kernel.js'
@@ -15,14 +16,13 @@ import type { Guests } from './guests.js'
 import { loadAll, type Subject } from './loading.js'
 
 export interface MadeUp {
-  /** As `@device` takes them. */
-  devices: string[]
+  devices: Device[]
   /** By `bus/driver`: what to say if it has bound nothing. */
   advice: Map<string, string>
 }
 
 interface Driver {
-  bus: string
+  bus: WiredDevice['bus'] | 'pci'
   name: string
   /** What its table of ids has: the first name, or on PCI each `vendor:device`. */
   ids: string[]
@@ -35,8 +35,6 @@ interface Driver {
 const REGISTERS =
   /^(__platform_(driver_register|driver_probe|register_drivers)|i2c_register_driver|__(spi|pci)_register_driver)$/
 const FIRST_ADDRESS = 0x48
-// From the last one down, as a driver that names a line by its number takes a low one.
-const LAST_LINE = 63
 const MOST_DEVICES = 8
 
 export async function makeUpDevices(guests: Guests, subject: Subject, settings: Settings): Promise<MadeUp> {
@@ -65,28 +63,31 @@ function idleDrivers(
   aliases: string[],
 ): Promise<Driver[]> {
   // Any device at all brings the module that can list them.
-  return guests.attempt(mergeSettings(settings, { devices: ['platform kmodrig'] }), async (vm) => {
-    try {
-      await loadAll(vm, subject)
-      const rows = (await vm.sh('kmodrig-agent board drivers')).split('\n').map((row) => row.split('\t'))
-      return rows.flatMap(([module, bus = '', name = '', matched, acpi, compatible, data, ids = '']) =>
-        matched === '0' && subject.modules.some((each) => each.name === module)
-          ? {
-              bus,
-              name,
-              ids: ids.split(' ').filter(Boolean),
-              compatible,
-              acpi: acpi === '1',
-              plain: Boolean(compatible) && data === '0',
-            }
-          : [],
-      )
-    } catch (error) {
-      // platform_driver_probe() fails the load where it finds no device.
-      if (error instanceof ScenarioError) return error.code === 'ENODEV' ? fromAliases(aliases) : []
-      throw error
-    }
-  })
+  return guests.attempt(
+    mergeSettings(settings, { devices: [{ bus: 'platform', name: 'kmodrig' }] }),
+    async (vm) => {
+      try {
+        await loadAll(vm, subject)
+        const rows = (await vm.sh('kmodrig-agent board drivers')).split('\n').map((row) => row.split('\t'))
+        return rows.flatMap(([module, bus = '', name = '', matched, acpi, compatible, data, ids = '']) =>
+          matched === '0' && subject.modules.some((each) => each.name === module)
+            ? {
+                bus: bus as Driver['bus'],
+                name,
+                ids: ids.split(' ').filter(Boolean),
+                compatible,
+                acpi: acpi === '1',
+                plain: Boolean(compatible) && data === '0',
+              }
+            : [],
+        )
+      } catch (error) {
+        // platform_driver_probe() fails the load where it finds no device.
+        if (error instanceof ScenarioError) return error.code === 'ENODEV' ? fromAliases(aliases) : []
+        throw error
+      }
+    },
+  )
 }
 
 function fromAliases(aliases: string[]): Driver[] {
@@ -100,54 +101,52 @@ function fromAliases(aliases: string[]): Driver[] {
 
 function choose(
   driver: Driver,
-  others: string[],
+  others: Device[],
   aliases: string[],
   kernel: Kernel,
-): { device?: string; advice: string } {
+): { device?: Device; advice: string } {
   const { bus, name, ids, acpi } = driver
   if (bus === 'pci') {
     const card = pciDeviceFor(ids)
-    if (card) return { device: `pci ${card}`, advice: `its probe declined the made-up device "pci ${card}"` }
+    if (card)
+      return { device: { bus, name: card }, advice: `its probe declined the made-up device "pci ${card}"` }
     return {
       advice: `kmodrig knows no device of QEMU's with its ids (${ids.slice(0, 3).join(' ')}); if there is one, pass --qemu "-device NAME"`,
     }
   }
-  const taken = parseDevices(others).flatMap((device) => (device.bus === bus ? [device.at] : []))
-  let at = bus === 'i2c' ? FIRST_ADDRESS : 0
-  while (taken.includes(at)) at++
-  const place = { i2c: `i2c 0x${at.toString(16)}`, spi: `spi ${at}` }[bus] ?? bus
 
   // A kernel without device trees may have dropped the driver's table of them.
   const compatible = driver.compatible || fromAliases(aliases)[0]?.compatible
   // The bus would also match the driver's own name, but a driver may count on the data of its table's entry.
   const byName =
     bus !== 'i2c' && ((!compatible && !acpi) || driver.plain || aliases.includes(`${bus}:${name}`))
-  const match =
-    ids[0] ??
-    (compatible && (treeSupport(kernel) || !byName) ? `compatible=${compatible}` : byName ? name : undefined)
+  const byTree = compatible && (treeSupport(kernel) || !byName)
+  const match = ids[0] ? { name: ids[0] } : byTree ? { compatible } : byName ? { name } : undefined
   if (!match)
     return { advice: `it matches only ${acpi ? 'ACPI devices' : 'what it detects'}, which cannot be made up` }
-  const device = `${place} ${match} irq=${LAST_LINE - others.length}`
-  const refusal = whyNotMade(device, kernel)
-  if (refusal) return { advice: `the device "${place} ${match}" ${refusal}` }
+  const bare: WiredDevice =
+    bus === 'platform' ? { bus, ...match } : { bus, at: freePlace(bus, others), ...match }
+  // From the last line down, as a driver that names a line by its number takes a low one.
+  const device = { ...bare, irq: LAST_LINE - others.length }
+  const refusal = whyBadName(device)
+    ? 'has a name that --device cannot give'
+    : whyNotOn(kernel, { devices: [device] })
+  if (refusal) return { advice: `the device "${printDevice(bare)}" ${refusal}` }
   const remedy =
     bus === 'platform'
-      ? `with --devicetree, or as in --device "${place} ${match} NAME-gpios=LINE"`
-      : `as in --device "${place} ${match} REGISTER=VALUE"`
+      ? `with --devicetree, or as in --device "${printDevice(bare)} NAME-gpios=LINE"`
+      : `as in --device "${printDevice(bare)} REGISTER=VALUE"`
   return {
     device,
-    advice: `its probe declined the made-up device "${device}"; give it what it looks for, ${remedy}`,
+    advice: `its probe declined the made-up device "${printDevice(device)}"; give it what it looks for, ${remedy}`,
   }
 }
 
-function whyNotMade(device: string, kernel: Kernel): string | undefined {
-  try {
-    parseDevice(device)
-    return whyNotOn(kernel, { devices: [device] })
-  } catch (error) {
-    if (error instanceof UsageError) return 'has a name that --device cannot give'
-    throw error
-  }
+function freePlace(bus: Chip['bus'], others: Device[]): number {
+  const taken = others.filter(isChip).flatMap((chip) => (chip.bus === bus ? [chip.at] : []))
+  let at = bus === 'i2c' ? FIRST_ADDRESS : 0
+  while (taken.includes(at)) at++
+  return at
 }
 
 function aliasesOf({ path }: BuiltModule): string[] {

@@ -5,7 +5,15 @@ import type { GuestFile } from '../image/guest-file.js'
 import { buildModules } from '../kbuild/build.js'
 import type { BuiltModule } from '../kbuild/types.js'
 import type { Kernel } from '../kernel/kernel.js'
-import { chipName, type Device } from './spec.js'
+import {
+  chipName,
+  isChip,
+  isWired,
+  registerBits,
+  type Chip,
+  type Device,
+  type WiredDevice,
+} from './device.js'
 
 export interface Board {
   module: BuiltModule
@@ -17,19 +25,23 @@ export interface Board {
 const FOLDER = '/lib/kmodrig/board'
 const VALUES_IN_A_LINE = 256
 
+const BUS_OPTIONS: Record<Device['bus'], string[]> = {
+  platform: [],
+  i2c: ['CONFIG_I2C'],
+  spi: ['CONFIG_SPI_MASTER'],
+  gpio: ['CONFIG_GPIOLIB'],
+  pci: [],
+}
+
 const built = new Map<string, Promise<BuiltModule>>()
 
 /** The kernel options that these devices need. */
 export function boardOptions(devices: Device[]): string[] {
-  const buses: Record<string, string> = {
-    i2c: 'CONFIG_I2C',
-    spi: 'CONFIG_SPI_MASTER',
-    gpio: 'CONFIG_GPIOLIB',
-  }
-  return devices.flatMap(({ bus, options, gpios }) => [
-    ...(buses[bus] ? [buses[bus]] : []),
-    ...('irq' in options || Object.keys(gpios).length > 0 ? [buses.gpio!] : []),
-  ])
+  return devices.flatMap((device) => {
+    const hasLines =
+      isWired(device) && (device.irq !== undefined || Object.keys(device.gpios ?? {}).length > 0)
+    return [...BUS_OPTIONS[device.bus], ...(hasLines ? BUS_OPTIONS.gpio : [])]
+  })
 }
 
 /** `tree` is a compiled device tree, for a kernel that has booted without one. Without `everyBus`, only those with a chip are there. */
@@ -39,7 +51,7 @@ export async function prepareBoard(
   { tree, everyBus }: { tree?: string; everyBus: boolean },
 ): Promise<Board> {
   const module = await buildBoard(kernel)
-  const chips = devices.filter(({ at }) => at !== undefined)
+  const chips = devices.filter(isChip)
   const named = devices.filter(isNamed)
   const commands = [
     // Before any bus is there, as a built-in driver binds at once.
@@ -63,22 +75,21 @@ export async function prepareBoard(
 }
 
 /** Each device that a driver matches by name, with what sysfs calls it. */
-export function namedDevices(devices: Device[]): (Device & { inSysfs: string })[] {
+export function namedDevices(devices: Device[]): (WiredDevice & { inSysfs: string })[] {
   const named = devices.filter(isNamed)
   return named.map((device, index) => ({ ...device, inSysfs: sysfsName(device, named.slice(0, index)) }))
 }
 
-function isNamed({ bus, name, compatible }: Device): boolean {
-  return bus !== 'pci' && Boolean(name) && !compatible
+function isNamed(device: Device): device is WiredDevice {
+  return isWired(device) && Boolean(device.name) && !device.compatible
 }
 
-function sysfsName(device: Device, earlier: Device[]): string {
-  const { bus, at = 0, name } = device
-  if (bus === 'i2c') return `0-${at.toString(16).padStart(4, '0')}`
-  return bus === 'spi' ? `spi0.${at}` : `${name}.${idOf(device, earlier)}`
+function sysfsName(device: WiredDevice, earlier: WiredDevice[]): string {
+  if (device.bus === 'i2c') return `0-${device.at.toString(16).padStart(4, '0')}`
+  return device.bus === 'spi' ? `spi0.${device.at}` : `${device.name}.${idOf(device, earlier)}`
 }
 
-function idOf({ bus, name }: Device, earlier: Device[]): number {
+function idOf({ bus, name }: WiredDevice, earlier: WiredDevice[]): number {
   return earlier.filter((other) => other.bus === bus && other.name === name).length
 }
 
@@ -91,31 +102,32 @@ function buildBoard(kernel: Kernel): Promise<BuiltModule> {
   return building
 }
 
-function chipCommands(device: Device): string[] {
-  const { address = 8, width = 8, write, read = write ? 0 : 0x80 } = device.options
-  const direction = write ?? read
-  const mask = device.options.mask ?? 0xff & ~direction
-  const sets = device.registers.flatMap(([first = 0, ...values]) =>
+function chipCommands(chip: Chip): string[] {
+  const { address, width } = registerBits(chip)
+  const { write, read = write ? 0 : 0x80, mask = 0xff & ~(write ?? read) } = chip.bus === 'spi' ? chip : {}
+  const sets = (chip.registers ?? []).flatMap(({ first, values }) =>
     Array.from({ length: Math.ceil(values.length / VALUES_IN_A_LINE) }, (_, line) => {
       const start = line * VALUES_IN_A_LINE
       return ['set', first + start, ...values.slice(start, start + VALUES_IN_A_LINE)]
     }),
   )
-  return [['add', address / 8, width / 8, direction, write ? 0 : read, mask], ...sets].map(
-    (words) => `${chipName(device)} ${words.join(' ')}`,
+  return [['add', address / 8, width / 8, write ?? read, write ? 0 : read, mask], ...sets].map(
+    (words) => `${chipName(chip)} ${words.join(' ')}`,
   )
 }
 
-function deviceCommands(device: Device, earlier: Device[]): string[] {
-  const { bus, name, options, gpios } = device
+function deviceCommands(device: WiredDevice, earlier: WiredDevice[]): string[] {
+  const { name, irq, gpios = {} } = device
   // A line with no function would answer for any, so it comes last.
   const lines = Object.entries(gpios)
     .sort(([a], [b]) => b.length - a.length)
     .map(([property, line]) => `${property.replace(/-?gpios$/, '') || '-'} ${line}`)
   const adding =
-    bus === 'platform' ? `platform ${name} ${idOf(device, earlier)}` : `${chipName(device)} device ${name}`
+    device.bus === 'platform'
+      ? `platform ${name} ${idOf(device, earlier)}`
+      : `${chipName(device)} device ${name}`
   return [
     ...(lines.length > 0 ? [`lookup ${sysfsName(device, earlier)} ${lines.join(' ')}`] : []),
-    `${adding} ${options.irq ?? ''}`.trimEnd(),
+    `${adding} ${irq ?? ''}`.trimEnd(),
   ]
 }

@@ -9,8 +9,8 @@ import { displayPath, packageFile } from '../host/paths.js'
 import { readConfig } from '../kernel/config.js'
 import { includeFolders } from '../kernel/headers.js'
 import type { Kernel } from '../kernel/kernel.js'
+import { isChip, isWired, type Device } from './device.js'
 import { runDtc } from './dtc.js'
-import type { Device } from './spec.js'
 
 /** Preprocessed, with marks that say which line of which file each is. */
 export interface TreeSource {
@@ -103,13 +103,15 @@ async function preprocess(file: string, folders: string[], within: string[] = []
   return rows.join('\n')
 }
 
-function nodeOf({ bus, at, name, compatible, options, gpios }: Device, index: number): string[] {
-  if (!compatible) return []
+function nodeOf(device: Device, index: number): string[] {
+  if (!isWired(device) || !device.compatible) return []
+  const { bus, name, compatible, irq, gpios = {} } = device
+  const at = isChip(device) ? device.at : undefined
   const properties = [
     `compatible = "${compatible}"`,
     ...(at === undefined ? [] : [`reg = <${at}>`]),
     ...(bus === 'spi' ? ['spi-max-frequency = <1000000>'] : []),
-    ...('irq' in options ? [`interrupts-extended = <&gpio0 ${options.irq} ${RISING_EDGE}>`] : []),
+    ...(irq !== undefined ? [`interrupts-extended = <&gpio0 ${irq} ${RISING_EDGE}>`] : []),
     ...Object.entries(gpios).map(([property, line]) => `${property} = <&gpio0 ${line} 0>`),
   ]
   const base = name ?? compatible.replace(/.*,/, '')

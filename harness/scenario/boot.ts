@@ -19,9 +19,9 @@ import { qemuFiles } from '../vm/named-files.js'
 import { onFittingKernel } from './fitting-kernel.js'
 import { planHardware } from './hardware.js'
 import { requestFromEnvironment } from './run-options.js'
-import type { Settings } from '../settings/settings.js'
+import type { GivenSettings, Settings } from '../settings/settings.js'
 
-export type BootOptions = Settings & KernelRequest
+export type BootOptions = GivenSettings & KernelRequest
 
 export interface LaunchOptions extends Pick<MachineOptions, 'cold' | 'isolated'> {
   gdb?: GdbOptions

@@ -2,10 +2,10 @@
 import fs from 'node:fs'
 import path from 'node:path'
 import { boardOptions, prepareBoard } from '../devices/board.js'
+import { combineDevices, isWired } from '../devices/device.js'
 import { compileTree, readTree, treeSupport, whyNoTree } from '../devices/devicetree.js'
 import { diskArguments } from '../devices/disks.js'
 import { pciArguments } from '../devices/pci.js'
-import { parseDevices } from '../devices/spec.js'
 import type { Furnishings } from '../guest/start.js'
 import { UsageError } from '../host/errors.js'
 import { displayPath } from '../host/paths.js'
@@ -27,7 +27,7 @@ const FIRMWARE = '/lib/firmware'
 /** Why a scenario cannot run on this kernel, or nothing where it can. */
 export function whyNotOn(kernel: Kernel, settings: Settings): string | undefined {
   const options = [
-    ...boardOptions(parseDevices(settings.devices)),
+    ...boardOptions(settings.devices ?? []),
     ...(settings.disks?.length ? ['CONFIG_VIRTIO_BLK'] : []),
   ]
   return (
@@ -41,14 +41,14 @@ export async function planHardware(kernel: Kernel, settings: Settings): Promise<
   const { devicetree = [], disks = [], firmware = [] } = settings
   const refusal = whyNotOn(kernel, { ...settings, requires: [] })
   if (refusal) throw new UsageError(`this guest ${refusal}`)
-  const devices = parseDevices(settings.devices)
+  const devices = combineDevices(settings.devices)
   const source = hasTree(settings) ? await readTree(devicetree, devices, kernel) : undefined
   const grafted = source && treeSupport(kernel) === 'graft' ? await compileTree(source) : undefined
   const copy = firmware.map(firmwareCopy)
-  const cards = devices.filter(({ bus }) => bus === 'pci')
+  const cards = devices.filter((device) => device.bus === 'pci')
   const intree = disks.length > 0 ? ['virtio_blk'] : []
   return {
-    qemu: [...cards.flatMap(({ name }) => pciArguments(name!)), ...diskArguments(disks)],
+    qemu: [...cards.flatMap(({ name }) => pciArguments(name)), ...diskArguments(disks)],
     deviceTree: source && !grafted ? (machine) => compileTree(source, machine) : undefined,
     inputs: source?.inputs ?? [],
     async furnish() {
@@ -67,8 +67,8 @@ export async function planHardware(kernel: Kernel, settings: Settings): Promise<
   }
 }
 
-function hasTree({ devicetree = [], devices }: Settings): boolean {
-  return devicetree.length > 0 || parseDevices(devices).some(({ compatible }) => compatible)
+function hasTree({ devicetree = [], devices = [] }: Settings): boolean {
+  return devicetree.length > 0 || devices.some((device) => isWired(device) && device.compatible)
 }
 
 function firmwareCopy({ from, to }: { from: string; to?: string }): { from: string; to: string } {

@@ -14,7 +14,7 @@ import { resolveSettings } from '../settings/merge.js'
 import { offerPty } from './remote-pty.js'
 import type { ScenarioResult, Subtest } from './result.js'
 import { standaloneOptions } from './run-options.js'
-import type { Settings } from '../settings/settings.js'
+import type { GivenSettings } from '../settings/settings.js'
 import { watchFailures } from './tap-failures.js'
 
 export type ScenarioBody = (t: Test, vm: Guest) => Promise<unknown> | unknown
@@ -31,8 +31,8 @@ const builds = orders && new Map()
 
 /** Declares a tap test that runs on a pristine kernel. Paths in `settings` are relative to the test file. */
 export function scenario(title: string, body: ScenarioBody): void
-export function scenario(title: string, settings: Settings, body: ScenarioBody): void
-export function scenario(title: string, ...rest: [ScenarioBody] | [Settings, ScenarioBody]): void {
+export function scenario(title: string, settings: GivenSettings, body: ScenarioBody): void
+export function scenario(title: string, ...rest: [ScenarioBody] | [GivenSettings, ScenarioBody]): void {
   const [settings, body] = rest.length === 1 ? [{}, rest[0]] : rest
   const declared = declare(title, settings, body)
   const { list, grep, titles: wanted } = orders ?? {}
@@ -61,7 +61,7 @@ export function scenario(title: string, ...rest: [ScenarioBody] | [Settings, Sce
   })
 }
 
-function declare(title: string, settings: Settings, body: ScenarioBody): Scenario {
+function declare(title: string, settings: GivenSettings, body: ScenarioBody): Scenario {
   const { file, line } = userFrame() ?? { file: path.resolve(process.argv[1] ?? '.'), line: 1 }
   const where = `${displayPath(file)}:${line}`
   try {

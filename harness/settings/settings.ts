@@ -1,7 +1,13 @@
+import type { Device } from '../devices/device.js'
 import type { FaultKind } from '../log/types.js'
 
+/** Settings that have been checked, with each device read from its text. */
+export interface Settings extends Omit<GivenSettings, 'devices'> {
+  devices?: Device[]
+}
+
 /** A scenario's settings: the `@` lines of a transcript, or the options of `scenario()`. */
-export interface Settings {
+export interface GivenSettings {
   /** Module directories, lone `.c` files or built `.ko` files. */
   modules?: string[]
   /** Variables for make, when the modules are built. */

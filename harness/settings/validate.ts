@@ -1,5 +1,5 @@
 import { inspect } from 'node:util'
-import { parseDevice } from '../devices/spec.js'
+import { parseDevice } from '../devices/device-text.js'
 import { UsageError } from '../host/errors.js'
 import { checkRegex } from '../log/pattern.js'
 import { faultKinds } from '../log/types.js'
@@ -23,7 +23,7 @@ const CHECKS: Record<keyof Settings, Check> = {
   programs: listOf((value) => text(value, "a path or a program's name")),
   copy: listOf(checkCopy),
   packages: listOf((value) => text(value, "a Debian package's name", /^[a-z\d][a-z\d.+-]+$/)),
-  devices: listOf((value) => parseDevice(text(value, 'a string such as "i2c 0x48 sensor"'))),
+  devices: listOf((value) => text(value, 'a string such as "i2c 0x48 sensor"')),
   devicetree: listOf((value) => text(value, 'a path')),
   disks: listOf((value) => text(value, 'a size such as 64M, or a path', /^(?!0*[KMGT]?$|\d+$)/i)),
   firmware: listOf(checkFirmware),
@@ -44,20 +44,27 @@ const CHECKS: Record<keyof Settings, Check> = {
 export function checkSettings(settings: unknown, where: string): Settings {
   return locate(where, () => {
     expect(isRecord(settings), 'an object of options', settings)
+    const checked: Settings = {}
     for (const [key, value] of Object.entries(settings as object)) {
       if (!Object.hasOwn(CHECKS, key)) {
         throw new UsageError(`unknown option "${key}"; ${suggest(key, Object.keys(CHECKS))}`)
       }
       if (key === 'console') throw new UsageError('"console" is for transcripts; call vm.console.expect()')
       if (key === 'noLeaks') throw new UsageError('"noLeaks" is for transcripts; call sweep()')
-      if (value !== undefined) locate(key, () => checkSetting(key as keyof Settings, value))
+      if (value !== undefined)
+        Object.assign(
+          checked,
+          locate(key, () => checkSetting(key as keyof Settings, value)),
+        )
     }
-    return settings as Settings
+    return checked
   })
 }
 
-export function checkSetting(key: keyof Settings, value: unknown): void {
+/** Gives the settings that have only this one. Every device that a user writes is parsed here. */
+export function checkSetting(key: keyof Settings, value: unknown): Settings {
   CHECKS[key](value)
+  return key === 'devices' ? { devices: (value as string[]).map(parseDevice) } : { [key]: value }
 }
 
 function checkMake(value: unknown): void {

@@ -1,5 +1,5 @@
 import path from 'node:path'
-import { chipName, parseDevices } from '../devices/spec.js'
+import { chipName, combineDevices, isChip } from '../devices/device.js'
 import { findArch } from '../host/arch.js'
 import { UsageError } from '../host/errors.js'
 import { displayPath } from '../host/paths.js'
@@ -36,7 +36,7 @@ function requireChip(command: string, { devices, programs = [], copy = [] }: Set
   // A program of the user's may have the name.
   const own = [...programs, ...copy.map(({ to }) => to)].some((file) => path.basename(file, '.c') === bus)
   if (!bus || own) return
-  const chips = parseDevices(devices).flatMap((device) => (device.at === undefined ? [] : chipName(device)))
+  const chips = combineDevices(devices).filter(isChip).map(chipName)
   const wanted = chipName({ bus: bus as 'i2c' | 'spi', at: Number(at) })
   if (chips.includes(wanted)) return
   if (chips.includes(`i2c 0x${at}`)) throw new UsageError(`${at} is decimal; write ${bus} 0x${at}`)

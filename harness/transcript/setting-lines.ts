@@ -1,4 +1,5 @@
 import path from 'node:path'
+import { printDevice } from '../devices/device-text.js'
 import { UsageError } from '../host/errors.js'
 import { visible } from '../log/pattern.js'
 import { checkSetting } from '../settings/validate.js'
@@ -65,8 +66,7 @@ export function parseSetting(line: string): Settings {
         `expected ${syntax.usage || 'no value'}, got ${text ? `"${visible(text)}"` : 'nothing'}`,
       )
     }
-    checkSetting(syntax.key, value)
-    return { [syntax.key]: value }
+    return checkSetting(syntax.key, value)
   })
 }
 
@@ -94,7 +94,7 @@ export function writeSettings(settings: Settings, dir: string): string[] {
     ...programs.map((program) => `@program ${relative(program)}`),
     ...copy.map(({ from, to }) => `@copy ${word(relative(from))} ${word(to)}`),
     ...packages.map((name) => `@package ${name}`),
-    ...devices.map((device) => `@device ${device}`),
+    ...devices.map((device) => `@device ${printDevice(device)}`),
     ...devicetree.map((file) => `@devicetree ${relative(file)}`),
     ...disks.map((disk) => `@disk ${relative(disk)}`),
     ...firmware.map(

@@ -1,6 +1,6 @@
 import fs from 'node:fs'
 import path from 'node:path'
-import { parseDevices } from '../devices/spec.js'
+import { combineDevices } from '../devices/device.js'
 import { UsageError } from '../host/errors.js'
 import { displayPath, TRANSCRIPT_SUFFIX } from '../host/paths.js'
 import { type Expected, parseExpected } from '../log/expected.js'
@@ -135,7 +135,7 @@ function addSetting(row: string, line: number, top: TranscriptScenario, transcri
     if (!transcript.packageLines.has(name)) transcript.packageLines.set(name, line)
   // Whether a value fits may depend on a line of the file's own.
   if (setting.devices)
-    parseDevices([...(top === scenario ? [] : (top.settings.devices ?? [])), ...scenario.settings.devices!])
+    combineDevices([...(top === scenario ? [] : (top.settings.devices ?? [])), ...scenario.settings.devices!])
 }
 
 function setStatus(text: string, line: number, step: Step): void {

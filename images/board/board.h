@@ -5,7 +5,7 @@
 #include <linux/kernel.h>
 #include <linux/types.h>
 
-/* harness/devices/spec.ts has these too. */
+/* harness/devices/device-text.ts has these too. */
 #define GPIO_LINES 64
 #define SPI_SELECTS 8
 #define I2C_ADDRESSES 128

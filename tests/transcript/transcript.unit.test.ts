@@ -177,7 +177,7 @@ holds(
 
 t.test('options from TypeScript', async (t) => {
   const good = { modules: ['a'], ignore: [/a/, 'b'], memory: 256, cpus: undefined }
-  t.equal(checkSettings(good, 'here'), good)
+  t.strictSame(checkSettings(good, 'here'), { modules: ['a'], ignore: [/a/, 'b'], memory: 256 })
   const cases = [
     [null, 'here: expected an object of options, got null'],
     [{ module: ['a'] }, 'here: unknown option "module"; did you mean modules?'],

@@ -1,4 +1,4 @@
-import { chipName } from '../../devices/spec.js'
+import { chipName } from '../../devices/device.js'
 import { ScenarioError } from '../link/failure.js'
 import type { Session } from '../link/session.js'
 import { execOrThrow } from '../shell.js'

@@ -1,7 +1,11 @@
 import t from 'tap'
-import { parseDevices } from '../../harness/devices/spec.js'
+import { parseDevice, printDevice } from '../../harness/devices/device-text.js'
+import { combineDevices, type Device } from '../../harness/devices/device.js'
+import { checkSettings } from '../../harness/settings/validate.js'
 import { writeSettings } from '../../harness/transcript/setting-lines.js'
 import { parseTranscript } from '../../harness/transcript/transcript.js'
+
+const parseDevices = (texts: string[]): Device[] => combineDevices(texts.map(parseDevice))
 
 t.test('a later line for a chip adds to an earlier one', async (t) => {
   t.strictSame(parseDevices(['i2c 0x48 width=16 1=0x100', 'i2c 72 sensor irq=5 fan-gpios=6 2=3,4']), [
@@ -9,14 +13,40 @@ t.test('a later line for a chip adds to an earlier one', async (t) => {
       bus: 'i2c',
       at: 0x48,
       name: 'sensor',
-      options: { width: 16, irq: 5 },
+      width: 16,
+      irq: 5,
       gpios: { 'fan-gpios': 6 },
       registers: [
-        [1, 0x100],
-        [2, 3, 4],
+        { first: 1, values: [0x100] },
+        { first: 2, values: [3, 4] },
       ],
     },
   ])
+})
+
+t.test("a scenario's line leaves the file's chip as it was", async (t) => {
+  const shared = parseDevice('spi 1 adc 0=1')
+  combineDevices([shared, parseDevice('spi 1 irq=2 1=2')])
+  t.equal(printDevice(shared), 'spi 1 adc 0x00=0x01')
+})
+
+t.test('each kind of device is printed as it is read, also after a trip through JSON', async (t) => {
+  for (const text of [
+    'gpio',
+    'pci edu',
+    'platform pcd irq=0 reset-gpios=3 gpios=4',
+    'platform compatible=acme,block irq=63',
+    'i2c 0x08',
+    'i2c 0x48 sensor irq=5 address=0 width=16 0x00=0x1980',
+    'spi 0 adc read=0x00 write=0x80 mask=0x3f 0x01=0x02,0x03 0x10=0xff',
+  ])
+    t.equal(printDevice(JSON.parse(JSON.stringify(parseDevice(text))) as Device), text)
+})
+
+t.test('the options of the API are strings, and are not changed by being read', async (t) => {
+  const given = { devices: ['pci edu'], cpus: 2 }
+  t.strictSame(checkSettings(given, 'boot()'), { devices: [{ bus: 'pci', name: 'edu' }], cpus: 2 })
+  t.strictSame(given.devices, ['pci edu'])
 })
 
 t.test('a bad device is refused with what was expected', async (t) => {
