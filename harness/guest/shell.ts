@@ -38,7 +38,7 @@ export async function runCommand(
   const script = options.directory ? `(cd ${shellQuote(options.directory)} && exec ${command})` : command
   // The function comes from images/root/lib/kmodrig/prelude.
   const line = Buffer.from(`kmodrig_command=${shellQuote(script)}; kmodrig_run\n`)
-  const status = await session.fenced(`\`${command}\``, 'R', line, options.timeout).catch((error) => {
+  const status = await session.fenced(`\`${command}\``, 'run', line, options.timeout).catch((error) => {
     if (wasAlive && error instanceof PanickedError) return PANICKED
     throw error
   })

@@ -7,9 +7,11 @@ const VALIDATE_SECONDS = 300
 /** Has the kernel check every object that has poison or red zones. What it finds is a `slab` fault. */
 export async function validateSlabs(session: Session): Promise<void> {
   if (session.gone || !mayHaveChecks(session)) return
-  await session.fenced('validating the slab caches', 'V', undefined, VALIDATE_SECONDS).catch((error) => {
-    if (!(error instanceof PanickedError)) throw error
-  })
+  await session
+    .fenced('validating the slab caches', 'validate', undefined, VALIDATE_SECONDS)
+    .catch((error) => {
+      if (!(error instanceof PanickedError)) throw error
+    })
 }
 
 // Merely looking through the caches costs more than a small scenario does.

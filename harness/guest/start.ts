@@ -76,6 +76,6 @@ export function put(session: Session, files: GuestFile[]): void {
     const mode = Buffer.alloc(4)
     mode.writeUInt32LE('target' in file ? MODE_LINK : file.mode)
     const content = 'target' in file ? Buffer.from(file.target) : file.data
-    session.agent.send('P', Buffer.concat([mode, Buffer.from(`${file.path}\0`), content]))
+    session.agent.send('put', Buffer.concat([mode, Buffer.from(`${file.path}\0`), content]))
   }
 }

@@ -81,7 +81,7 @@ async function furnish(vm: Guest, suite: Suite, { payloads }: SelftestOptions): 
     vm.modules.map(({ file }) => ({ path: path.join(suite.guestDir, dir, file), target: `${HOME}/${file}` })),
   )
   put(session, [...(await payloads.get(suite)!), ...links])
-  await session.fenced('sending in the selftests', 'F', undefined, SEND_SECONDS)
+  await session.fenced('sending in the selftests', 'fence', undefined, SEND_SECONDS)
 }
 
 function missingOptions({ options }: Suite, kernel: Kernel): string[] {

@@ -1,12 +1,28 @@
 import type { Duplex } from 'node:stream'
 import type { Wire } from './wire.js'
 
-/** The frame types of images/agent/agent.h. */
-export type FrameType = 'P' | 'R' | 'F' | 'V' | 'M' | 'C' | 'D' | 'K' | 'O' | 'L' | 'W' | 'E'
+/** `enum frame_type` of images/agent/agent.h, which says what each frame holds. */
+const CODES = {
+  put: 1,
+  run: 2,
+  fence: 3,
+  validate: 4,
+  provided: 5,
+  C: 15,
+  done: 16,
+  kmsg: 17,
+  output: 18,
+  loaded: 19,
+  wanted: 20,
+  error: 21,
+}
+
+export type FrameType = keyof typeof CODES
 
 export type FrameListener = (type: FrameType, data: Buffer, id: number) => void
 
 const HEADER = 12
+const TYPES = new Map(Object.entries(CODES).map(([type, code]) => [code, type as FrameType]))
 
 /** Messages to and from the guest's agent, on one SSH channel. */
 export class FrameChannel {
@@ -34,8 +50,8 @@ export class FrameChannel {
     const header = Buffer.alloc(HEADER)
     header.writeUInt32LE(data.length, 0)
     header.writeUInt32LE(id, 4)
-    header.writeUInt32LE(type.charCodeAt(0), 8)
-    this.#lastRequest = type === 'M' ? 0 : id
+    header.writeUInt32LE(CODES[type], 8)
+    this.#lastRequest = type === 'provided' ? 0 : id
     if (this.#outgoing.push(header, data) > 2) return
     process.nextTick(() => this.#flush())
   }
@@ -62,7 +78,7 @@ export class FrameChannel {
     for (;;) {
       this.#needed = HEADER + (rest.length < HEADER ? 0 : rest.readUInt32LE(0))
       if (rest.length < this.#needed) break
-      const type = String.fromCharCode(rest.readUInt32LE(8)) as FrameType
+      const type = TYPES.get(rest.readUInt32LE(8))!
       this.#deliver(type, rest.subarray(HEADER, this.#needed), rest.readUInt32LE(4))
       rest = rest.subarray(this.#needed)
     }
@@ -71,7 +87,7 @@ export class FrameChannel {
   }
 
   #deliver(type: FrameType, data: Buffer, id: number): void {
-    if (type !== 'D') return this.listener?.(type, data, id)
+    if (type !== 'done') return this.listener?.(type, data, id)
     if (id !== 0 && id === this.#receipt.id)
       this.wire.confirmed = Math.max(this.wire.confirmed, this.#receipt.bytes)
     this.#answers.get(id)?.(data)

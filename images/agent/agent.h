@@ -16,19 +16,19 @@ struct frame {
 
 enum frame_type {
 	/* From the host. */
-	FRAME_PUT = 'P',	/* mode, path, NUL, content */
-	FRAME_RUN = 'R',	/* a line for the shell; answered by DONE */
-	FRAME_FENCE = 'F',	/* answered by DONE */
-	FRAME_VALIDATE = 'V',	/* the slab caches; answered by DONE */
-	FRAME_PROVIDED = 'M',	/* answers WANTED */
-	FRAME_CALL = 'C',	/* struct call; answered by DONE */
+	FRAME_PUT = 1,		/* mode, path, NUL, content */
+	FRAME_RUN = 2,		/* a line for the shell; answered by DONE */
+	FRAME_FENCE = 3,	/* answered by DONE */
+	FRAME_VALIDATE = 4,	/* the slab caches; answered by DONE */
+	FRAME_PROVIDED = 5,	/* answers WANTED */
+	FRAME_CALL = 15,	/* struct call; answered by DONE */
 	/* To the host. */
-	FRAME_DONE = 'D',	/* a status; after a fence, also the taint since the boot */
-	FRAME_KMSG = 'K',	/* whole records */
-	FRAME_OUTPUT = 'O',	/* from the shell */
-	FRAME_LOADED = 'L',	/* a module's name, then "section address" lines */
-	FRAME_WANTED = 'W',	/* the name that the kernel passed to modprobe */
-	FRAME_ERROR = 'E',
+	FRAME_DONE = 16,	/* a status; after a fence, also the taint since the boot */
+	FRAME_KMSG = 17,	/* whole records */
+	FRAME_OUTPUT = 18,	/* from the shell */
+	FRAME_LOADED = 19,	/* a module's name, then "section address" lines */
+	FRAME_WANTED = 20,	/* the name that the kernel passed to modprobe */
+	FRAME_ERROR = 21,	/* why a PUT failed */
 };
 
 /* io.c */

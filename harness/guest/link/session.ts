@@ -123,7 +123,7 @@ export class Session {
     const actions = this.actions
     const answer = await this.guard(what, () => this.agent.request(type, data), seconds)
     // A task in the background, or another CPU, can be half-way through a report.
-    if (await this.#awaitReport()) await this.guard(what, () => this.agent.request('F'))
+    if (await this.#awaitReport()) await this.guard(what, () => this.agent.request('fence'))
     if (this.watchesConsole) await this.guard(what, () => this.machine.qemu.serial.fetch(), seconds)
     this.#fencedAt = actions
     this.witnesses.log.noteTaint(answer.readInt32LE(4))
@@ -134,7 +134,7 @@ export class Session {
 
   /** Once this returns, the log and the console hold all that the kernel has printed. */
   async sync(): Promise<void> {
-    await this.fenced('reading the kernel log', 'F').catch((error) => {
+    await this.fenced('reading the kernel log', 'fence').catch((error) => {
       if (!(error instanceof PanickedError)) throw error
     })
   }
@@ -178,7 +178,7 @@ export class Session {
     const sound = (): boolean => (!this.#fatal || Boolean(faulted)) && !this.#disconnected && !this.#closed
     // Bytes that were still on their way would reach the next scenario's guest.
     for (let tries = 0; sound() && !wire.drained && tries < DRAIN_TRIES; tries++)
-      await within(DRAIN_MS, this.agent.request('F'))
+      await within(DRAIN_MS, this.agent.request('fence'))
     if (!sound() || !wire.drained) return this.stop()
     this.#released = true
     this.#close()
@@ -192,18 +192,18 @@ export class Session {
   }
 
   #receive(type: FrameType, data: Buffer, id: number): void {
-    if (type === 'K') this.witnesses.addKmsg(data)
-    if (type === 'O') this.witnesses.addOutput(data)
-    if (type === 'L') {
+    if (type === 'kmsg') this.witnesses.addKmsg(data)
+    if (type === 'output') this.witnesses.addOutput(data)
+    if (type === 'loaded') {
       const load = parseLoad(data.toString())
       this.symbols.loads.push(load)
       this.onLoad(load.module)
     }
-    if (type === 'E') this.fail(new ScenarioError({ kind: 'error', message: data.toString() }))
-    if (type === 'W') {
+    if (type === 'error') this.fail(new ScenarioError({ kind: 'error', message: data.toString() }))
+    if (type === 'wanted') {
       this.asked = true
       this.provide(data.toString()).then(
-        () => this.agent.send('M', undefined, id),
+        () => this.agent.send('provided', undefined, id),
         (error) =>
           this.fail(
             new EnvironmentError(`cannot give the kernel the module ${data}: ${errorMessage(error)}`),
