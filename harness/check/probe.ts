@@ -1,6 +1,5 @@
 import fs from 'node:fs'
 import type { Guest } from '../guest/guest.js'
-import { put } from '../guest/start.js'
 import { packageFile } from '../host/paths.js'
 import { shellQuote } from '../host/process.js'
 
@@ -14,7 +13,7 @@ const furnished = new WeakSet<Guest>()
 export function probe(vm: Guest, name: string, ...args: (string | number)[]): Promise<string> {
   if (!furnished.has(vm)) {
     const data = fs.readFileSync(packageFile('harness/check/functions.sh'))
-    put(vm.session, [{ path: FUNCTIONS, mode: 0o644, data }])
+    vm.session.put([{ path: FUNCTIONS, mode: 0o644, data }])
     furnished.add(vm)
   }
   const words = [`kmodrig_${name}`, ...args.map((arg) => shellQuote(String(arg)))]

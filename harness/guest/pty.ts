@@ -47,7 +47,7 @@ export function guestPty(session: Session): Pty {
         void channel?.then((open) => open?.setWindow(input.size.rows, input.size.columns, 0, 0))
       if (input.type !== 'open') return
       const pty = { term: input.term, rows: input.size.rows, cols: input.size.columns }
-      const opening = openChannel(session.machine.ssh, SHELL, { pty })
+      const opening = session.stored().then(() => openChannel(session.machine.ssh, SHELL, { pty }))
       channel = opening.catch(() => undefined)
       void attend(session, Promise.race([opening.then((open) => relay(open, hear)), left]), hear)
     }

@@ -1,5 +1,6 @@
 import { UsageError } from '../host/errors.js'
 import { shellQuote } from '../host/process.js'
+import { underscored } from '../kernel/module-index.js'
 import { sshExec, type ExecStreams, type RawResult } from './link/exec.js'
 import { ScenarioError } from './link/failure.js'
 import { PanickedError, type Session } from './link/session.js'
@@ -42,7 +43,18 @@ export async function runCommand(
     if (wasAlive && error instanceof PanickedError) return PANICKED
     throw error
   })
-  return { output: session.witnesses.takeOutput(), status }
+  const output = session.witnesses.takeOutput()
+  if (session.unloadable.size > 0) await blameSetUp(session, output)
+  return { output, status }
+}
+
+// kmod would only say that the module has an unknown symbol.
+async function blameSetUp(session: Session, output: string): Promise<void> {
+  for (const [, name] of output.matchAll(/ERROR: could not insert (?:module (?:\S*\/)?|')([\w-]+)/g)) {
+    const error = session.unloadable.get(underscored(name!))
+    if (error) session.fail(error)
+  }
+  await session.verify()
 }
 
 /** Runs a command in a process of its own, beside the scenario's shell and with no note in the log. */

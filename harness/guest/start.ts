@@ -1,13 +1,14 @@
 import { UsageError } from '../host/errors.js'
-import { shellQuote } from '../host/process.js'
-import { MODE_LINK, type GuestFile } from '../image/guest-file.js'
+import type { GuestFile } from '../image/guest-file.js'
 import { inTreeDependencies, ModulePayload } from '../image/payload.js'
 import type { BuiltModule } from '../kbuild/types.js'
 import { findInTree } from '../kernel/intree.js'
 import { wakingCommand } from '../vm/devices.js'
 import type { Machine } from '../vm/machine.js'
 import { copyIn } from './copy.js'
+import { loadDependencies } from './dependencies.js'
 import { Guest } from './guest.js'
+import { ScenarioError, setUpFailed } from './link/failure.js'
 import { Session, type SessionOptions } from './link/session.js'
 import { execCommand, execOrThrow } from './shell.js'
 
@@ -44,38 +45,27 @@ export async function startGuest(
   let providing = Promise.resolve()
   session.provide = (name) =>
     (providing = providing.then(async () =>
-      put(session, await payload.add([], await findInTree(kernel, name))),
+      session.put(await payload.add([], await findInTree(kernel, name))),
     ))
 
   try {
-    put(session, files)
+    session.put(files)
     const waking = machine.origin === 'fork' && wakingCommand(machine.shape.extra)
     if (waking) await execOrThrow(session, waking)
     for (const { from, to } of wanted.copy) await copyIn(session, from, to)
-    // Loaded now, so that plain insmod works and their own chatter stays out of the scenario.
-    // A soft one may refuse this CPU; one that is really needed shows when the user's module loads.
-    if (dependencies.length > 0)
-      await execCommand(session, `modprobe -a ${dependencies.map(shellQuote).join(' ')}`)
+    await loadDependencies(session, dependencies, wanted.helpers)
     for (const command of wanted.commands) {
       const { stderr, status } = await execCommand(session, command)
       if (status !== 0) throw new UsageError(`the devices could not be made: ${stderr.toString().trim()}`)
     }
-    // A small payload arrives in no time, and the first command's round trip can carry it.
+    // The first command's deadline can cover a small payload, which saves a round trip.
     const bytes = files.reduce((sum, file) => sum + ('data' in file ? file.data.length : 0), 0)
     if (session.actions > 0 || bytes > SMALL_PAYLOAD) await session.sync()
   } catch (error) {
     await session.stop()
-    throw error
+    // A module under test runs this early only where it stands in for one of the kernel's.
+    throw error instanceof ScenarioError && !error.failure.frames?.length ? setUpFailed(error.message) : error
   }
   session.options.timeout = options.timeout
   return new Guest(session)
-}
-
-export function put(session: Session, files: GuestFile[]): void {
-  for (const file of files) {
-    const mode = Buffer.alloc(4)
-    mode.writeUInt32LE('target' in file ? MODE_LINK : file.mode)
-    const content = 'target' in file ? Buffer.from(file.target) : file.data
-    session.agent.send('put', Buffer.concat([mode, Buffer.from(`${file.path}\0`), content]))
-  }
 }

@@ -1,5 +1,4 @@
 import type { Machine } from '../vm/machine.js'
-import { put } from './start.js'
 import { Session } from './link/session.js'
 import { runCommand } from './shell.js'
 
@@ -12,7 +11,7 @@ const SECONDS = 60
 export async function warmUp(machine: Machine): Promise<void> {
   const session = new Session(machine, { modules: [], sources: [], timeout: SECONDS, ignore: [], faults: [] })
   try {
-    put(session, [{ path: '/tmp/file', mode: 0o644, data: Buffer.alloc(8192) }])
+    session.put([{ path: '/tmp/file', mode: 0o644, data: Buffer.alloc(8192) }])
     await runCommand(session, EXERCISE)
     await session.release()
   } catch {

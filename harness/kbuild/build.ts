@@ -84,6 +84,7 @@ function combine(builds: Built[]): Build {
         debugPath: path.join(dir, file + DEBUG_SUFFIX),
         hash,
         depends: [...new Set([...before, ...uses, ...after])],
+        uses,
         imports,
         kernelDirs,
         paths,

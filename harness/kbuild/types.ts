@@ -20,6 +20,8 @@ export interface BuiltModule {
   hash: string
   /** Names of the modules that it needs, soft dependencies included; the user's and the kernel's alike. */
   depends: string[]
+  /** Those of them whose symbols it uses, and so cannot load without. */
+  uses: string[]
   /** The symbols that it takes from the kernel and from other modules. */
   imports: string[]
   /** The kernel's build and source directories. */

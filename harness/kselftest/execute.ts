@@ -1,7 +1,6 @@
 import path from 'node:path'
 import type { Failure } from '../guest/link/failure.js'
 import type { Guest } from '../guest/guest.js'
-import { put } from '../guest/start.js'
 import { shellQuote } from '../host/process.js'
 import { HOME, type GuestFile } from '../image/guest-file.js'
 import { tryStat } from '../kbuild/file-kinds.js'
@@ -80,7 +79,7 @@ async function furnish(vm: Guest, suite: Suite, { payloads }: SelftestOptions): 
   const links = suite.moduleDirs.flatMap((dir) =>
     vm.modules.map(({ file }) => ({ path: path.join(suite.guestDir, dir, file), target: `${HOME}/${file}` })),
   )
-  put(session, [...(await payloads.get(suite)!), ...links])
+  session.put([...(await payloads.get(suite)!), ...links])
   await session.fenced('sending in the selftests', 'fence', undefined, SEND_SECONDS)
 }
 

@@ -8,6 +8,7 @@ const CODES = {
   fence: 3,
   validate: 4,
   provided: 5,
+  ping: 6,
   C: 15,
   done: 16,
   kmsg: 17,

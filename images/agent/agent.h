@@ -21,6 +21,7 @@ enum frame_type {
 	FRAME_FENCE = 3,	/* answered by DONE */
 	FRAME_VALIDATE = 4,	/* the slab caches; answered by DONE */
 	FRAME_PROVIDED = 5,	/* answers WANTED */
+	FRAME_PING = 6,		/* answered by an empty DONE, with no fence */
 	FRAME_CALL = 15,	/* struct call; answered by DONE */
 	/* To the host. */
 	FRAME_DONE = 16,	/* a status; after a fence, also the taint since the boot */

@@ -66,6 +66,9 @@ static void serve_host(void)
 		slab_validate();
 		answer(frame.id, 0);
 		break;
+	case FRAME_PING:
+		send_frame(to_host, FRAME_DONE, frame.id, NULL, 0);
+		break;
 	case FRAME_PROVIDED:
 		close(frame.id);
 		break;

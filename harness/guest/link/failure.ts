@@ -1,4 +1,4 @@
-import { KmodrigError } from '../../host/errors.js'
+import { EnvironmentError, KmodrigError } from '../../host/errors.js'
 import type { FaultKind } from '../../log/types.js'
 
 /** A frame of a stack that lies in a module under test. */
@@ -54,4 +54,11 @@ export class ScenarioError extends KmodrigError {
     )
     super([failure.message, ...frames, failure.diff, failure.detail].filter(Boolean).join('\n'), 1)
   }
+}
+
+/** The error for a step of our own that failed in the guest. It says nothing of the module under test. */
+export function setUpFailed(reason: string): EnvironmentError {
+  // The guest's files lie in its memory, and these words would be taken for the host's disk.
+  const told = reason.replaceAll('No space left on device', 'its memory is full; give it more with @memory')
+  return new EnvironmentError(`the guest could not be set up: ${told}`)
 }

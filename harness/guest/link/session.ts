@@ -1,10 +1,11 @@
 import { EnvironmentError, errorMessage, type KmodrigError } from '../../host/errors.js'
 import { TIMED_OUT, waitUntil, within } from '../../host/wait.js'
+import { MODE_LINK, type GuestFile } from '../../image/guest-file.js'
 import type { BuiltModule } from '../../kbuild/types.js'
 import type { Fault, FaultKind } from '../../log/types.js'
 import { FrameChannel, type FrameType } from '../../vm/messages.js'
 import type { Machine } from '../../vm/machine.js'
-import { ScenarioError } from './failure.js'
+import { ScenarioError, setUpFailed } from './failure.js'
 import { describeFault, isSymptomOfHang, tallyFaults } from './faults.js'
 import { examineHang } from './hang.js'
 import { parseLoad, withUserPaths, type Symbols } from './symbols.js'
@@ -34,6 +35,9 @@ const DRAIN_MS = 500
 /**
  * The link to one guest's agent. Everything that is asked of the guest goes through `guard`, so a fault,
  * a hang or a gap in the log ends it. Such a failure sticks: catching the error cannot turn it into a pass.
+ *
+ * The agent takes its frames in order, but nothing orders one SSH channel against another. So work on another
+ * channel waits for the files that were sent before it, and what it logs is fenced before the next `%` line.
  */
 export class Session {
   readonly witnesses: Witnesses
@@ -50,13 +54,18 @@ export class Session {
   provide: (name: string) => Promise<void> = async () => {}
   /** Is told of each module that has been loaded. */
   onLoad: (name: string) => void = () => {}
+  /** The modules under test that cannot be loaded, because one of the kernel's that they need could not. */
+  readonly unloadable = new Map<string, KmodrigError>()
   #fatal: Promise<KmodrigError> | undefined
   #gone: Promise<void> | undefined
   #disconnected = false
   #closed = false
   #released = false
   #hung = false
-  #fencedAt = 0
+  /** Whether a fence has passed since the last thing that was done to the guest. Each such thing replaces it. */
+  #fence = { passed: true }
+  /** Set while the agent may not have stored all files. It holds the question, once that has been put. */
+  #unstored: { asked?: Promise<unknown> } | undefined
   #awaitedReport: number | undefined
   #wakers = new Set<(trouble: typeof TROUBLE) => void>()
   #watch: NodeJS.Timeout
@@ -98,8 +107,41 @@ export class Session {
     return !this.#fatal && !this.#disconnected && !this.#closed
   }
 
-  /** Starts `work` and gives its result, unless the guest faults, dies or misses the deadline. */
-  async guard<T>(what: string, work: () => Promise<T>, seconds = this.options.timeout): Promise<T> {
+  /** Sends files into the guest. Whatever is asked of it afterwards finds them there. */
+  put(files: GuestFile[]): void {
+    for (const file of files) {
+      const mode = Buffer.alloc(4)
+      mode.writeUInt32LE('target' in file ? MODE_LINK : file.mode)
+      const content = 'target' in file ? Buffer.from(file.target) : file.data
+      this.agent.send('put', Buffer.concat([mode, Buffer.from(`${file.path}\0`), content]))
+      this.#unstored = {}
+    }
+  }
+
+  /** Settles once the agent has stored every file that was sent. It has no deadline of its own. */
+  async stored(): Promise<void> {
+    const unstored = this.#unstored
+    if (!unstored) return
+    await (unstored.asked ??= this.agent.request('ping'))
+    if (this.#unstored === unstored) this.#unstored = undefined
+  }
+
+  /** Does `work` on a channel other than the agent's, unless the guest faults, dies or misses the deadline. */
+  async guard<T>(what: string, work: () => Promise<T>, seconds?: number): Promise<T> {
+    const inOrder = async (): Promise<T> => {
+      await this.stored()
+      if (this.#fatal) throw await this.#fatal
+      return work()
+    }
+    this.#fence = { passed: false }
+    try {
+      return await this.#watched(what, this.#unstored ? inOrder : work, seconds)
+    } finally {
+      this.#fence = { passed: false }
+    }
+  }
+
+  async #watched<T>(what: string, work: () => Promise<T>, seconds = this.options.timeout): Promise<T> {
     if (this.#closed)
       throw new ScenarioError({ kind: 'error', message: `${what}: the guest has been closed` })
     if (this.#disconnected || this.#fatal) await this.#raiseTrouble(what)
@@ -120,12 +162,13 @@ export class Session {
 
   /** Sends a frame that the agent answers after a fence, and gives the status in its answer. */
   async fenced(what: string, type: FrameType, data?: Buffer, seconds?: number): Promise<number> {
-    const actions = this.actions
-    const answer = await this.guard(what, () => this.agent.request(type, data), seconds)
+    const [fence, unstored] = [this.#fence, this.#unstored]
+    const answer = await this.#watched(what, () => this.agent.request(type, data), seconds)
+    if (this.#unstored === unstored) this.#unstored = undefined
     // A task in the background, or another CPU, can be half-way through a report.
-    if (await this.#awaitReport()) await this.guard(what, () => this.agent.request('fence'))
-    if (this.watchesConsole) await this.guard(what, () => this.machine.qemu.serial.fetch(), seconds)
-    this.#fencedAt = actions
+    if (await this.#awaitReport()) await this.#watched(what, () => this.agent.request('fence'))
+    if (this.watchesConsole) await this.#watched(what, () => this.machine.qemu.serial.fetch(), seconds)
+    fence.passed = true
     this.witnesses.log.noteTaint(answer.readInt32LE(4))
     if (!this.#released) this.witnesses.readConsole(this.watchesConsole)
     await this.verify()
@@ -141,9 +184,10 @@ export class Session {
 
   /** Puts a `% ...` line into the log, after all that earlier actions printed. */
   async announce(action: string): Promise<void> {
-    if (this.#fencedAt !== this.actions) await this.sync()
+    if (!this.#fence.passed) await this.sync()
     this.witnesses.log.add(action.split('\n').map((line) => ({ text: `% ${line}`, action: true })))
     this.actions++
+    this.#fence = { passed: false }
   }
 
   /** Throws if anything has happened that no scenario can pass with. */
@@ -199,7 +243,7 @@ export class Session {
       this.symbols.loads.push(load)
       this.onLoad(load.module)
     }
-    if (type === 'error') this.fail(new ScenarioError({ kind: 'error', message: data.toString() }))
+    if (type === 'error') this.fail(setUpFailed(data.toString()))
     if (type === 'wanted') {
       this.asked = true
       this.provide(data.toString()).then(
