@@ -39,7 +39,8 @@ int chip_begin(struct chip *chip);
 void chip_select(struct chip *chip);
 void chip_write(struct chip *chip, u8 byte);
 u8 chip_read(struct chip *chip);
-u8 chip_exchange(struct chip *chip, u8 byte);
+bool chip_clock(struct chip *chip, bool bit, bool lsb_first);
+void chip_deselect(struct chip *chip, bool lsb_first);
 void chip_end(struct chip *chip);
 
 /* platform.c */

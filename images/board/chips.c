@@ -20,6 +20,8 @@ struct chip {
 
 	u32 pointer, written, within;
 	bool is_read;
+	/* On SPI, the byte that is on its way, and how many of its bits have travelled. */
+	u8 shifting, bits;
 	const char *phase;
 
 	size_t used, line_start;
@@ -57,6 +59,7 @@ int chip_begin(struct chip *chip)
 {
 	mutex_lock(&chip->lock);
 	chip->line_start = chip->used;
+	chip->phase = NULL;
 	if (chip->failing != ALWAYS && (!chip->failing || --chip->failing))
 		return 0;
 	chip->failed = true;
@@ -81,6 +84,7 @@ void chip_select(struct chip *chip)
 	chip->written = 0;
 	chip->within = 0;
 	chip->is_read = false;
+	chip->bits = 0;
 	chip->phase = NULL;
 }
 
@@ -121,17 +125,39 @@ u8 chip_read(struct chip *chip)
 	return byte;
 }
 
-/* One byte each way on SPI. */
-u8 chip_exchange(struct chip *chip, u8 byte)
+/* One bit each way on SPI. The chip knows nothing of words, and takes every eight bits for a byte. */
+bool chip_clock(struct chip *chip, bool bit, bool lsb_first)
 {
+	u8 place = lsb_first ? 1 << chip->bits : 0x80 >> chip->bits;
+
+	if (!chip->bits)
+		chip->shifting = chip->is_read ? chip_read(chip) : 0;
+	chip->bits = (chip->bits + 1) % 8;
 	if (chip->is_read)
-		return chip_read(chip);
-	chip_write(chip, byte);
+		return chip->shifting & place;
+	if (bit)
+		chip->shifting |= place;
+	if (chip->bits)
+		return false;
+	chip_write(chip, chip->shifting);
 	if (chip->written == 1) {
-		chip->pointer = byte & chip->mask;
-		chip->is_read = (byte & chip->direction) == chip->reading;
+		chip->pointer = chip->shifting & chip->mask;
+		chip->is_read = (chip->shifting & chip->direction) == chip->reading;
 	}
-	return 0;
+	return false;
+}
+
+/* The select line goes inactive. Written bits that fill no byte reach no register, but the history has them. */
+void chip_deselect(struct chip *chip, bool lsb_first)
+{
+	int i;
+
+	if (chip->bits && !chip->is_read) {
+		record(chip, "%sbits ", chip->used > chip->line_start ? ", " : "");
+		for (i = 0; i < chip->bits; i++)
+			record(chip, "%d", chip->shifting >> (lsb_first ? i : 7 - i) & 1);
+	}
+	chip->bits = 0;
 }
 
 /* add ADDRESS_BYTES VALUE_BYTES DIRECTION READING MASK */

@@ -7,38 +7,76 @@
 
 #include "board.h"
 
+/* With no chip to drive it, the data line reads as ones. */
+static int carry(struct chip *chip, struct i2c_msg *message)
+{
+	int at;
+
+	for (at = 0; at < message->len; at++) {
+		if (!(message->flags & I2C_M_RD)) {
+			if (chip)
+				chip_write(chip, message->buf[at]);
+			continue;
+		}
+		message->buf[at] = chip ? chip_read(chip) : 0xff;
+		if (at == 0 && message->flags & I2C_M_RECV_LEN) {
+			if (!message->buf[0] || message->buf[0] > I2C_SMBUS_BLOCK_MAX)
+				return -EPROTO;
+			message->len += message->buf[0];
+		}
+	}
+	return 0;
+}
+
+static struct chip *addressee(const struct i2c_msg *message)
+{
+	return message->flags & I2C_M_TEN || message->addr >= I2C_ADDRESSES ? NULL : i2c_chips[message->addr];
+}
+
 static int transfer(struct i2c_adapter *adapter, struct i2c_msg *messages, int count)
 {
 	struct chip *chip = NULL;
-	int error = 0, i, at;
+	int error = 0, i;
 
-	for (i = 0; i < count; i++) {
+	for (i = 0; i < count && !error; i++) {
 		struct i2c_msg *message = &messages[i];
-		struct chip *addressed = message->addr < I2C_ADDRESSES ? i2c_chips[message->addr] : NULL;
 
-		if (chip && chip != addressed)
-			chip_end(chip);
-		if (!chip || chip != addressed)
-			error = addressed ? chip_begin(addressed) : -ENXIO;
-		if (error)
-			return error;
-		chip = addressed;
-		chip_select(chip);
-		for (at = 0; at < message->len; at++) {
-			if (message->flags & I2C_M_RD)
-				message->buf[at] = chip_read(chip);
-			else
-				chip_write(chip, message->buf[at]);
+		if (i == 0 || !(message->flags & I2C_M_NOSTART)) {
+			if (addressee(message) != chip) {
+				if (chip)
+					chip_end(chip);
+				chip = addressee(message);
+				if (chip && chip_begin(chip))
+					return -EIO;
+			}
+			if (chip)
+				chip_select(chip);
+			else if (!(message->flags & I2C_M_IGNORE_NAK))
+				return -ENXIO;
 		}
+		error = carry(chip, message);
 	}
 	if (chip)
 		chip_end(chip);
-	return count;
+	return error ?: count;
+}
+
+/*
+ * A chip cannot tell a packet error code from data, so the code is dealt with here, as by a controller that has it in
+ * hardware, and is always right. EOPNOTSUPP leaves a transaction to the kernel's emulation.
+ */
+static int smbus_transfer(struct i2c_adapter *adapter, u16 address, unsigned short flags, char direction, u8 command,
+			  int size, union i2c_smbus_data *data)
+{
+	if (!(flags & I2C_CLIENT_PEC))
+		return -EOPNOTSUPP;
+	return __i2c_smbus_xfer(adapter, address, flags & ~I2C_CLIENT_PEC, direction, command, size, data);
 }
 
 static u32 functionality(struct i2c_adapter *adapter)
 {
-	return I2C_FUNC_I2C | I2C_FUNC_SMBUS_EMUL;
+	return I2C_FUNC_I2C | I2C_FUNC_NOSTART | I2C_FUNC_PROTOCOL_MANGLING | I2C_FUNC_SMBUS_EMUL |
+	       I2C_FUNC_SMBUS_READ_BLOCK_DATA | I2C_FUNC_SMBUS_BLOCK_PROC_CALL;
 }
 
 static const struct i2c_algorithm algorithm = {
@@ -47,6 +85,7 @@ static const struct i2c_algorithm algorithm = {
 #else
 	.master_xfer = transfer,
 #endif
+	.smbus_xfer = smbus_transfer,
 	.functionality = functionality,
 };
 
