@@ -130,6 +130,8 @@ static int probe(struct platform_device *device)
 	/* Mapped now, as a mapping that a driver's call made would pass for that driver's leak. */
 	for (i = 0; i < GPIO_LINES; i++) {
 		init_irq_work(&lines[i].raising, deliver);
+		/* PREEMPT_RT would run it in a thread otherwise. Linux 5.10 has no IRQ_WORK_INIT_HARD. */
+		atomic_set(&lines[i].raising.node.a_flags, IRQ_WORK_HARD_IRQ);
 		lines[i].irq = domain ? irq_create_mapping(domain, i) : 0;
 		if (!lines[i].irq)
 			return -ENOMEM;

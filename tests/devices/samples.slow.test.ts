@@ -1,6 +1,7 @@
 // The samples' scenarios notice a broken driver, and pass where there is a device tree.
 import fs from 'node:fs'
 import t from 'tap'
+import { resolveKernel } from '../../harness/kernel/resolve.js'
 import { broken } from '../support/broken.js'
 import { kmodrigTest, project, root, sample } from '../support/cli.js'
 
@@ -20,6 +21,18 @@ for (const flags of [
     )
   })
 }
+
+t.test("under PREEMPT_RT, a line's interrupt raises no warning", async (t) => {
+  const kernel = (await resolveKernel({})).release.replace(/-(\w+)$/, '-rt-$1')
+  const { list, all } = await kmodrigTest(project(t), [
+    `${scenarios}/sensor.klog`,
+    '--grep',
+    'an interrupt',
+    '--kernel',
+    kernel,
+  ])
+  t.match(list, [{ outcome: 'pass' }], kernel, { all })
+})
 
 for (const [name, change, title, flags = []] of [
   ['pcd-platform', ['"acme,size"', '"size"'], 'each enabled node', ['--kernel', '6.12-debug']],
