@@ -1,4 +1,5 @@
 import { UsageError, errorMessage } from '../host/errors.js'
+import { isolateGroups } from './groups.js'
 
 // Characters that a terminal would obey or a reader could not see. A tab is neither.
 const INVISIBLE = /(?:(?!\t)[\p{Cc}\p{Cf}\p{Cs}\p{Zl}\p{Zp}\xa0])+/gu
@@ -12,8 +13,9 @@ export function compilePattern(text: string): string | RegExp {
   if (!text.includes('{{')) return text
   const parts = split(text)
   if (parts.length === 1) return parts[0]!.trimEnd()
+  const regexes = isolateGroups(parts.flatMap((part, index) => (index % 2 ? checkRegex(part).source : [])))
   const source = parts.map((part, index) =>
-    index % 2 ? `(?:${checkRegex(part).source})` : literalSource(part, index === parts.length - 1),
+    index % 2 ? `(?:${regexes[index >> 1]})` : literalSource(part, index === parts.length - 1),
   )
   try {
     const pattern = new RegExp(`^${source.join('')}$`, 's')

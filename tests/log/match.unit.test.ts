@@ -44,6 +44,29 @@ t.test('notation', async (t) => {
   t.equal(match(expect(verbatim, 'output'), lines(verbatim)), 'match', 'output has only patterns and ...')
 })
 
+t.test('the groups of one pattern do not change what another means', async (t) => {
+  const cases = [
+    ['{{(x)\\1}}-{{(y)\\1}}', 'xx-yy', 'xx-yx'],
+    ['{{(x)(?:-)(y)}} {{(\\d)(\\d)\\2\\1}}', 'x-y 1221', 'x-y 12yx'],
+    ['{{(?<n>.)\\k<n>}} {{(?<n>.)\\k<n>}}', 'xx yy', 'xx yx'],
+    ['{{(?<n>x)}} {{(y)\\1}}', 'x yy', 'x yx'],
+    ['{{[(]\\((?<!x)(?=x).}} {{(y)\\1}}', '((x yy', '((x y'],
+    ['{{(?<n>x)}} {{\\k[\\k]}}', 'x kk', 'x x'],
+    ['{{(x)}} {{(y)[\\1]}}', 'x y\x01', 'x yy'],
+    ['{{x\\1}} {{(y)}}', 'x\x01 y', 'x y'],
+    ['{{x\\18\\9}} {{(y)}}', 'x\x0189 y', 'x y'],
+    [`{{x\\11y}}{{${'()'.repeat(11)}}}`, 'x\ty', 'xy'],
+    // A pattern with no such group of its own refers to an earlier one.
+    ['{{(\\d+)}} of {{\\1}}', '12 of 12', '12 of 13'],
+    ['{{(x)}} {{(y)\\2}}', 'x yy', 'x yx'],
+    ['{{(?<n>\\d)}} of {{\\k<n>}}0', '1 of 10', '1 of 20'],
+  ]
+  for (const [source, good, bad] of cases) {
+    const verdicts = [good, bad].map((text) => match(expect([source]), lines([text])))
+    t.strictSame(verdicts, ['match', 'mismatch'], source)
+  }
+})
+
 t.test('bad patterns', async (t) => {
   const cases = [
     ['{{(}}', /bad regular expression \/\(\/: unterminated group/],
@@ -51,7 +74,8 @@ t.test('bad patterns', async (t) => {
     ['a {{\\d+}', /no closing/],
     ['{{}}', /is empty/],
     ['{{[[:digit:]]+}}', /no POSIX classes/],
-    ['{{(?<a>.)}}{{(?<a>.)}}', /duplicate capture group/],
+    ['{{(?<a>.)(?<a>.)}}', /duplicate capture group/],
+    ['{{(?<a>.)}}{{\\k<b>}}', /\\k<b> names no group/],
   ]
   for (const [source, message] of cases) t.throws(() => expect([source]), { name: 'UsageError', message })
 })
