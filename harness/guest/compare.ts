@@ -5,8 +5,9 @@ import type { Expected } from '../log/expected.js'
 import { firstAwaited, match } from '../log/match.js'
 import { visible } from '../log/pattern.js'
 import type { Line } from '../log/types.js'
+import { outputCanGrow } from './late-output.js'
 import type { Failure } from './link/failure.js'
-import type { Session } from './link/session.js'
+import { PanickedError, type Session } from './link/session.js'
 
 /** One stream, and what is expected of it. */
 export interface Comparison {
@@ -19,6 +20,7 @@ export interface Comparison {
 }
 
 const QUIET_WAIT_MS = 2000
+const LOOK_AT_JOBS_MS = 1000
 const names = { log: 'the kernel log', output: 'the output', console: 'the console' }
 
 /**
@@ -32,9 +34,24 @@ export async function awaitLines(session: Session, comparisons: Comparison[]): P
   }
   if (decided()) return
   const { timeout } = session.options
+  const output = comparisons.find(({ stream }) => stream === 'output')
+  let nextLook = 0
+  const outputEnded = async (): Promise<boolean> => {
+    const lacking = (): boolean =>
+      output !== undefined && match(output.expected, output.actual()) === 'waiting'
+    if (session.gone || performance.now() < nextLook || !lacking()) return false
+    const open = await outputCanGrow(session).catch((error) => {
+      if (!(error instanceof PanickedError)) throw error
+    })
+    nextLook = performance.now() + LOOK_AT_JOBS_MS
+    if (open) return false
+    await session.sync()
+    return lacking()
+  }
   const waiting = waitUntil(async () => {
     await session.verify()
     session.witnesses.readConsole()
+    if (await outputEnded()) return true
     if (!decided()) return false
     // Half of a fault's report can look like a mismatch.
     await session.sync()
@@ -61,8 +78,8 @@ export async function mismatch(
   const state = match(expected, actual)
   if (state === 'match') return undefined
   const { diffLines } = await import('../log/diff.js')
-  const how =
-    state === 'waiting' ? `lacks an expected line (the wait is up to ${seconds} s)` : 'is not as expected'
+  const wait = stream === 'output' ? '' : ` (the wait is up to ${seconds} s)`
+  const how = state === 'waiting' ? `lacks an expected line${wait}` : 'is not as expected'
   return {
     kind: 'mismatch',
     message: `${names[stream]} ${how}`,

@@ -72,7 +72,7 @@ t.test("IPv6's late line is not recorded, and counts only where it is listed", a
 
 t.test('a long wait says which line it is for', async (t) => {
   const dir = project(t, {
-    'a.klog': '@timeout 4\n% printf "a\\nb\\nc\\n"\n> ...\n> a\n> ...\n> wrong\n> c\n',
+    'a.klog': '@timeout 4\n% printf "a\\nb\\nc\\n"; sleep 60 &\n> ...\n> a\n> ...\n> wrong\n> c\n',
   })
   const { exitCode, stderr } = await kmodrig(dir, ['test'])
   t.equal(exitCode, 1)
