@@ -3,6 +3,7 @@ import { UsageError } from '../host/errors.js'
 import { waitUntil } from '../host/wait.js'
 import { parseConsole } from '../log/console.js'
 import { parseExpectedLog, type Expected } from '../log/expected.js'
+import { isFound, withPatternLimit } from '../log/slow-patterns.js'
 import { withoutUnlisted } from '../log/stragglers.js'
 import type { Line, LogRecord } from '../log/types.js'
 import { awaitLines, mismatch } from './compare.js'
@@ -63,8 +64,9 @@ class Reader {
     const { timeout: seconds = this.session.options.timeout } = options
     if (pattern === '') throw new UsageError('waitFor needs some text to wait for')
     const fits = ({ text, action }: Line): boolean =>
-      !action && (typeof pattern === 'string' ? text.includes(pattern) : text.search(pattern) >= 0)
-    const line = await waitUntil(async () => (await this.lines()).find(fits), seconds * 1000)
+      !action && (typeof pattern === 'string' ? text.includes(pattern) : isFound(pattern, text))
+    const find = (lines: Line[]): Line | undefined => withPatternLimit(() => lines.find(fits))
+    const line = await waitUntil(() => this.lines().then(find), seconds * 1000)
     if (line) return line
     const seen = this.journal.visible(this.#position).slice(-20)
     throw new ScenarioError({

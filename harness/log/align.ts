@@ -1,6 +1,7 @@
 import type { Expected } from './expected.js'
 import { matchesText } from './match.js'
 import { pairLines } from './pairs.js'
+import { withPatternLimit } from './slow-patterns.js'
 import type { Line } from './types.js'
 
 /** An expected line that holds, and how many actual lines it covers: one, or any number for `...`. */
@@ -23,6 +24,10 @@ const LIKENESS_BUDGET = 2_000_000
 
 /** The edits that make `expected` match `actual`, in order. Diffs show them, and `--update` applies them. */
 export function align(expected: Expected[], actual: Line[]): Edit[] {
+  return withPatternLimit(() => findEdits(expected, actual))
+}
+
+function findEdits(expected: Expected[], actual: Line[]): Edit[] {
   const pairs = pairLines(expected, actual)
   const edits: Edit[] = []
   const budget = { left: LIKENESS_BUDGET }

@@ -1,4 +1,5 @@
 import type { Expected } from './expected.js'
+import { isFound, withPatternLimit } from './slow-patterns.js'
 import type { Line } from './types.js'
 
 /** `waiting` is no match yet, but one that more lines could still bring about. */
@@ -6,6 +7,10 @@ export type Verdict = 'match' | 'waiting' | 'mismatch'
 
 /** Compares all of `actual` with all of `expected`, in order. */
 export function match(expected: Expected[], actual: Line[]): Verdict {
+  return withPatternLimit(() => compare(expected, actual))
+}
+
+function compare(expected: Expected[], actual: Line[]): Verdict {
   let next = runEnd(expected, 0)
   for (let index = 0; index < Math.min(next, actual.length); index++) {
     if (!matchesLine(expected[index]!, actual[index]!)) return 'mismatch'
@@ -33,7 +38,7 @@ export function matchesLine(expected: Expected, line: Line): boolean {
 export function matchesText(expected: Expected, line: Line): boolean {
   if (!expected.action !== !line.action) return false
   const text = line.text.trimEnd()
-  return expected.pattern ? expected.pattern.test(text) : expected.text === text
+  return expected.pattern ? isFound(expected.pattern, text, expected) : expected.text === text
 }
 
 /** The index of the first `...` from `start` on, or the length. */

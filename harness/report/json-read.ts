@@ -119,6 +119,7 @@ const result = z
     resultsDir: text,
     rerun: text,
     updated: z.boolean().optional(),
+    removedLines: z.array(z.object({ line: z.number(), text: z.string(), replacement: text })).optional(),
     recordedFailures: z
       .array(z.object({ line: z.number(), command: z.string(), status: z.number(), output: text }))
       .optional(),

@@ -20,10 +20,20 @@ export function summaryLines(tally: Tally, ending: Ending, colours: Colours): st
   const recorded = tally.recordedFailures
     .toSorted((a, b) => a.file.localeCompare(b.file) || a.line - b.line)
     .map((each) => colours.yellow(recordedFailureText(each.file, each)))
+  const removed = tally.removedLines
+    .toSorted((a, b) => a.file.localeCompare(b.file) || a.line - b.line)
+    .map((each) =>
+      colours.yellow(
+        printable(
+          `${each.replacement === undefined ? 'removed' : 'replaced'}: ${location(each)}: ${each.text}`,
+        ),
+      ),
+    )
   const part = shard ? ` (shard ${shard.index}/${shard.count})` : ''
   const totals = `${countsText(tally.counts, colours)} in ${duration(ending.durationMs)}${part}`
   return [
     ...updated,
+    ...removed,
     ...recorded,
     ...flaky,
     totals,

@@ -1,5 +1,6 @@
 import type { Outcome, ScenarioResult } from '../scenario/result.js'
 import type { RecordedFailure } from '../transcript/recorded-failures.js'
+import type { RemovedLine } from '../transcript/update.js'
 import { type Breakage, breakageOf } from './breakage.js'
 import { bySource, type RunInfo } from './run.js'
 
@@ -17,6 +18,7 @@ export class Tally {
   readonly counts = noCounts()
   readonly updated = new Set<string>()
   readonly recordedFailures: (RecordedFailure & { file: string })[] = []
+  readonly removedLines: (RemovedLine & { file: string })[] = []
   readonly #rows = new Map<string, Row>()
   readonly #kernels: Map<string, Counts>
   #repeated = false
@@ -44,6 +46,7 @@ export class Tally {
     if (result.failures[0] && !row.broken.has(kernel)) row.broken.set(kernel, breakageOf(result.failures[0]))
     if (result.updated) this.updated.add(file)
     this.recordedFailures.push(...(result.recordedFailures ?? []).map((each) => ({ ...each, file })))
+    for (const each of result.removedLines ?? []) this.removedLines.push({ ...each, file })
     if (result.round !== undefined) this.#repeated = true
   }
 

@@ -14,7 +14,7 @@ import {
   type Transcript,
   type TranscriptScenario,
 } from '../transcript/transcript.js'
-import type { Observed } from '../transcript/update.js'
+import type { Observed, RemovedLine } from '../transcript/update.js'
 import type { FileListener } from './test-file.js'
 
 export type Job = () => Promise<void>
@@ -59,45 +59,61 @@ async function rewrite(
   results: Map<TranscriptScenario, ScenarioResult>,
   listener: FileListener,
 ): Promise<void> {
-  const { saveTranscript, updateTranscript } = await import('../transcript/update.js')
-  const differs = ({ steps }: TranscriptScenario): boolean => {
-    const own = steps.flatMap((step) => (recording.has(step) ? [[step, recording.get(step)!] as const] : []))
-    return updateTranscript(transcript, new Map(own)) !== transcript.text
-  }
-  const changed = [...results].filter(([scenario, { outcome }]) => outcome === 'pass' && differs(scenario))
+  const { removedLines, saveTranscript, updateTranscript } = await import('../transcript/update.js')
+  const { file } = transcript
+  const seenIn = ({ steps }: TranscriptScenario): Map<Step, Observed> =>
+    new Map(steps.flatMap((step) => (recording.has(step) ? [[step, recording.get(step)!] as const] : [])))
   // A scenario that differs from its file has not passed until the file says the same.
-  const refuse = (failure: ScenarioResult['failures'][number], status: ScenarioResult['status']): void => {
-    for (const [{ line }, result] of changed) {
-      Object.assign(result, {
-        outcome: 'fail',
-        status,
-        failures: [{ ...failure, file: transcript.file, line }],
-      })
+  const refuse = (result: ScenarioResult, failures: Failure[], status: ScenarioResult['status']): void => {
+    const placed = failures.map((failure) => ({ ...failure, file, line: failure.line ?? result.line }))
+    Object.assign(result, { outcome: 'fail', status, failures: placed })
+  }
+
+  const changed: { scenario: TranscriptScenario; result: ScenarioResult; removed: RemovedLine[] }[] = []
+  for (const [scenario, result] of results) {
+    try {
+      if (result.outcome !== 'pass' || updateTranscript(transcript, seenIn(scenario)) === transcript.text)
+        continue
+      const removed = removedLines(transcript, seenIn(scenario))
+      const typos = removed.flatMap(({ line, text, typo }): Failure[] =>
+        typo
+          ? [
+              {
+                kind: 'mismatch',
+                line,
+                message: `not updated, so as not to lose "${text}"`,
+                detail: `${typo}; correct it or delete it`,
+              },
+            ]
+          : [],
+      )
+      if (typos.length > 0) refuse(result, typos, 2)
+      else changed.push({ scenario, result, removed })
+    } catch (error) {
+      refuse(result, [toFailure(error)], explain(error).status)
     }
   }
 
   if ([...results.values()].some(({ outcome }) => outcome === 'fail')) {
-    return refuse(
-      {
-        kind: 'mismatch',
-        message: 'out of date, and not updated because another scenario in the file broke',
-      },
-      1,
-    )
+    const message = 'out of date, and not updated because another scenario in the file broke'
+    for (const { result } of changed) refuse(result, [{ kind: 'mismatch', message }], 1)
+    return
   }
   try {
     const text = updateTranscript(transcript, recording)
+    const rewritten = parseTranscript(text, file).scenarios
     saveTranscript(transcript, text)
     if (text !== transcript.text) listener.rewrote()
-    const rewritten = parseTranscript(text, transcript.file).scenarios
-    for (const [scenario, result] of changed) {
+    for (const { scenario, result, removed } of changed) {
       const failed = recordedFailures(
         rewritten[transcript.scenarios.indexOf(scenario)]!.steps,
         scenario.steps,
       )
-      Object.assign(result, { updated: true, recordedFailures: failed.length > 0 ? failed : undefined })
+      result.updated = true
+      if (failed.length > 0) result.recordedFailures = failed
+      if (removed.length > 0) result.removedLines = removed
     }
   } catch (error) {
-    refuse(toFailure(error), explain(error).status)
+    for (const { result } of changed) refuse(result, [toFailure(error)], explain(error).status)
   }
 }

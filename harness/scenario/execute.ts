@@ -6,6 +6,7 @@ import { BuildError, errorMessage, explain, RuledOutError } from '../host/errors
 import type { Build } from '../kbuild/types.js'
 import type { Kernel } from '../kernel/kernel.js'
 import { resolveKernel } from '../kernel/resolve.js'
+import { SlowPatternError } from '../log/slow-patterns.js'
 import { launch, type LaunchOptions } from './boot.js'
 import { keepEvidence } from './evidence.js'
 import { whyNotOn } from './hardware.js'
@@ -91,6 +92,7 @@ export function blankResult(
 /** What was thrown, as a report shows it. */
 export function toFailure(error: unknown): Failure {
   if (error instanceof ScenarioError) return error.failure
+  if (error instanceof SlowPatternError) return { kind: 'limit', message: error.message, line: error.line }
   const [message = '', ...rest] = explain(error).message.split('\n')
   return {
     kind: error instanceof BuildError ? 'build' : 'error',

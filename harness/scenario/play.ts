@@ -4,11 +4,14 @@ import type { Guest } from '../guest/guest.js'
 import type { Session } from '../guest/link/session.js'
 import { waitUntil } from '../host/wait.js'
 import { match } from '../log/match.js'
+import { SlowPatternError } from '../log/slow-patterns.js'
 import { withoutUnlisted } from '../log/stragglers.js'
 import { hostDirectories } from '../transcript/host-paths.js'
 import type { Line } from '../log/types.js'
 import type { Step, TranscriptScenario } from '../transcript/transcript.js'
+import { typoHint } from '../transcript/typos.js'
 import type { Observed } from '../transcript/update.js'
+import { toFailure } from './execute.js'
 
 // When recording there is no expected line to wait for, so a command ends once the log has been quiet this long.
 const QUIET_MS = { unchanged: 300, changed: 1000 }
@@ -52,6 +55,8 @@ export async function play(
       const failures = recording ? [] : await judge(step, seen, comparisons, session.options.timeout)
       if (failures.length > 0) return failures.map((failure) => ({ ...failure, file }))
     } catch (error) {
+      if (error instanceof SlowPatternError)
+        return [{ ...toFailure(error), file, line: error.line ?? step.line }]
       if (!(error instanceof ScenarioError)) throw error
       return [{ ...error.failure, file, line: step.line }]
     }
@@ -126,8 +131,11 @@ async function judge(
   for (const comparison of comparisons) {
     const failure = await mismatch(comparison, seen[comparison.stream], seconds)
     if (!failure) continue
+    const unmet = step.log.find(({ line }) => line === failure.line)
+    const typo = unmet && failure.diff?.includes(`\n-${unmet.source}`) && typoHint(unmet.source)
     failures.push({
       ...failure,
+      ...(typo && { detail: `Line ${failure.line}: ${typo}.` }),
       message: `after \`${step.command}\`, ${failure.message}`,
       line: failure.line ?? step.line,
     })

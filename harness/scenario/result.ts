@@ -2,6 +2,7 @@ import type { Counters } from '../coverage/counters.js'
 import type { Failure } from '../guest/link/failure.js'
 import type { Line } from '../log/types.js'
 import type { RecordedFailure } from '../transcript/recorded-failures.js'
+import type { RemovedLine } from '../transcript/update.js'
 
 export type Outcome = 'pass' | 'fail' | 'skip'
 
@@ -37,6 +38,8 @@ export interface ScenarioResult {
   updated?: boolean
   /** The commands whose failure `--update` has newly recorded. */
   recordedFailures?: RecordedFailure[]
+  /** The lines that `--update` has dropped or replaced. */
+  removedLines?: RemovedLine[]
 }
 
 /** A test within a scenario, such as a KUnit suite or case. */

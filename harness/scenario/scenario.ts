@@ -99,7 +99,8 @@ async function runBody(outer: Test, vm: Guest, body: ScenarioBody): Promise<Fail
   if (thrown && thrown.status > 1) throw thrown
   if (thrown) {
     const failure = toFailure(thrown)
-    failures.push(failure.file ? failure : { ...failure, ...userFrame(thrown.stack) })
+    const site = failure.file ? undefined : userFrame(thrown.stack)
+    failures.push(site ? { ...failure, file: site.file, line: failure.line ?? site.line } : failure)
   }
   if (failures.length === 0 && !outer.passing())
     failures.push({ kind: 'assertion', message: 'tap failed the test' })

@@ -1,5 +1,6 @@
 import { isUtf8 } from 'node:buffer'
 import fs from 'node:fs'
+import path from 'node:path'
 import { UsageError, errorCode, errorMessage } from '../host/errors.js'
 import { writeAtomically } from '../host/files.js'
 import { displayPath } from '../host/paths.js'
@@ -17,6 +18,7 @@ export interface TextFile extends TextFormat {
 export const LINE_END = /\r\n|\r|\n/
 const MAX_MIB = 64
 const MAX_BYTES = MAX_MIB * 2 ** 20
+const SET_GROUP_ID = 0o2000
 
 const UNREADABLE: Record<string, string> = {
   ENOENT: 'no such file',
@@ -39,12 +41,39 @@ export function readTextFile(file: string): TextFile {
   return { text: bom ? text.slice(1) : text, encoding, bom }
 }
 
-/** Replaces a file all at once, in the format that it was read in. */
+/** Rewrites a file in the format that it was read in. It keeps its owner, its mode and every link to it. */
 export function writeTextFile(file: string, { text, encoding, bom }: TextFile): void {
   const whole = bom ? `\ufeff${text}` : text
   const bytes = encoding === 'utf-8' ? Buffer.from(whole) : inOrder(Buffer.from(whole, 'utf16le'), encoding)
   if (bytes.length > MAX_BYTES) throw tooLarge(file, 'was not written: it would be')
-  writeAtomically(file, bytes)
+  if (canBeReplaced(file)) writeAtomically(file, bytes)
+  else writeInPlace(file, bytes)
+}
+
+/** Whether a new file can take this one's place. It would be ours, and would have no other name. */
+function canBeReplaced(file: string): boolean {
+  const { nlink, uid, gid } = fs.statSync(file)
+  const directory = fs.statSync(path.dirname(fs.realpathSync(file)))
+  const newGid = directory.mode & SET_GROUP_ID ? directory.gid : process.getegid!()
+  return nlink === 1 && uid === process.geteuid!() && gid === newGid
+}
+
+// The part that needs more room goes first, so that a full disk leaves the old content whole.
+function writeInPlace(file: string, bytes: Buffer): void {
+  const { size } = fs.statSync(file)
+  const fd = fs.openSync(file, 'r+')
+  try {
+    try {
+      fs.appendFileSync(file, bytes.subarray(size))
+    } catch (error) {
+      fs.ftruncateSync(fd, size)
+      throw error
+    }
+    fs.writeFileSync(fd, bytes.subarray(0, size))
+    fs.ftruncateSync(fd, bytes.length)
+  } finally {
+    fs.closeSync(fd)
+  }
 }
 
 function readBytes(file: string): Buffer {

@@ -7,6 +7,7 @@ import type { Line } from '../log/types.js'
 import { LINE_END, readTextFile, writeTextFile } from '../settings/text-file.js'
 import { ANY_DIRECTORY } from './host-paths.js'
 import type { Step, Transcript } from './transcript.js'
+import { typoHint } from './typos.js'
 
 /** What a command brought about, less the noise, ignored lines and expected reports. */
 export interface Observed {
@@ -16,6 +17,15 @@ export interface Observed {
   status: number
   /** What it finds in a line is written as a pattern. */
   hostDirectories?: RegExp
+}
+
+/** A line of the user's that an update takes out of the file. */
+export interface RemovedLine {
+  /** Its number before the update. */
+  line: number
+  text: string
+  /** The line that stands in its place, if one does. */
+  replacement?: string
 }
 
 /** Changes to a text, by line number. */
@@ -31,6 +41,27 @@ const DIRECTORY_SLOT = '\ufdd2'
 
 /** The transcript's text, changed as little as will make the observed steps pass. */
 export function updateTranscript(transcript: Transcript, observed: Map<Step, Observed>): string {
+  return applyPatch(transcript.text, makePatch(transcript, observed))
+}
+
+/** The lines that `updateTranscript` drops or replaces. One that looks like a slip of the hand has a `typo`. */
+export function removedLines(
+  transcript: Transcript,
+  observed: Map<Step, Observed>,
+): (RemovedLine & { typo?: string })[] {
+  const { replaced } = makePatch(transcript, observed)
+  const rows = replaced.size > 0 ? transcript.text.split(LINE_END) : []
+  const logLines = new Set([...observed.keys()].flatMap((step) => step.log.map(({ line }) => line)))
+  return [...replaced]
+    .sort(([a], [b]) => a - b)
+    .map(([line, replacement]) => {
+      const text = rows[line - 1]!.trimEnd()
+      const typo = logLines.has(line) ? typoHint(text) : undefined
+      return { line, text, ...(replacement !== undefined && { replacement }), ...(typo && { typo }) }
+    })
+}
+
+function makePatch(transcript: Transcript, observed: Map<Step, Observed>): Patch {
   const patch: Patch = { replaced: new Map(), appended: new Map() }
   for (const { steps, settings } of transcript.scenarios) {
     const levels = usesLevels(steps.flatMap((step) => step.log)) ?? true
@@ -47,7 +78,7 @@ export function updateTranscript(transcript: Transcript, observed: Map<Step, Obs
       if (settings.console && seen.console) update('console', seen.console, false)
     }
   }
-  return applyPatch(transcript.text, patch)
+  return patch
 }
 
 /** Writes what `updateTranscript` gave, unless somebody has edited the file since it was read. */

@@ -234,3 +234,20 @@ t.test('work grows in step with the lines', async (t) => {
   t.equal(changes.flatMap((change) => change.removed).length, 20)
   t.equal(changes.flatMap((change) => change.added).length, 520)
 })
+
+t.test('a pattern that backtracks is given up, with its line', async (t) => {
+  const text = `${'a long line of plain words '.repeat(4)}!`
+  const slow = (line) => ({
+    name: 'SlowPatternError',
+    status: 1,
+    line,
+    message: /takes too long to try on "a long/,
+  })
+  t.throws(() => match(expect(['first', '{{(\\w+ ?)+}}']), lines(['first', text])), slow(11))
+  t.throws(
+    () => align(expect(['wrong', '...', `${'{{.*}}'.repeat(12)}?`]), lines([text])),
+    slow(12),
+    'with no repeat inside a repeat, and where only the diff gets to it',
+  )
+  t.equal(match(expect(['{{(\\w+ ?)+}}!']), lines([text])), 'match', 'but not where it answers at once')
+})

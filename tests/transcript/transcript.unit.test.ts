@@ -11,7 +11,7 @@ import { parseMemory } from '../../harness/settings/memory-size.js'
 import { mergeSettings } from '../../harness/settings/merge.js'
 import { unmetRequirement } from '../../harness/settings/requirements.js'
 import { parseTranscript, readTranscript } from '../../harness/transcript/transcript.js'
-import { saveTranscript, updateTranscript } from '../../harness/transcript/update.js'
+import { removedLines, saveTranscript, updateTranscript } from '../../harness/transcript/update.js'
 import { awkwardLine, awkwardText, holds, simpleLines, simpleSources } from '../log/arbitraries.js'
 
 const dir = fs.mkdtempSync(path.join(os.tmpdir(), 'kmodrig-transcript-'))
@@ -266,6 +266,59 @@ t.test('update', async (t) => {
   gives('% a\n<3> n={{\\d}}\n', [{ log: lines('new', 'n=1') }], '% a\n<6> new\n<6> n={{\\d}}\n')
   gives('% a\n...\nread 5\n...\n', [{ log: lines('x', 'read 6', 'y') }], '% a\n...\nread 6\n...\n')
   gives('% a\n', [{ log: [{ text: '% a', action: true }] }], '% a\n')
+})
+
+t.test('an update tells of each line that it takes out', async (t) => {
+  const removed = (text, seen = {}) => {
+    const transcript = parse(text)
+    const [step] = transcript.scenarios[0].steps
+    return removedLines(transcript, new Map([[step, { output: [], log: [], status: 0, ...seen }]]))
+  }
+  t.strictSame(removed('% a\nold\n> ...\n> never\n? 3\n', { log: lines('new') }), [
+    { line: 2, text: 'old', replacement: 'new' },
+    { line: 4, text: '> never' },
+    { line: 5, text: '? 3' },
+  ])
+  const typos = {
+    '%ls': /a command/,
+    ' % ls': /a command/,
+    '$ ls': /a command/,
+    '\t# note': /a comment/,
+    '// note': /a comment/,
+    '== title': /a title/,
+    '===title': /a title/,
+    ' @cpus 2': /a setting/,
+  }
+  for (const [text, typo] of Object.entries(typos)) {
+    t.match(removed(`% a\n${text}\n`), [{ line: 2, typo }], text)
+    t.match(removed(`% a\n${text}\n`, { log: lines('other') }), [{ typo }], 'where a line would replace it')
+    t.strictSame(removed(`% a\n${text}\n`, { log: lines(text) }), [], 'but not where the kernel prints it')
+  }
+  for (const text of ['\\%ls', '<6> # note', '> %ls', '======'])
+    t.strictSame(removed(`% a\n${text}\n`), [{ line: 2, text }])
+})
+
+t.test('an update keeps the owner, the mode and the links of a file', async (t) => {
+  const rewrite = (file, ...output) => {
+    const transcript = readTranscript(file)
+    saveTranscript(transcript, update(transcript, { output: lines(...output) }))
+  }
+  const identity = (file) => ['uid', 'gid', 'mode'].map((key) => fs.statSync(file)[key])
+  const file = save('% a\n', 'owned.klog')
+  const [soft, hard] = [path.join(dir, 'soft.klog'), path.join(dir, 'hard.klog')]
+  fs.chmodSync(file, 0o640)
+  if (process.geteuid() === 0) fs.chownSync(file, 1234, 4321)
+  const before = identity(file)
+  fs.symlinkSync(file, soft)
+  rewrite(soft, 'through a link')
+  t.equal(fs.readFileSync(file, 'utf8'), '% a\n> through a link\n')
+  t.strictSame(identity(file), before)
+
+  fs.linkSync(save('% a\n> old\n', 'linked.klog'), hard)
+  for (const text of ['a longer line', 'b']) {
+    rewrite(hard, text)
+    t.equal(fs.readFileSync(path.join(dir, 'linked.klog'), 'utf8'), `% a\n> ${text}\n`)
+  }
 })
 
 const seen = (some) => fc.record({ output: some, log: some, console: some, status: fc.nat(2) })

@@ -1,6 +1,7 @@
 import { findFaults } from '../../log/faults.js'
 import { KtapParser } from '../../log/ktap.js'
 import { isNoise } from '../../log/noise.js'
+import { isFound, withPatternLimit } from '../../log/slow-patterns.js'
 import { unexplainedTaints } from '../../log/taint.js'
 import type { Fault, Line } from '../../log/types.js'
 
@@ -47,10 +48,10 @@ export class Journal {
     for (const { start, end } of this.faults)
       reported.fill(1, Math.max(0, start - from), Math.max(0, end - from))
     const dropped = (line: Line): boolean =>
-      isNoise(line) ||
-      this.#ktapLines.has(line) ||
-      this.ignore.some((pattern) => line.text.search(pattern) >= 0)
-    return this.lines.slice(from).filter((line, index) => line.action || !(reported[index] || dropped(line)))
+      isNoise(line) || this.#ktapLines.has(line) || this.ignore.some((pattern) => isFound(pattern, line.text))
+    return withPatternLimit(() =>
+      this.lines.slice(from).filter((line, index) => line.action || !(reported[index] || dropped(line))),
+    )
   }
 
   /** Adds the console's lines that never came through /dev/kmsg, because the kernel stopped first. */
