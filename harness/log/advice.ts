@@ -5,6 +5,10 @@ const WRITE = `${USER_POINTER}: use copy_to_user() or put_user()`
 // Nothing is mapped this low, so such an address is a NULL pointer and an offset.
 const LOWEST_USER_ADDRESS = 0x10000n
 const HIGHEST_USER_ADDRESS = 2n ** 48n
+// A guest's addresses are not randomised, so a program's stack and mappings lie this close below the top.
+const MAPPINGS = 2n ** 29n
+const BUFFER = 2n ** 16n
+const WILD = 'nothing is mapped there: look for an index that is out of range, or a damaged pointer'
 
 /** What a report means for the module's author, where the kernel's own words do not say. */
 export function adviceFor(report: string): string | undefined {
@@ -26,7 +30,19 @@ export function adviceFor(report: string): string | undefined {
   if (number < LOWEST_USER_ADDRESS || number >= HIGHEST_USER_ADDRESS) return undefined
 
   const advice = /^(?:#PF: supervisor write |Write of size | +CM = \d, WnR = 1)/m.test(report) ? WRITE : READ
-  // Where no page is there, a damaged pointer is as likely as one from user space.
   const mapped = /^#PF: error_code\(0x\w+\) - permissions violation|outside uaccess routines/m.test(report)
-  return mapped ? advice : `the address is in user space, and ${advice}`
+  if (mapped) return advice
+  return isUserBuffer(number, report) ? `the address is in user space, and ${advice}` : WILD
+}
+
+/** Whether a program would have memory at this address. A large index into a module's array wraps into user space too. */
+function isUserBuffer(address: bigint, report: string): boolean {
+  const top = /^(?:Unable to handle kernel |Call trace:)/m.test(report) ? 2n ** 48n : 2n ** 47n
+  if (address < top && address >= top - MAPPINGS) return true
+  // x86 prints the registers of the program, and so the arguments of its system call.
+  const registers = /^RIP: 0033:[^]*?^R13: /m.exec(report)?.[0] ?? ''
+  return [...registers.matchAll(/\b(?:R[DS]I|RDX|R10|R0[89]): ([0-9a-f]{16})/g)].some(([, value]) => {
+    const offset = address - BigInt(`0x${value}`)
+    return offset >= 0n && offset < BUFFER
+  })
 }
