@@ -51,6 +51,8 @@ export interface Fault {
   end: number
   /** False where the lines ran out before the report's known last line. */
   complete: boolean
+  /** Set on a module's own message, which counts only towards a fault that the scenario expects. */
+  own?: boolean
 }
 
 /** A code address in a report: `symbol+offset/size [module]`, or a bare `address` where the kernel had no name. */

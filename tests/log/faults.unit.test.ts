@@ -2,6 +2,7 @@ import fs from 'node:fs'
 import t from 'tap'
 import { findFaults } from '../../harness/log/faults.js'
 import { parseFrames } from '../../harness/log/frames.js'
+import { findFormats, isOwnMessage } from '../../harness/log/own-messages.js'
 import { faultKinds } from '../../harness/log/types.js'
 
 const lines = (...texts) => texts.map((text) => ({ text, level: 3, facility: 0 }))
@@ -76,6 +77,50 @@ t.test('what counts as a report', async (t) => {
   ]
   t.strictSame(findFaults(innocent), [])
   t.equal(findFaults([{ text: 'BUG: KASAN: wild-memory-access in f+0x1/0x2' }])[0].kind, 'kasan')
+})
+
+t.test("a module's own message is told from a report", async (t) => {
+  const isOwn = (strings, log) =>
+    findFaults(log).map((fault) =>
+      isOwnMessage(fault, log, () => findFormats(Buffer.from(`\x7fELF\0${strings.join('\0')}\0`))),
+    )
+  const own = [
+    ['\x013BUG: queue %u is %-8s\n', 'BUG: queue 3 is stuck'],
+    ['\x013%s: bad état\n', 'BUG: bad état'],
+    ['\x013BUG: ring', 'BUG: ring 1 2 3'],
+    ['\x013state:\nBUG: %pS at 100%%\n', 'BUG: f+0x1/0x2 at 100%'],
+    ['\x013kernel BUG at %s:%d!\n', 'kernel BUG at demo.c:12!'],
+    ['UBSAN: nothing in %s\n', 'UBSAN: nothing in sight'],
+    ['\x013Oops, frame %d [#%d]\n', 'Oops, frame 2 [#1]'],
+  ]
+  for (const [format, text] of own) {
+    t.strictSame(isOwn([format], lines(text)), [true], text)
+    t.strictSame(
+      isOwn(['\x013BUG: other\n', '\x016%s\n', '%s\n'], lines(text)),
+      [false],
+      'not by other formats',
+    )
+  }
+  const loose = ['\x013%s\n', '\x013BUG: %s\n']
+  for (const text of [
+    'BUG: Bad rss-counter state mm:1 type:MM_ANONPAGES val:1',
+    'BUG: KASAN: invalid-access',
+  ])
+    t.strictSame(isOwn(loose, lines(text)), [false], text)
+  t.strictSame(
+    isOwn(loose, lines('BUG: something new', 'Call Trace:', ' f+0x1/0x2')),
+    [false],
+    'with a stack',
+  )
+  for (const { kind, log } of reports)
+    t.strictSame(
+      isOwn(
+        log.map(({ text }) => `\x013${text}\n`),
+        log,
+      ),
+      [false],
+      `a real ${kind} in the module's very words`,
+    )
 })
 
 t.test('stack listings', async (t) => {

@@ -19,8 +19,10 @@ export function tallyFaults(
   expected: FaultKind[],
 ): { unexpected: Fault[]; missing: FaultKind[] } {
   const missing = [...expected]
-  const unexpected = faults.filter(({ kind }) => {
-    if (!missing.includes(kind)) return !(expected.includes(kind) && recurring.includes(kind))
+  // A module's own message must not use up a mention that a real report needs.
+  const ordered = [...faults.filter(({ own }) => !own), ...faults.filter(({ own }) => own)]
+  const unexpected = ordered.filter(({ kind, own }) => {
+    if (!missing.includes(kind)) return !own && !(expected.includes(kind) && recurring.includes(kind))
     missing.splice(missing.indexOf(kind), 1)
     return false
   })

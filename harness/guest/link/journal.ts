@@ -1,9 +1,18 @@
+import fs from 'node:fs'
 import { findFaults } from '../../log/faults.js'
 import { KtapParser } from '../../log/ktap.js'
 import { isNoise } from '../../log/noise.js'
+import { findFormats, isOwnMessage, type Format } from '../../log/own-messages.js'
 import { isFound, withPatternLimit } from '../../log/slow-patterns.js'
 import { unexplainedTaints } from '../../log/taint.js'
-import type { Fault, Line } from '../../log/types.js'
+import type { Fault, FaultKind, Line } from '../../log/types.js'
+
+export interface JournalOptions {
+  ignore: RegExp[]
+  /** The kinds that the scenario expects. */
+  faults: FaultKind[]
+  modules: { path: string }[]
+}
 
 // More than any report has before the line that it is known by.
 const LOOKBACK = 64
@@ -18,8 +27,9 @@ export class Journal {
   #unread: Fault[] = []
   #searched = 0
   #searchFrom = 0
+  #formats: Format[] | undefined
 
-  constructor(private readonly ignore: RegExp[]) {}
+  constructor(private readonly options: JournalOptions) {}
 
   get faults(): Fault[] {
     if (this.#searched < this.lines.length) this.#search()
@@ -28,7 +38,10 @@ export class Journal {
 
   /** Takes the taint as a second witness. All that the last command logged then stands for the report. */
   noteTaint(mask: number): void {
-    for (const fault of unexplainedTaints(mask, this.faults)) {
+    for (const fault of unexplainedTaints(
+      mask,
+      this.faults.filter(({ own }) => !own),
+    )) {
       const start = this.lines.findLastIndex(({ action }) => action) + 1
       this.#unread.push({ ...fault, start, end: this.lines.length, complete: true })
     }
@@ -48,7 +61,9 @@ export class Journal {
     for (const { start, end } of this.faults)
       reported.fill(1, Math.max(0, start - from), Math.max(0, end - from))
     const dropped = (line: Line): boolean =>
-      isNoise(line) || this.#ktapLines.has(line) || this.ignore.some((pattern) => isFound(pattern, line.text))
+      isNoise(line) ||
+      this.#ktapLines.has(line) ||
+      this.options.ignore.some((pattern) => isFound(pattern, line.text))
     return withPatternLimit(() =>
       this.lines.slice(from).filter((line, index) => line.action || !(reported[index] || dropped(line))),
     )
@@ -73,10 +88,20 @@ export class Journal {
       start: fault.start + from,
       end: fault.end + from,
     }))
-    this.#faults = [...this.#faults.filter((fault) => fault.start < from), ...found]
+    this.#faults = [
+      ...this.#faults.filter((fault) => fault.start < from),
+      ...found.flatMap((fault) => this.#sift(fault)),
+    ]
     this.#searched = this.lines.length
     const tail = Math.max(from, this.#searched - LOOKBACK)
     this.#searchFrom = Math.min(tail, found.find((fault) => fault.end >= tail)?.start ?? tail)
+  }
+
+  #sift(fault: Fault): Fault[] {
+    const formats = (): Format[] =>
+      (this.#formats ??= this.options.modules.flatMap(({ path }) => findFormats(fs.readFileSync(path))))
+    if (!isOwnMessage(fault, this.lines, formats)) return [fault]
+    return this.options.faults.includes(fault.kind) ? [{ ...fault, own: true, complete: true }] : []
   }
 }
 

@@ -74,7 +74,7 @@ export class Session {
     readonly machine: Machine,
     readonly options: SessionOptions,
   ) {
-    this.witnesses = new Witnesses(machine, options.ignore)
+    this.witnesses = new Witnesses(machine, options)
     this.symbols = { modules: options.modules, loads: [] }
     this.agent = new FrameChannel(machine.session, machine.wire, (type, data, id) =>
       this.#receive(type, data, id),

@@ -5,7 +5,7 @@ import type { LogRecord } from '../../log/types.js'
 import type { Machine } from '../../vm/machine.js'
 import { CONSOLE_LIMIT } from '../../vm/serial.js'
 import type { Failure } from './failure.js'
-import { isFence, Journal } from './journal.js'
+import { isFence, Journal, type JournalOptions } from './journal.js'
 
 const MIB = 2 ** 20
 
@@ -32,10 +32,10 @@ export class Witnesses {
 
   constructor(
     private readonly machine: Machine,
-    ignore: RegExp[],
+    options: JournalOptions,
   ) {
-    this.log = new Journal(ignore)
-    this.console = new Journal(ignore)
+    this.log = new Journal(options)
+    this.console = new Journal(options)
     this.#consoleRead = machine.consoleStart
   }
 
