@@ -48,7 +48,7 @@ export function requireTool(name: string): string {
 
 export function packageOf(tool: string): string {
   const arch = architectures.find((row) => tool.startsWith(`${row.triplet}-`))
-  if (!arch) return packages[tool] ?? tool
+  if (!arch) return packages[tool] ?? tool.replace(/^ld\.lld/, 'lld').replace(/^llvm-[a-z]+/, 'llvm')
   const native = packageOf(tool.slice(arch.triplet.length + 1))
   return `${native}-${arch.triplet.replace('_', '-')}`
 }

@@ -8,10 +8,10 @@ import { packageFile } from '../host/paths.js'
 import { findTool, requireTool } from '../host/tools.js'
 import type { Kernel } from '../kernel/kernel.js'
 import { type Diagnostics, parseOutput } from './diagnostics.js'
-import { listsObjects } from './file-kinds.js'
+import { listsObjects, readText } from './file-kinds.js'
 import { toCopy } from './path-map.js'
 import { MAKEFILES, type Project } from './project.js'
-import { targetVariables } from './target.js'
+import { targetVariables, toolchainVariables } from './target.js'
 import type { PathMap } from './types.js'
 
 export interface MakeJob {
@@ -76,15 +76,18 @@ export async function runMake(job: MakeJob): Promise<MakeResult> {
   if (MAKEFILES.some(has)) {
     const result = await attempt(`${work}/make/make`, [], guarded)
     if (result.calledKbuild || !(has('Kbuild') || listsObjects(dir))) return result
+    // Whatever variables that call would have passed are missing from ours.
+    if (MAKEFILES.some((name) => /^[^#\n]*\sM=/m.test(readText(path.join(dir, name)))))
+      fs.appendFileSync(`${work}/overruled`, 'call of kbuild, which its default target did not reach\n')
   }
   return attempt(`${work}/make/make`, ['-C', kernel.buildDir, `M=${dir}`], env)
 }
 
 /** Changes when the compiler, the assembler, the linker or our own scripts do. */
 export function toolchainStamp(project: Project, kernel: Kernel): string {
-  const { CC = crossTool(kernel.arch, 'gcc') } = { ...kernel.makeVariables, ...project.options.make }
-  const { CROSS_COMPILE = '' } = kernel.makeVariables
-  const tools = [...CC.split(/\s+/), `${CROSS_COMPILE}as`, `${CROSS_COMPILE}ld`]
+  const variables = toolchainVariables(kernel, project.options.make ?? {})
+  const { CC = crossTool(kernel.arch, 'gcc'), CROSS_COMPILE = '', LD = '' } = variables
+  const tools = [...CC.split(/\s+/), `${CROSS_COMPILE}as`, LD.replace('$(CROSS_COMPILE)', CROSS_COMPILE)]
   const scripts = Object.keys(SCRIPTS).map((name) =>
     fs.readFileSync(packageFile('harness/kbuild/shims', name), 'utf8'),
   )
@@ -93,7 +96,7 @@ export function toolchainStamp(project: Project, kernel: Kernel): string {
 
 function prepare(job: MakeJob): Record<string, string> {
   const { project, kernel, work } = job
-  if (!project.options.make?.CC) requireTool(kernel.makeVariables.CC ?? crossTool(kernel.arch, 'gcc'))
+  requireToolchain(kernel, project.options.make ?? {})
   if (!fs.existsSync(`${work}/bin`)) installScripts(work)
   const directories = Object.fromEntries(DIRECTORY_NAMES.map((name) => [name, kernel.buildDir]))
   writeArguments(`${work}/variables`, assignments({ ...directories, ...project.options.make }))
@@ -114,6 +117,13 @@ function prepare(job: MakeJob): Record<string, string> {
     KMODRIG_MAKE: requireTool('make'),
     KMODRIG_UNAME: requireTool('uname'),
   }
+}
+
+// A tool that the user names may be a whole command, which is left to the shell.
+function requireToolchain(kernel: Kernel, own: Record<string, string>): void {
+  const tools = toolchainVariables(kernel, own)
+  for (const name of tools.LLVM ? ['CC', 'LD', 'NM'] : ['CC'])
+    if (!own[name]) requireTool(tools[name] ?? crossTool(kernel.arch, 'gcc'))
 }
 
 function kbuildArguments({ project, kernel, work, paths, symvers }: MakeJob): string[] {

@@ -40,7 +40,7 @@ export async function toolVariables(
   const installed = {
     ...crossVariables(arch),
     CC: installedCompiler(plain, compiler),
-    ...(llvm && name === 'clang' ? { LLVM: '1' } : {}),
+    ...(llvm && name === 'clang' ? { LLVM: llvmSuffix(major) } : {}),
   }
   // A distribution builds its newer kernels with a newer gcc than its default one, and the older may refuse their flags.
   if (!origin.packaged || !major || name !== 'gcc' || installed.CC !== plain || !findTool(plain))
@@ -49,6 +49,12 @@ export async function toolVariables(
     if (!(error instanceof FetchError)) throw error
     return installed
   })
+}
+
+// Debian puts the version after the name of every LLVM tool. Others do so for clang alone.
+function llvmSuffix(major: number): string {
+  const versioned = findTool(`ld.lld-${major}`) || (findTool(`clang-${major}`) && !findTool('ld.lld'))
+  return versioned ? `-${major}` : '1'
 }
 
 function installedCompiler(plain: string, { major, command }: Compiler): string {
