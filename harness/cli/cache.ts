@@ -28,7 +28,7 @@ export function register(program: Command): void {
 
   cache
     .command('prune')
-    .description('remove the entries used least recently, except those that a run is using')
+    .description('remove entries that are old or quick to make again, except those that a run is using')
     .option('--max-size <size>', 'what may be left (default: $KMODRIG_CACHE_SIZE, or 10G)')
     .option('--older-than <days>', 'also remove what has not been used for this long', '30')
     .option('--all', 'remove everything')

@@ -15,6 +15,8 @@ export interface Manifest<T> {
   sizes: Record<string, number>
   /** The disk space that the entry takes. */
   bytes: number
+  /** How long it took to make. Absent in what earlier releases wrote. */
+  seconds?: number
 }
 
 export function cacheRoot(): string {

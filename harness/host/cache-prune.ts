@@ -13,6 +13,8 @@ export interface ListedEntry {
   bytes: number
   lastUsed: Date
   finished: boolean
+  /** About how long it would take to make again. */
+  seconds: number
 }
 
 export interface PruneResult {
@@ -27,6 +29,12 @@ export interface PruneResult {
 const LEDGER = '.usage'
 const LEDGER_LINES = 200
 
+// Each second that an entry takes to make counts as an hour of later use, up to a month.
+const CREDIT_MS = 3_600_000
+const MOST_SECONDS = 30 * 24
+// These cost more than the clock may have shown: a build can be resumed, and a package can leave the mirror.
+const LEAST_SECONDS: Record<string, number> = { kernels: 300, 'kernel-builds': 300, compilers: 300 }
+
 /** The directories of a kind's entries. Nothing of another name is ever listed or removed. */
 export function entryDirs(kind: string): string[] {
   const folder = path.join(cacheRoot(), kind)
@@ -35,20 +43,22 @@ export function entryDirs(kind: string): string[] {
     .map((name) => path.join(folder, name))
 }
 
-/** Every entry, least recently used first. */
+/** Every entry, starting with the one that would be missed least. */
 export function listCache(): ListedEntry[] {
   return namesIn(cacheRoot())
     .flatMap((kind) => entryDirs(kind).flatMap((dir) => describe(kind, dir) ?? []))
-    .sort((a, b) => a.lastUsed.getTime() - b.lastUsed.getTime())
+    .sort((a, b) => worth(a) - worth(b))
 }
 
-/** Removes the least recently used entries until `limit` bytes are left, and any last used before `before`. */
+/** Removes entries in that order until `limit` bytes are left, and any last used before `before`. */
 export async function pruneCache(limit: number, before = new Date(0)): Promise<PruneResult> {
   const entries = listCache()
   const result: PruneResult = { removed: [], inUse: [], bytes: totalBytes(entries) }
   const claimed = claimedEntries()
   for (const entry of entries) {
-    if (result.bytes <= limit && entry.lastUsed >= before && !entry.dir.endsWith('.trash')) continue
+    // An entry in use goes at a later pruning. A dearer one must not go in its place.
+    const fits = result.bytes - totalBytes(result.inUse) <= limit
+    if (fits && entry.lastUsed >= before && !entry.dir.endsWith('.trash')) continue
     const removed = !claimed.has(entry.dir) && (await evict(entry.dir))
     result[removed ? 'removed' : 'inUse'].push(entry)
     if (removed) result.bytes -= entry.bytes
@@ -71,12 +81,19 @@ export function totalBytes(entries: ListedEntry[]): number {
   return entries.reduce((sum, entry) => sum + entry.bytes, 0)
 }
 
+function worth({ lastUsed, seconds }: ListedEntry): number {
+  return lastUsed.getTime() + Math.min(seconds, MOST_SECONDS) * CREDIT_MS
+}
+
 function describe(kind: string, dir: string): ListedEntry | undefined {
   const manifest = readManifest(dir)
   const stat = fs.lstatSync(manifest ? path.join(dir, MANIFEST) : dir, { throwIfNoEntry: false })
   if (!stat || !fs.existsSync(`${dir.replace(/\.trash$/, '')}.lock`)) return undefined
-  const { label = '(unfinished)', bytes = diskUse(dir) } = manifest ?? {}
-  return { dir, kind, label, bytes, lastUsed: stat.mtime, finished: Boolean(manifest) }
+  const { label = '(unfinished)', bytes = diskUse(dir), seconds: measured = 0 } = manifest ?? {}
+  // Of all unfinished entries, only the objects of a kernel are of any use.
+  const least = manifest || kind === 'kernel-builds' ? (LEAST_SECONDS[kind] ?? 0) : 0
+  const seconds = Math.max(measured, least)
+  return { dir, kind, label, bytes, lastUsed: stat.mtime, finished: Boolean(manifest), seconds }
 }
 
 // A reader claims an entry and then reads its manifest; we hide the manifest and then read the claims.

@@ -53,11 +53,14 @@ export async function withWorkspace<T>(request: CacheRequest, work: (dir: string
   const dir = entryDir(request)
   const unlock = await lockEntry(dir, request.label)
   try {
-    const before = readManifest(dir)?.bytes ?? 0
+    const { bytes: before = 0, seconds: longest = 0 } = readManifest(dir) ?? {}
+    const began = performance.now()
     fs.mkdirSync(dir, { recursive: true, mode: 0o700 })
     fs.rmSync(path.join(dir, MANIFEST), { force: true })
     return await work(dir).finally(async () => {
-      const bytes = fs.existsSync(dir) ? seal(dir, request.label, null) : 0
+      // Work that carries on from earlier work says little of what starting again would take.
+      const seconds = Math.max(longest, secondsSince(began))
+      const bytes = fs.existsSync(dir) ? seal(dir, request.label, null, seconds) : 0
       await accountFor(bytes - before)
     })
   } finally {
@@ -102,10 +105,11 @@ async function fillEntry<T>(
   discard(dir)
   fs.mkdirSync(dir, { recursive: true, mode: 0o700 })
   try {
+    const began = performance.now()
     const value = await fill(dir)
     const deep = listFiles(dir).filter((name) => name.includes('/'))
     writeAtomically(path.join(dir, DEEP_SIZES), JSON.stringify(measure(dir, deep)))
-    await accountFor(seal(dir, label, value))
+    await accountFor(seal(dir, label, value, secondsSince(began)))
     return { dir, value }
   } catch (error) {
     fs.rmSync(dir, { recursive: true, force: true })
@@ -114,11 +118,15 @@ async function fillEntry<T>(
 }
 
 // Marks an entry as finished, and gives its size.
-function seal<T>(dir: string, label: string, value: T): number {
+function seal<T>(dir: string, label: string, value: T, seconds: number): number {
   const top = fs.readdirSync(dir, { withFileTypes: true }).flatMap((item) => (item.isFile() ? item.name : []))
-  const manifest: Manifest<T> = { label, value, sizes: measure(dir, top), bytes: diskUse(dir) }
+  const manifest: Manifest<T> = { label, value, sizes: measure(dir, top), bytes: diskUse(dir), seconds }
   writeAtomically(path.join(dir, MANIFEST), JSON.stringify(manifest))
   return manifest.bytes
+}
+
+function secondsSince(began: number): number {
+  return Math.floor((performance.now() - began) / 1000)
 }
 
 function measure(dir: string, names: string[]): Record<string, number> {

@@ -3,6 +3,7 @@ import { randomBytes } from 'node:crypto'
 import { once } from 'node:events'
 import fs from 'node:fs'
 import path from 'node:path'
+import { setTimeout } from 'node:timers/promises'
 import t from 'tap'
 import { register } from '../../harness/cli/cache.js'
 import { listCache, pruneCache } from '../../harness/host/cache-prune.js'
@@ -25,9 +26,9 @@ function filler(t, log, mode = '') {
   return { child, spoke: once(child.stdout, 'data'), done: once(child, 'close').then(() => output) }
 }
 
-function store(label) {
+function store(label, kind = 'things') {
   const fill = async (dir) => fs.writeFileSync(`${dir}/data`, randomBytes(MEGABYTE))
-  return cached({ kind: 'things', key: label, label }, fill)
+  return cached({ kind, key: label, label }, fill)
 }
 
 function age(file, days) {
@@ -126,6 +127,38 @@ t.test('a store that passes the cap evicts the least recently used', async (t) =
   await store('e')
   t.ok(labels().includes('e'), 'what this run uses stays, whatever the cap')
   t.notOk(labels().includes('c'))
+})
+
+t.test('what is quick to make goes before what is slow, until that has long been idle', async (t) => {
+  ownCache(t)
+  // As a run that has ended left it. Earlier releases did not note the seconds.
+  const left = async (kind: string, label: string, days: number, seconds?: number) => {
+    const manifest = `${(await store(label, kind)).dir}/${MANIFEST}`
+    fs.writeFileSync(manifest, JSON.stringify({ ...JSON.parse(fs.readFileSync(manifest, 'utf8')), seconds }))
+    age(manifest, days)
+  }
+  await left('kernels', 'built', 14, 600)
+  await left('kernels', 'of an earlier release', 7)
+  await left('kernels', 'forgotten', 60, 6000)
+  await left('snapshots', 'snapshot', 0, 8)
+  fs.rmSync(`${cacheRoot()}/claims`, { recursive: true })
+  t.same(labels((await pruneCache(2.5 * MEGABYTE)).removed), ['forgotten', 'snapshot'])
+
+  process.env.KMODRIG_CACHE_SIZE = '2.5M'
+  for (const label of ['one', 'two']) await store(label, 'snapshots')
+  t.same(labels(), ['one', 'two', 'of an earlier release', 'built'], 'nor do those in use push it out')
+})
+
+t.test('an entry notes how long it took, and a workspace its longest job', async (t) => {
+  ownCache(t)
+  const request = (kind: string) => ({ kind, key: 1, label: kind })
+  const slow = () => setTimeout(1100)
+  await Promise.all([cached(request('things'), slow), withWorkspace(request('work'), slow)])
+  await withWorkspace(request('work'), async () => {})
+  t.same(
+    listCache().map(({ seconds }) => seconds >= 1),
+    [true, true],
+  )
 })
 
 t.test('sizes', async (t) => {
