@@ -21,8 +21,7 @@ export function* junitReport(run: Run): Generator<string> {
     const name = `${displayPath(result.file)} [${result.kernel}]`
     if (!suites.has(name)) suites.set(name, [])
     const title = resultTitle(result, run)
-    // Services tell cases apart by class and name, also across the files of a CI matrix.
-    const classname = `${displayPath(result.file)} [${result.kernel}, ${result.arch}]`
+    const classname = className(result)
     for (const item of [
       scenarioCase(result, title, classname),
       ...subtestCases(result.subtests ?? [], title, classname),
@@ -42,6 +41,14 @@ export function* junitReport(run: Run): Generator<string> {
   const all = { name: 'kmodrig', ...totals([...suites.values()].flat()), time: seconds(run.durationMs) }
   yield '<?xml version="1.0" encoding="UTF-8"?>\n'
   yield render([element('testsuites', all, '\n', body), '\n'])
+}
+
+// Services tell cases apart by class and name, also across the files of a CI matrix. Jenkins takes all before the
+// last dot for a package, so dots stand between directories and nowhere else.
+function className({ file, kernel, arch }: ScenarioResult): string {
+  const parts = displayPath(file).split('/').filter(Boolean)
+  parts.push(`${parts.pop()} [${kernel}, ${arch}]`)
+  return parts.map((part) => part.replaceAll('.', '_')).join('.')
 }
 
 function scenarioCase(result: ScenarioResult, name: string, classname: string): Case {

@@ -151,6 +151,11 @@ t.test('log text stays text', async (t) => {
   t.equal(json.results[0].log[0].text, awkward.replace(/\p{Cs}/u, '\ufffd'))
 })
 
+t.test('a JUnit class name has dots only between directories, where Jenkins splits it', async (t) => {
+  const xml = parseXml(await written('junit', [passed()]))
+  t.equal(only(xml, 'testcase')[0].classname, 'tests.hello_klog [6_1, x86_64]')
+})
+
 t.test('a flood is whole in HTML and JSON, and cut in JUnit', async (t) => {
   const log = Array.from({ length: 100_000 }, (_, index) => ({ text: `record ${index}`, level: 6 }))
   const files = Object.fromEntries(
