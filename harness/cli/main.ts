@@ -1,6 +1,6 @@
 import fs from 'node:fs'
 import { Command, CommanderError } from 'commander'
-import { errorCode, explain } from '../host/errors.js'
+import { errorCode, explain, isDiskFull, writeError } from '../host/errors.js'
 import { packageFile } from '../host/paths.js'
 import { printableLines } from '../report/text.js'
 import * as cache from './cache.js'
@@ -35,12 +35,13 @@ Exit status: 0 passed; 1 a scenario, a check or a build failed; 2 bad usage or a
   )
 for (const command of commands) command.register(program)
 
-// With nobody left to read the verdict, stop as other programs do on SIGPIPE.
-process.stdout.on('error', (error) => (errorCode(error) === 'EPIPE' ? process.exit(141) : fail(error)))
+let finished = false
+let outputLost = false
+process.stdout.on('error', (error) => loseOutput('standard output', error))
+process.stderr.on('error', (error) => loseOutput('standard error', error))
 process.on('uncaughtException', fail)
 // Should the work ever stop short with nothing left to wait for, that must not read as a pass.
-let finished = false
-process.on('exit', (status) => (process.exitCode = status === 0 && !finished ? 3 : status))
+process.on('exit', (status) => (process.exitCode = outputLost || (status === 0 && !finished) ? 3 : status))
 
 program.parseAsync().then(() => (finished = true), fail)
 
@@ -48,6 +49,23 @@ function fail(error: unknown): never {
   finished = true
   if (error instanceof CommanderError) process.exit(error.exitCode === 0 ? 0 : 2)
   const { message, status } = explain(error)
-  fs.writeSync(process.stderr.fd, `kmodrig: ${printableLines(message).join('\n')}\n`)
+  complain(message)
   process.exit(status)
+}
+
+// On a full disk the run goes on, as its verdicts may still reach a report file on another.
+function loseOutput(stream: string, error: Error): void {
+  // With nobody left to read the verdict, stop as other programs do on SIGPIPE.
+  if (errorCode(error) === 'EPIPE') process.exit(141)
+  if (!isDiskFull(error)) fail(error)
+  if (!outputLost) complain(writeError(`to ${stream}`, error).message)
+  outputLost = true
+}
+
+function complain(message: string): void {
+  try {
+    fs.writeSync(process.stderr.fd, `kmodrig: ${printableLines(message).join('\n')}\n`)
+  } catch {
+    // Standard error cannot be written either, which leaves the exit status to tell.
+  }
 }

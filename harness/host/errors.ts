@@ -42,15 +42,26 @@ export function errorMessage(error: unknown): string {
   return error instanceof Error ? error.message : String(error)
 }
 
+/** Whether a write of the host's failed for want of space. */
+export function isDiskFull(error: unknown): boolean {
+  return !(error instanceof KmodrigError) && ['ENOSPC', 'EDQUOT'].includes(errorCode(error) ?? '')
+}
+
+/** For a failure to write one of the user's files, which lie outside the cache. */
+export function writeError(what: string, error: unknown): EnvironmentError {
+  const reason = `${isDiskFull(error) ? 'the disk is full: ' : ''}${errorMessage(error)}`
+  return new EnvironmentError(`cannot write ${what}: ${reason}`, { cause: error })
+}
+
 /** Sorts anything thrown into one of the exit statuses. Only a bug in kmodrig keeps its stack. */
 export function explain(error: unknown): KmodrigError {
-  const code = errorCode(error)
   const toolRanOut =
     error instanceof EnvironmentError &&
-    /^(?!the disk is full)[^]*No space left on device/.test(error.message)
+    /^(?!.*the disk is full)[^]*No space left on device/.test(error.message)
   if (error instanceof KmodrigError && !toolRanOut) return error
-  if (toolRanOut || code === 'ENOSPC' || code === 'EDQUOT') {
-    const advice = 'Free some space (`kmodrig cache prune` helps), or point KMODRIG_CACHE at another disk.'
+  if (toolRanOut || isDiskFull(error)) {
+    const advice =
+      'Free some space. If the cache is on that disk, run `kmodrig cache prune` or set KMODRIG_CACHE.'
     return new EnvironmentError(`the disk is full: ${errorMessage(error)}\n${advice}`, { cause: error })
   }
   if (error instanceof Error && 'syscall' in error)

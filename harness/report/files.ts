@@ -1,6 +1,13 @@
 import fs from 'node:fs'
 import path from 'node:path'
-import { EnvironmentError, errorCode, errorMessage, UsageError } from '../host/errors.js'
+import {
+  EnvironmentError,
+  errorCode,
+  errorMessage,
+  isDiskFull,
+  UsageError,
+  writeError,
+} from '../host/errors.js'
 import { writeAtomically } from '../host/files.js'
 import type { ScenarioResult } from '../scenario/result.js'
 import { htmlReport } from './html.js'
@@ -70,6 +77,7 @@ export function checkDestination(destination: Destination<string>): string {
     if (existing) fs.accessSync(target, fs.constants.W_OK)
     return target
   } catch (error) {
+    if (isDiskFull(error)) throw writeError(`the --${destination.format} report to '${file}'`, error)
     const blocked = errorCode(error) === 'ENOTDIR' || errorCode(error) === 'EEXIST'
     throw refusal(destination, blocked ? 'a part of the path is not a directory' : errorMessage(error))
   }
@@ -90,7 +98,7 @@ function writeAll(destinations: Destination[], run: Run): void {
       writeAtomically(file, data)
       return []
     } catch (error) {
-      return [`cannot write the --${format} report to '${file}': ${errorMessage(error)}`]
+      return [writeError(`the --${format} report to '${file}'`, error).message]
     }
   })
   if (problems.length > 0) throw new EnvironmentError(problems.join('\n'))

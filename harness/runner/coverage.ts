@@ -7,6 +7,7 @@ import { readCounters } from '../coverage/gcov.js'
 import { formatLcov } from '../coverage/lcov.js'
 import { formatTable } from '../coverage/table.js'
 import { addFile, type Totals } from '../coverage/totals.js'
+import { writeError } from '../host/errors.js'
 import { writeAtomically } from '../host/files.js'
 import { displayPath } from '../host/paths.js'
 import { expandAliases } from '../kernel/origins/aliases.js'
@@ -21,8 +22,16 @@ export async function startCoverage(file: string, requests: KernelRequest[]): Pr
   for (const request of await expandAliases(requests)) gcovOf(await resolveKernel(request))
   checkDestination({ format: 'coverage-file', file })
   // If this run is cut short, the figures of an earlier one must not be taken for its own.
-  writeAtomically(file, '')
+  writeCoverage(file, '')
   return new CoverageRun(file)
+}
+
+function writeCoverage(file: string, text: string): void {
+  try {
+    writeAtomically(file, text)
+  } catch (error) {
+    throw writeError(`the coverage to '${file}'`, error)
+  }
 }
 
 /** Merges the counters of a run's scenarios as they come. */
@@ -48,7 +57,7 @@ export class CoverageRun {
   /** Writes the lcov file, and gives the table. */
   async report(): Promise<string> {
     await this.#reading
-    writeAtomically(this.file, formatLcov(this.#totals))
+    writeCoverage(this.file, formatLcov(this.#totals))
     if (this.#totals.size === 0) return 'No coverage: no scenario ran with a module built from source.'
     const lost = `Not counted: ${count(this.#lost, 'scenario')} whose guest crashed, hung or lost its debugfs.`
     const table = formatTable(this.#totals)

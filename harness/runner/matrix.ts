@@ -65,8 +65,12 @@ export async function runMatrix(run: MatrixRun, rows: Rows): Promise<Status> {
     const jobs = columns.flatMap((column) => rows.jobs(column, counting))
     await Promise.all(jobs.map((job) => limit(job)))
     if (statuses.size === 0 && !rows.shard) throw nothingMatches(run.grep)
-    if (rows.conclude) reporter.note(await rows.conclude())
-    await reporter.end()
+    try {
+      if (rows.conclude) reporter.note(await rows.conclude())
+    } finally {
+      // Every verdict is in, so the reports are whole even where the coverage file cannot be written.
+      await reporter.end()
+    }
   } finally {
     forget()
     await reporter.end(true)

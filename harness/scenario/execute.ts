@@ -2,7 +2,8 @@ import { ScenarioError, type Failure } from '../guest/link/failure.js'
 import type { Guest } from '../guest/guest.js'
 import { guestPty, type Pty } from '../guest/pty.js'
 import { findArch } from '../host/arch.js'
-import { BuildError, errorMessage, explain, RuledOutError } from '../host/errors.js'
+import { BuildError, explain, RuledOutError, writeError } from '../host/errors.js'
+import { displayPath } from '../host/paths.js'
 import type { Build } from '../kbuild/types.js'
 import type { Kernel } from '../kernel/kernel.js'
 import { resolveKernel } from '../kernel/resolve.js'
@@ -107,7 +108,7 @@ function ptyIfAlive({ session }: Guest): Pty | undefined {
 
 function addError(result: ScenarioResult, error: unknown): void {
   const failure = toFailure(error)
-  result.status = explain(error).status
+  result.status = Math.max(result.status, explain(error).status) as ScenarioResult['status']
   // A fault is thrown again by every later call, and the first time knows the line.
   const told = result.failures.some(
     ({ kind, message }) => kind === failure.kind && message === failure.message,
@@ -140,6 +141,6 @@ function conclude(
   try {
     if (vm) result.resultsDir = keepEvidence(options.results, result, vm.session.machine, registers)
   } catch (error) {
-    result.failures.push({ kind: 'error', message: `its log could not be kept: ${errorMessage(error)}` })
+    addError(result, writeError(`its log and console to ${displayPath(options.results)}`, error))
   }
 }

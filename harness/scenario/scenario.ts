@@ -3,7 +3,7 @@ import path from 'node:path'
 import type { Test } from 'tap'
 import type { Failure } from '../guest/link/failure.js'
 import type { Guest } from '../guest/guest.js'
-import { errorMessage, KmodrigError, UsageError } from '../host/errors.js'
+import { errorMessage, explain, isDiskFull, KmodrigError, UsageError } from '../host/errors.js'
 import { displayPath } from '../host/paths.js'
 import { onProgress } from '../host/progress.js'
 import { userFrame } from '../host/call-site.js'
@@ -92,8 +92,8 @@ async function runBody(outer: Test, vm: Guest, body: ScenarioBody): Promise<Fail
     try {
       await body(t, vm)
     } catch (error) {
-      if (!(error instanceof KmodrigError)) throw error
-      thrown = error
+      if (!(error instanceof KmodrigError || isDiskFull(error))) throw error
+      thrown = explain(error)
     }
   })
   if (thrown && thrown.status > 1) throw thrown
