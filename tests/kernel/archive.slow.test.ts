@@ -74,8 +74,10 @@ t.test('a bad mirror gives a short message and status 3, and leaves the cache us
   const signed = `${root}/dists/oldoldstable/InRelease`
   const forged = (data) => String(data).replace('Label: Debian', 'Label: Forged')
   await damaged(signed, forged, '5.10', /do not bear a good signature/)
+  process.env.KMODRIG_SUITES = 'stable oldoldstable'
   await damaged(signed, undefined, '5.10', /has no suite oldoldstable/)
   await damaged(signed, undefined, 'all', /cannot tell what "all" stands for: .* has no suite oldoldstable/)
+  delete process.env.KMODRIG_SUITES
   const deb = `${root}/linux-image-5.10.0-1-${hostArch}_1_${hostArch}.deb`
   await damaged(deb, (data) => data.subarray(0, 999), '5.10', /^apt could not download/)
 
@@ -88,6 +90,26 @@ t.test('a bad mirror gives a short message and status 3, and leaves the cache us
 
   process.env.KMODRIG_MIRROR = `file:${root}`
   t.equal(await releaseOf('5.10'), `5.10.0-1-${hostArch}`)
+})
+
+t.test('once the oldest release has left the mirror, the others still serve', async (t) => {
+  const { root } = setUp(t)
+  fs.rmSync(`${root}/dists/oldoldstable`, { recursive: true })
+  const said = t.capture(process.stderr, 'write')
+  t.same(await specsOf('latest'), ['9.10'])
+  t.same(await specsOf('all'), ['6.1', '6.12', '9.9', '9.10'])
+  t.match(said.args().join(''), /has no suite oldoldstable, so the kernel of that release is left out/)
+  await t.rejects(releaseOf('5.10'), { status: 2, message: /^unknown kernel[^]*has no suite oldoldstable/ })
+})
+
+t.test('a keyring that is older than the release is named as the cause', async (t) => {
+  const { dir } = setUp(t)
+  const own = process.env.KMODRIG_MIRROR
+  fs.mkdirSync(`${dir}/earlier`)
+  debianArchive(`${dir}/earlier`, {})
+  process.env.KMODRIG_MIRROR = own
+  const message = /earlier\/keyring.gpg has no current key for the lists of .*\n.*KMODRIG_KEYRING/
+  await t.rejects(releaseOf('6.12'), { status: 3, message })
 })
 
 t.test("with none set, the mirror is the host's, and else Debian's default", async (t) => {

@@ -13,6 +13,12 @@ import { debianKeyring, debianMirror } from './mirror.js'
 // The backports of an older release only repeat the kernel of the next, and leave the archive early.
 const SUITES = 'stable stable-backports oldstable oldoldstable'
 
+// A release leaves the mirrors some time before the next one takes this name.
+const SHORT_LIVED = 'oldoldstable'
+
+/** A release that we look in by default has left the mirror, which is no fault of the mirror's. */
+export class RetiredError extends FetchError {}
+
 /** The releases to look in, in the order of preference. */
 export function otherReleases(): string[] {
   return [...new Set(suites().map(releaseOf))]
@@ -52,17 +58,31 @@ async function update(arch: Arch, release: string, dir: string): Promise<void> {
   fs.writeFileSync(path.join(dir, 'sources.list'), sources.join(''))
   fs.mkdirSync(path.join(dir, 'lists/partial'), { recursive: true })
   const { status, stderr } = await tryTool('apt-get', [...suiteOptions(arch, dir), 'update'])
-  if (status !== 0) throw new FetchError(explain(stderr, mirror.replace(/\/\/[^/]*@/, '//'), keyring))
+  if (status !== 0) throw explain(stderr, mirror.replace(/\/\/[^/]*@/, '//'), keyring)
 }
 
-function explain(stderr: string, mirror: string, keyring: string): string {
+function explain(stderr: string, mirror: string, keyring: string): FetchError {
   const said = stderr.split('\n').find((line) => /^(E: |W: .*(GPG|OpenPGP))/.test(line)) ?? stderr
   const lacking = /^E: The repository '\S+ (\S+) Release' (?:does not have|no longer has)/m.exec(stderr)?.[1]
+  // gpgv's words, and those of sqv, which apt 3 uses.
+  if (/NO_PUBKEY|EXPKEYSIG|Missing key/.test(stderr) && !stderr.includes('BADSIG')) {
+    return new FetchError(
+      `${keyring} has no current key for the lists of ${mirror}, and is probably older than that release.\n` +
+        "Unpack Debian's newest debian-archive-keyring package with `dpkg-deb -x`, and set KMODRIG_KEYRING to its " +
+        `debian-archive-keyring file.\n${said}`,
+    )
+  }
   if (/GPG error|OpenPGP|is not signed|Hash Sum mismatch|unexpected size/.test(stderr))
-    return `the lists of ${mirror} do not bear a good signature by a key in ${keyring}.\n${said}`
-  if (lacking)
-    return `${mirror} has no suite ${lacking}. Set KMODRIG_MIRROR to another mirror, or KMODRIG_SUITES to its suites.`
-  return `cannot reach the Debian mirror ${mirror}. Check the network, or set KMODRIG_MIRROR.\n${said}`
+    return new FetchError(
+      `the lists of ${mirror} do not bear a good signature by a key in ${keyring}.\n${said}`,
+    )
+  if (lacking === SHORT_LIVED && process.env.KMODRIG_SUITES === undefined)
+    return new RetiredError(`${mirror} has no suite ${lacking}, so the kernel of that release is left out.`)
+  return new FetchError(
+    lacking
+      ? `${mirror} has no suite ${lacking}. Set KMODRIG_MIRROR to another mirror, or KMODRIG_SUITES to its suites.`
+      : `cannot reach the Debian mirror ${mirror}. Check the network, or set KMODRIG_MIRROR.\n${said}`,
+  )
 }
 
 // The host's settings for proxies and passwords stay; those for trust and for choosing versions do not.

@@ -5,7 +5,7 @@ import type { PackageIndex } from '../apt/index.js'
 import { FetchError } from '../apt/lists.js'
 import { type Catalog, newestFirst, readCatalog } from '../apt/catalog.js'
 import { installedReleases } from './installed.js'
-import { otherReleases } from '../apt/suites.js'
+import { otherReleases, RetiredError } from '../apt/suites.js'
 
 /** The kernels of the host's own sources, or of a Debian release. */
 export interface Offering {
@@ -36,14 +36,16 @@ export async function findOffering(
 ): Promise<Offering> {
   const catalogs: Catalog[] = []
   let problem: FetchError | undefined
+  let remark = ''
   for await (const offering of offerings(arch, readIndex)) {
-    if (offering instanceof FetchError) problem ??= offering
+    if (offering instanceof RetiredError) remark = `\n${offering.message}`
+    else if (offering instanceof FetchError) problem ??= offering
     else if (has(offering)) return offering
     else catalogs.push(offering.catalog)
     // The default is the host's own.
     if (!spec) break
   }
-  if (!problem || !/^\d+\.\d/.test(spec ?? '')) throw unknownKernel(spec, arch, catalogs)
+  if (!problem || !/^\d+\.\d/.test(spec ?? '')) throw unknownKernel(spec, arch, catalogs, remark)
   throw new FetchError(`cannot look for kernel ${spec} in other Debian releases: ${problem.message}`)
 }
 
@@ -53,7 +55,12 @@ export function seriesIn(catalogs: Catalog[], part: 'series' | 'sources'): strin
   return [...new Set(names)].sort(newestFirst).reverse()
 }
 
-function unknownKernel(spec: string | undefined, arch: Arch, catalogs: Catalog[]): KmodrigError {
+function unknownKernel(
+  spec: string | undefined,
+  arch: Arch,
+  catalogs: Catalog[],
+  remark: string,
+): KmodrigError {
   const specs = [
     ...seriesIn(catalogs, 'series'),
     ...seriesIn(catalogs, 'sources').map((series) => `${series}-debug`),
@@ -62,7 +69,8 @@ function unknownKernel(spec: string | undefined, arch: Arch, catalogs: Catalog[]
   ]
   const available =
     `available: ${[...specs, 'or the path of a kernel build tree'].join(', ')}\n` +
-    '`kmodrig kernel list --all` shows every release; `kmodrig kernel fetch --refresh SPEC` looks for a new one.'
+    '`kmodrig kernel list --all` shows every release; `kmodrig kernel fetch --refresh SPEC` looks for a new one.' +
+    remark
   return spec
     ? new UsageError(`unknown kernel "${spec}" for ${arch.name}; ${available}`)
     : new EnvironmentError(`apt has no default kernel for ${arch.name}, so give --kernel; ${available}`)
