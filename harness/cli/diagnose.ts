@@ -1,8 +1,8 @@
 import fs from 'node:fs'
-import { findArch } from '../host/arch.js'
+import { architectures, findArch, isNative } from '../host/arch.js'
 import { cacheRoot } from '../host/cache.js'
 import { EnvironmentError, errorMessage } from '../host/errors.js'
-import { surveyHost, type Feature } from '../host/needs.js'
+import { guestFeature, surveyHost, type Feature, whyQemuIsTooOld } from '../host/needs.js'
 import { runTool } from '../host/process.js'
 import { findTool, installCommand } from '../host/tools.js'
 import { hostOffersKvm, kvmAdvice } from '../vm/accelerator.js'
@@ -18,10 +18,12 @@ export async function diagnose({ install, all, quiet }: DoctorFlags): Promise<vo
   const required = (): string[] => missingPackages(surveyHost().filter((feature) => all || !feature.optional))
   if (install && required().length > 0) await installPackages(required())
   const missing = required()
+  const tooOld = await oldEmulators()
+  const fatal = surveyHost().flatMap(({ name, optional }) => ((all || !optional) && tooOld.get(name)) || [])
 
-  if (!quiet || missing.length > 0) {
+  if (!quiet || missing.length > 0 || fatal.length > 0) {
     const features = surveyHost()
-    for (const feature of features) console.log(describe(feature))
+    for (const feature of features) console.log(describe(feature, tooOld.get(feature.name)))
     const optional = missingPackages(features).filter((name) => !missing.includes(name))
     if (optional.length > 0) console.log(`\nFor the optional parts:\n  ${installCommand(optional)}`)
   }
@@ -30,7 +32,18 @@ export async function diagnose({ install, all, quiet }: DoctorFlags): Promise<vo
       `some required programs are missing. To get them:\n  ${installCommand(missing)}`,
     )
   }
+  if (fatal.length > 0) throw new EnvironmentError(`${fatal.join('\n')}. Put a newer QEMU on PATH.`)
   if (!quiet) console.log(`\n${await describeHost()}`)
+}
+
+// By the feature that each spoils. Under KVM a guest has the host's own CPU.
+async function oldEmulators(): Promise<Map<string, string | undefined>> {
+  const emulated = architectures.filter((arch) => !isNative(arch) || !hostOffersKvm())
+  return new Map(
+    await Promise.all(
+      emulated.map(async (arch) => [guestFeature(arch), await whyQemuIsTooOld(arch)] as const),
+    ),
+  )
 }
 
 function missingPackages(features: Feature[]): string[] {
@@ -39,10 +52,11 @@ function missingPackages(features: Feature[]): string[] {
   ]
 }
 
-function describe({ name, optional, needs }: Feature): string {
+function describe({ name, optional, needs }: Feature, tooOld?: string): string {
   const missing = needs.filter((need) => !need.present).map((need) => need.name)
-  if (missing.length === 0) return `ok        ${name}`
-  return `${optional ? 'optional' : 'MISSING '}  ${name}: no ${missing.join(', ')}`
+  const problems = [missing.length > 0 && `no ${missing.join(', ')}`, tooOld].filter(Boolean)
+  if (problems.length === 0) return `ok        ${name}`
+  return `${optional ? 'optional' : 'MISSING '}  ${name}: ${problems.join('; ')}`
 }
 
 async function describeHost(): Promise<string> {

@@ -1,6 +1,6 @@
 import { UsageError } from './errors.js'
 
-/** Everything that differs between guest architectures. A new architecture is a new row. */
+/** The plain facts about a guest architecture. docs/architecture.md says what else a new one takes. */
 export interface Arch {
   name: string
   /** Other names that `--arch` accepts. */
@@ -17,6 +17,8 @@ export interface Arch {
   qemuPackage: string
   machine: string
   emulatedCpu: string
+  /** The first QEMU that has that CPU, where one that is still in use lacks it. */
+  emulatedCpuSince?: string
   console: string
   /** Boot arguments for every guest. */
   cmdline: string[]
@@ -68,6 +70,7 @@ export const architectures: readonly Arch[] = [
     machine: 'virt',
     // It has PAN, which is arm64's SMAP. "max" adds pointer authentication, which is very slow to emulate.
     emulatedCpu: 'cortex-a76',
+    emulatedCpuSince: '7.1',
     console: 'ttyAMA0',
     cmdline: [],
     programCounter: /\bPC=([0-9a-f]+)/,

@@ -1,5 +1,6 @@
 import fs from 'node:fs'
-import { architectures, crossTool, findArch, isNative } from './arch.js'
+import { type Arch, architectures, crossTool, findArch, isNative } from './arch.js'
+import { mustRun } from './build-tool.js'
 import { findTool, packageOf } from './tools.js'
 
 /** A program, or a file, that some feature needs on the host. */
@@ -20,7 +21,7 @@ export function surveyHost(): Feature[] {
   const host = findArch()
   const foreign = architectures.filter((arch) => !isNative(arch))
   return [
-    feature('running guests', false, tools(host.qemu, 'setpriv', 'flock', 'fallocate')),
+    feature(guestFeature(host), false, tools(host.qemu, 'setpriv', 'flock', 'fallocate')),
     feature("the guest's root file system", false, [
       ...tools('busybox', 'dropbear', 'kmod', 'depmod', 'dmesg', 'ldd', 'readelf'),
       library('libc.a', 'libc6-dev'),
@@ -35,7 +36,7 @@ export function surveyHost(): Feature[] {
       library('libssl.so', 'libssl-dev'),
     ]),
     ...foreign.map((arch) =>
-      feature(`--arch ${arch.name}`, true, [
+      feature(guestFeature(arch), true, [
         ...tools(arch.qemu, crossTool(arch, 'gcc')),
         file(
           [`/usr/${arch.triplet}/lib/libc.a`],
@@ -47,6 +48,22 @@ export function surveyHost(): Feature[] {
     feature('kmodrig kselftest', true, tools('bash', 'sysctl')),
     feature('--gdb', true, tools('gdb')),
   ]
+}
+
+/** The name of the feature that runs an architecture's guests. */
+export function guestFeature(arch: Arch): string {
+  return isNative(arch) ? 'running guests' : `--arch ${arch.name}`
+}
+
+/** Why the QEMU that is installed cannot emulate an architecture, if it is too old for that. */
+export async function whyQemuIsTooOld({
+  qemu,
+  emulatedCpu,
+  emulatedCpuSince,
+}: Arch): Promise<string | undefined> {
+  if (!emulatedCpuSince || !findTool(qemu)) return undefined
+  if ((await mustRun(qemu, ['-cpu', 'help'])).split(/\s+/).includes(emulatedCpu)) return undefined
+  return `${qemu} cannot emulate a ${emulatedCpu}, which takes QEMU ${emulatedCpuSince} or later`
 }
 
 function feature(name: string, optional: boolean, needs: Need[]): Feature {
