@@ -80,6 +80,7 @@ t.test('from a git URL, into an empty directory', async (t) => {
   const commit =
     'git init -q && git add . && git -c user.name=test -c user.email=test@localhost commit -qm test'
   await succeeds(t, inHome('repository'), ['sh', '-c', commit])
+  fs.writeFileSync(path.join(dir, '.npmrc'), 'allow-git=root\n')
   await succeeds(t, dir, ['npm', 'install', '--prefix', '.', `git+file://${inHome('repository')}`])
 
   await runsBothForms(t, dir, 'node_modules/.bin/kmodrig')
