@@ -33,7 +33,7 @@ for (const [where, makefile, overruled] of [
   [
     'its tools',
     'CC = mips-board-linux-gcc\nLD = mips-board-linux-ld\nall:\n\t$(MAKE) CC=$(CC) -C /opt/board/linux M=$(PWD)',
-    'kernel directory /opt/board/linux',
+    'CC=mips-board-linux-gcc, kernel directory /opt/board/linux',
   ],
   ['nothing', 'all:\n\t$(MAKE) ARCH=x86_64 -C /lib/modules/$(shell uname -r)/build M=$(PWD)'],
 ]) {
