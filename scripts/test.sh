@@ -1,6 +1,6 @@
 #!/bin/sh
 # `npm test`, or with the argument "all" `npm run test:all`, with "rest" only what that adds,
-# and with "wide" `npm run test:wide`.
+# with "install" only their set-up, and with "wide PART" `npm run test:wide -- PART`.
 set -eu
 cd "$(dirname "$0")/.."
 
@@ -29,38 +29,40 @@ quick() {
 	node scripts/tap-files.js $(tap_files | grep -vE '\.(slow|wide)\.test\.ts$')
 }
 
-rest() {
+# All that the slow and the wide tests need on the host.
+install() {
 	sh scripts/setup.sh --all
 	need tmux git gpg gpg-agent mmdebstrap
-	node dist/cli.js test tests/scenarios --kernel 6.12
-	node dist/cli.js test tests/debug --kernel 6.12-debug
-	(cd tests/scenarios && node ../../dist/cli.js test pcd loglevel faults --kernel 5.10 --kernel latest \
-		--results ../../kmodrig-results)
-	node scripts/tap-files.js $(tap_files | grep -F .slow.test.ts)
 }
 
-# Kernels and hosts that take too long to get for every commit.
+rest() {
+	install
+	node scripts/tap-files.js --build 6.12-debug $(tap_files | grep -F .slow.test.ts)
+}
+
+# Kernels, hosts and repetitions that take too long for every commit.
 wide() {
-	if ! command -v micromamba >/dev/null; then
-		echo 'kmodrig: the wide tests take Node 24 from conda-forge; install micromamba, which Debian lacks' >&2
+	[ "$1" != --list ] || { node scripts/wide-parts.js && return; }
+	files=$(node scripts/wide-parts.js "$1")
+	if [ "$1" = debian-13 ] && ! command -v micromamba >/dev/null; then
+		echo 'kmodrig: this part takes Node 24 from conda-forge; install micromamba, which Debian lacks' >&2
 		exit 3
 	fi
-	sh scripts/setup.sh --all
-	need mmdebstrap
-	node dist/cli.js test tests/debug/faults.klog --kernel 6.1-debug
-	node scripts/tap-files.js $(tap_files | grep -F .wide.test.ts)
+	install
+	KMODRIG_WIDE=1 node scripts/tap-files.js $files
 }
 
 case ${1:-quick} in
 quick) quick ;;
 rest) rest ;;
-wide) wide ;;
+install) install ;;
+wide) wide "$(shift && echo "$*")" ;;
 all)
 	quick
 	rest
 	;;
 *)
-	echo "usage: $0 [all|rest|wide]; to run some scenarios, use: npm start -- test PATH" >&2
+	echo "usage: $0 [all|rest|install|wide PART]; to run some scenarios, use: npm start -- test PATH" >&2
 	exit 2
 	;;
 esac

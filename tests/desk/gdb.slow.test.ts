@@ -5,6 +5,7 @@ import t from 'tap'
 import { waitUntil } from '../../harness/host/wait.js'
 import { kmodrig, project, root } from '../support/cli.js'
 import { openTerminal } from '../support/terminal.js'
+import { wideOnly } from '../support/wide.js'
 
 const counter = path.join(root, 'tests/fixtures/desk/counter')
 const add = (amount) => `echo ${amount} > /sys/module/counter/parameters/add`
@@ -27,7 +28,7 @@ function gdb(command, steps) {
   return execa(program, all, { all: true, reject: false })
 }
 
-for (const kernel of ['5.10', '6.1', '6.12', 'latest']) {
+for (const kernel of ['6.1', ...wideOnly('5.10', '6.12', 'latest')]) {
   t.test(`run --gdb stops in init and in a function, and follows a reload, on ${kernel}`, async (t) => {
     const tmp = path.join(project(t), 'long'.repeat(30))
     fs.mkdirSync(tmp)

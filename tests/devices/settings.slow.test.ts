@@ -2,6 +2,7 @@
 import fs from 'node:fs'
 import t from 'tap'
 import { kmodrigTest, project, sample } from '../support/cli.js'
+import { wideOnly } from '../support/wide.js'
 
 const DEBUG = ['--kernel', '6.12-debug']
 
@@ -76,7 +77,7 @@ t.test('firmware goes by its own name, by another, or by its path in a directory
   }),
 )
 
-for (const arch of ['x86_64', 'arm64']) {
+for (const arch of ['x86_64', ...wideOnly('arm64')]) {
   t.test(
     `packages bring their interpreter and their alternatives, and leave the harness's tools, on ${arch}`,
     (t) =>

@@ -10,13 +10,14 @@ import {
   triggered,
 } from '../support/faults.js'
 import { testWatchdogs } from '../support/watchdogs.js'
+import { wideOnly } from '../support/wide.js'
 
-for (const kernel of ['6.1', '6.12', '6.12-debug']) testWatchdogs(t, kernel)
+for (const kernel of ['6.1', ...wideOnly('6.12', '6.12-debug')]) testWatchdogs(t, kernel)
 
 t.test('the reports of 6.12', async (t) => {
   const kfence = triggered('misuse', 'guarded', 'kfence', 'guarded_use_after_free', /KFENCE: use-after-free/)
   kfence.command = `echo 1 > /sys/module/kfence/parameters/sample_interval; ${kfence.command}`
-  await checkReports(t, [...crashes, ...stockOnly, kfence], ['--kernel', '6.12'])
+  await checkReports(t, [...wideOnly(...crashes, ...stockOnly), kfence], ['--kernel', '6.12'])
 })
 
 t.test('a CPU that spins is found, also where it is the second of two', async (t) => {

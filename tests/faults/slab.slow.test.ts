@@ -3,6 +3,7 @@ import t from 'tap'
 import { check, fixture } from '../support/check.js'
 import { project } from '../support/cli.js'
 import { faults, marked, runProject } from '../support/faults.js'
+import { wideOnly } from '../support/wide.js'
 
 const pull = (parameters) => `% insmod misuse.ko ${parameters}\n% echo write-after-free > /proc/misuse\n...`
 const transcript = `
@@ -32,7 +33,7 @@ function assertLines(t, { fault, frames }, source, prefix = '') {
   t.has(under('Freed by'), marked(source, `${prefix}freed`))
 }
 
-for (const kernel of ['6.1', '6.12']) {
+for (const kernel of ['6.1', ...wideOnly('6.12')]) {
   t.test(`the caches are validated before a scenario ends, on ${kernel}`, async (t) => {
     const { results } = await runProject(project(t, { 'a.klog': transcript }), ['-k', kernel])
     assertLines(t, results['at boot'].failures[0], 'misuse.c', 'large ')

@@ -5,6 +5,7 @@ import t from 'tap'
 import { digest, listFiles } from '../../harness/host/files.js'
 import { kmodrig, project, root } from '../support/cli.js'
 import { kernelSelftests } from '../support/selftests.js'
+import { WIDE } from '../support/wide.js'
 
 t.setTimeout(0)
 const own = path.join(root, 'tests/fixtures/selftests/own')
@@ -17,14 +18,21 @@ async function kselftest(t, ...args) {
   return { ...run, results: Object.fromEntries(results.map((result) => [result.title, result])) }
 }
 
-t.test("the kernel's livepatch selftests all pass on 6.12", async (t) => {
+t.test("the kernel's livepatch selftests pass on 6.12", async (t) => {
+  const chosen = WIDE ? /^test-.*\.sh$/ : /^test-ftrace\.sh$/
   const dir = await kernelSelftests('6.12', 'livepatch')
   const before = content(path.dirname(dir))
-  const { exitCode, all, results } = await kselftest(t, dir, '--kernel', '6.12')
+  const { exitCode, all, results } = await kselftest(
+    t,
+    dir,
+    '--kernel',
+    '6.12',
+    ...(WIDE ? [] : ['--grep', chosen.source]),
+  )
   const reports = Object.values(results).flatMap(({ failures }) => failures.map(({ detail }) => detail))
   t.equal(exitCode, 0, 'exit status', { reports, output: all })
-  const scripts = fs.readdirSync(dir).filter((name) => /^test-.*\.sh$/.test(name))
-  t.ok(scripts.length >= 7)
+  const scripts = fs.readdirSync(dir).filter((name) => chosen.test(name))
+  t.ok(scripts.length >= (WIDE ? 7 : 1))
   t.same(Object.keys(results).sort(), scripts.sort())
   for (const script of scripts) {
     const cases = fs.readFileSync(path.join(dir, script), 'utf8').match(/^start_test /gm)
@@ -34,19 +42,24 @@ t.test("the kernel's livepatch selftests all pass on 6.12", async (t) => {
   t.same(content(path.dirname(dir)), before, 'the directory and its parent are untouched')
 })
 
-t.test('a copy of them with one expected line altered fails', async (t) => {
-  // With no lib.mk beside it, either.
-  const dir = path.join(project(t), 'livepatch')
-  fs.cpSync(await kernelSelftests('6.12', 'livepatch'), dir, { recursive: true })
-  const script = path.join(dir, 'test-ftrace.sh')
-  fs.writeFileSync(script, fs.readFileSync(script, 'utf8').replace(': patching complete', ': patching done'))
-  const { exitCode, results } = await kselftest(t, dir, '--kernel', '6.12', '--grep', 'ftrace')
-  t.equal(exitCode, 1)
-  t.same(Object.keys(results), ['test-ftrace.sh'])
-  const { failures, subtests } = results['test-ftrace.sh']
-  t.match(failures, [{ detail: /^-livepatch: .*: patching done\n\+livepatch: .*: patching complete$/m }])
-  t.match(subtests, [{ outcome: 'fail' }])
-})
+if (WIDE) {
+  t.test('a copy of them with one expected line altered fails', async (t) => {
+    // With no lib.mk beside it, either.
+    const dir = path.join(project(t), 'livepatch')
+    fs.cpSync(await kernelSelftests('6.12', 'livepatch'), dir, { recursive: true })
+    const script = path.join(dir, 'test-ftrace.sh')
+    fs.writeFileSync(
+      script,
+      fs.readFileSync(script, 'utf8').replace(': patching complete', ': patching done'),
+    )
+    const { exitCode, results } = await kselftest(t, dir, '--kernel', '6.12', '--grep', 'ftrace')
+    t.equal(exitCode, 1)
+    t.same(Object.keys(results), ['test-ftrace.sh'])
+    const { failures, subtests } = results['test-ftrace.sh']
+    t.match(failures, [{ detail: /^-livepatch: .*: patching done\n\+livepatch: .*: patching complete$/m }])
+    t.match(subtests, [{ outcome: 'fail' }])
+  })
+}
 
 t.test('each way in which a test can end gets its verdict', async (t) => {
   const before = content(path.dirname(own))

@@ -1,4 +1,5 @@
 // The manual's examples work, and its links and flags exist. docs/architecture.md explains the marks on code blocks.
+// Some of the examples need the debug kernel.
 import fs from 'node:fs'
 import path from 'node:path'
 import { execa } from 'execa'

@@ -2,6 +2,7 @@
 import fs from 'node:fs'
 import path from 'node:path'
 import { execa } from 'execa'
+import { copyCheckout } from './checkout.js'
 import { cleanEnv, project, root } from './cli.js'
 
 const NOBODY = 65534
@@ -28,6 +29,27 @@ export async function ordinaryUser(t) {
     adopt: () => isRoot && execa('chown', ['-hR', `${NOBODY}:${NOBODY}`, home]),
     run: (cwd, command) => start(command, { cwd, env, extendEnv: false, all: true }),
   }
+}
+
+/** Such a user's copy of the project, and a way to run its command line and get the JSON results. */
+export async function usersCheckout(t) {
+  const user = await ordinaryUser(t)
+  const dir = await copyCheckout(`${user.home}/kmodrig`)
+  await user.adopt()
+
+  async function kmodrig(t, line, status = 0) {
+    const { exitCode, all } = await user.run(dir, [
+      'node',
+      'dist/cli.js',
+      ...line.split(' '),
+      '--json',
+      'results.json',
+    ])
+    t.equal(exitCode, status, line, { all })
+    t.comment(all.split('\n').findLast((row) => /^# \d+ /.test(row)))
+    return { all, results: JSON.parse(fs.readFileSync(`${dir}/results.json`, 'utf8')).results }
+  }
+  return { dir, kmodrig }
 }
 
 function start(command, options = {}) {

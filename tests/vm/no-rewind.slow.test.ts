@@ -27,9 +27,15 @@ t.test(
   'idle guests are bounded in number, and end with the run',
   { skip: MOST_IDLE > 4 && 'too many boots' },
   async (t) => {
-    const shapes = Array.from({ length: MOST_IDLE + 1 }, (_, index) =>
-      scenario(index, `@memory ${256 + index}`),
-    )
+    // The bundled scenarios have booted these already.
+    const shapes = [
+      '',
+      '@cpus 2',
+      '@cmdline ignore_loglevel',
+      '@cmdline debug printk.time=1',
+      '@cmdline quiet log_buf_len=200K printk.time=0',
+    ].map((setting, index) => scenario(index, setting))
+    t.equal(shapes.length, MOST_IDLE + 1)
     const dir = project(t, { 'a.klog': shapes.join('') })
     const { env, guests, leftovers } = watchRun(dir)
     const run = kmodrig(dir, ['test', '--watch'], { env: { ...env, KMODRIG_ACCEL: 'tcg' } })

@@ -4,6 +4,7 @@ import t from 'tap'
 import { openChannel } from '../../harness/vm/ssh.js'
 import { project, root, sample } from '../support/cli.js'
 import { release, rewindable } from '../support/rewinding.js'
+import { WIDE } from '../support/wide.js'
 
 const scenarios = {
   'loads a module': [[sample('pcd')], [], (vm) => vm.sh('insmod pcd.ko; echo text > /dev/pcdev-3')],
@@ -55,14 +56,18 @@ const scenarios = {
   ],
 }
 
+// Each kind of machine tries these. The first machine tries all, as do the others in the wide suite.
+const EVERYWHERE = ['loads a module', 'leaves processes running']
+
 for (const [name, request, options] of [
   ['x86-64', { kernel: '6.1' }],
-  ['x86-64 with two CPUs', { kernel: '6.12' }, { cpus: 2 }],
+  ['x86-64 with two CPUs', { kernel: WIDE ? '6.12' : '6.1' }, { cpus: 2 }],
   ['arm64 with two CPUs', { arch: 'arm64' }, { cpus: 2 }],
 ]) {
   t.test(name, async (t) => {
     const run = await rewindable(t, request, options)
     for (const [what, scenario] of Object.entries(scenarios)) {
+      if (options && !WIDE && !EVERYWHERE.includes(what)) continue
       // That kernel has no livepatch.
       if (request.arch && what.includes('livepatch')) continue
       const { before, after } = await run(...scenario)

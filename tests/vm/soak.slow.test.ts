@@ -1,4 +1,5 @@
-// Mixed scenarios, with every core kept busy by something else: 200 of them, or as many as KMODRIG_SOAK says.
+// Mixed scenarios, with every core kept busy by something else.
+// Each runs once, unless the wide suite asks for 200 or KMODRIG_SOAK for another number.
 import os from 'node:os'
 import { execa } from 'execa'
 import t from 'tap'
@@ -7,6 +8,7 @@ import { unmetRequirement } from '../../harness/settings/requirements.js'
 import { readTranscript } from '../../harness/transcript/transcript.js'
 import { kmodrig, project, root, sample } from '../support/cli.js'
 import { watchRun } from '../support/leftovers.js'
+import { WIDE } from '../support/wide.js'
 
 // Output, statuses, levels, late lines, the console, devices, livepatch, ftrace, dynamic debug and oopses.
 const files = [
@@ -23,7 +25,7 @@ const kernel = await resolveKernel()
 const each = files
   .flatMap((file) => readTranscript(file).scenarios)
   .filter(({ settings }) => !unmetRequirement(settings.requires, kernel)).length
-const wanted = Number(process.env.KMODRIG_SOAK ?? 200)
+const wanted = Number(process.env.KMODRIG_SOAK ?? (WIDE ? 200 : each))
 const rounds = Math.min(Math.ceil(wanted / each), 40)
 // Short ones make up a long run, so that a QEMU is rewound many times before an oops ends it. Each has a log of its own.
 const short = Array.from(

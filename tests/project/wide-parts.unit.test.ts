@@ -1,0 +1,22 @@
+import { execa } from 'execa'
+import t from 'tap'
+import { filesOf, parts, wideFiles } from '../../scripts/wide-parts.js'
+import { root } from '../support/cli.js'
+
+const names = Object.keys(parts)
+
+t.test('each file of the wide suite is in exactly one part, and no part is empty', async (t) => {
+  t.same(names.flatMap(filesOf).sort(), wideFiles())
+  t.same(
+    names.filter((name) => filesOf(name).length === 0),
+    [],
+  )
+})
+
+t.test('the parts are listed on request, and where none or an unknown one is named', async (t) => {
+  const wide = (...args) => execa('sh', ['scripts/test.sh', 'wide', ...args], { cwd: root, reject: false })
+  const { exitCode, stdout } = await wide('--list')
+  t.same([exitCode, stdout.match(/^\S+/gm)], [0, names])
+  for (const args of [[], ['nonsuch'], ['kernels', 'qemu']])
+    t.match(await wide(...args), { exitCode: 2, stderr: stdout })
+})
