@@ -1,5 +1,5 @@
 import vm from 'node:vm'
-import { KmodrigError, errorCode } from '../host/errors.js'
+import { KmodrigError, UsageError, errorCode } from '../host/errors.js'
 import { visible } from './pattern.js'
 
 /** A regular expression as its user knows it. */
@@ -48,6 +48,15 @@ export function isFound(pattern: RegExp, text: string, origin?: Origin): boolean
   const found = text.search(pattern) >= 0
   progress.trying = undefined
   return found
+}
+
+/** Whether a flag such as `--grep` picks this name. Without the flag, every name is picked. */
+export function picks(flag: string | RegExp | undefined, name: string): boolean {
+  try {
+    return !flag || isFound(new RegExp(flag), name)
+  } catch (error) {
+    throw error instanceof SlowPatternError ? new UsageError(error.message) : error
+  }
 }
 
 /** Puts all the calls of `isFound` that `work` makes under one limit. `work` may be stopped anywhere and run again. */

@@ -1,6 +1,7 @@
 import { UsageError } from '../host/errors.js'
 import { digest } from '../host/files.js'
 import { displayPath, TRANSCRIPT_SUFFIX } from '../host/paths.js'
+import { picks } from '../log/slow-patterns.js'
 import type { RunInfo } from '../report/reporter.js'
 import type { RunOptions } from '../scenario/run-options.js'
 import { preflight } from '../transcript/preflight.js'
@@ -31,10 +32,9 @@ export async function makePlan(
   { grep, shard }: Selection,
   options: RunOptions,
 ): Promise<Plan> {
-  const pattern = new RegExp(grep ?? '')
   const transcripts = files.filter(isTranscript).map((file) => {
     const transcript = readTranscript(file)
-    return { transcript, scenarios: transcript.scenarios.filter(({ title }) => pattern.test(title)) }
+    return { transcript, scenarios: transcript.scenarios.filter(({ title }) => picks(grep, title)) }
   })
   for (const { transcript, scenarios } of transcripts)
     await preflight(transcript, scenarios, options.defaults, options.request.arch)

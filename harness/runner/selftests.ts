@@ -1,6 +1,7 @@
 import { findArch } from '../host/arch.js'
 import { executeSelftest, type SelftestOptions } from '../kselftest/execute.js'
 import { readSuite, type Suite } from '../kselftest/suite.js'
+import { picks } from '../log/slow-patterns.js'
 import type { Status } from '../report/run.js'
 import type { RunOptions } from '../scenario/run-options.js'
 import { runMatrix, type MatrixRun } from './matrix.js'
@@ -23,9 +24,8 @@ export async function runSelftests(run: SelftestRun): Promise<Status> {
     const suite = await readSuite({ dir, arch, make: defaults.make })
     suites.set(suite.dir, suite)
   }
-  const pattern = new RegExp(run.grep ?? '')
   const chosen = [...suites.values()].flatMap((suite) =>
-    suite.tests.filter(({ name }) => pattern.test(name)).map((test) => ({ suite, test })),
+    suite.tests.filter(({ name }) => picks(run.grep, name)).map((test) => ({ suite, test })),
   )
   if (chosen.length === 0) throw nothingMatches(run.grep)
 

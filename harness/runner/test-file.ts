@@ -9,6 +9,7 @@ import { UsageError } from '../host/errors.js'
 import { displayPath, packageFile } from '../host/paths.js'
 import { tethered } from '../host/process.js'
 import { relayProgress } from '../host/progress.js'
+import { picks } from '../log/slow-patterns.js'
 import { KEYBOARD_FD, MESSAGES_FD, ORDERS_VARIABLE, type Message, type Orders } from '../scenario/channel.js'
 import { blankResult, type ExecuteOptions } from '../scenario/execute.js'
 import type { ScenarioResult } from '../scenario/result.js'
@@ -90,8 +91,7 @@ export async function runTestFile(file: string, orders: Orders, listener: FileLi
     fail(whole, [{ kind: 'error', message, detail }], 2)
   } else if (exit.status !== 0 && !explained) {
     fail(whole, [{ kind: 'error', message: `the test file exited with status ${exit.status}`, detail }])
-  } else if (exit.declared.length === 0 && new RegExp(orders.grep ?? '').test(whole.title))
-    listener.result(whole)
+  } else if (exit.declared.length === 0 && picks(orders.grep, whole.title)) listener.result(whole)
 }
 
 async function startFile(

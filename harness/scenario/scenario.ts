@@ -7,6 +7,7 @@ import { errorMessage, explain, isDiskFull, KmodrigError, UsageError } from '../
 import { displayPath } from '../host/paths.js'
 import { onProgress } from '../host/progress.js'
 import { userFrame } from '../host/call-site.js'
+import { picks } from '../log/slow-patterns.js'
 import { takeOrders, tell, type Message } from './channel.js'
 import { checkSettings } from '../settings/validate.js'
 import { executeScenario, toFailure, type Scenario } from './execute.js'
@@ -36,7 +37,7 @@ export function scenario(title: string, ...rest: [ScenarioBody] | [GivenSettings
   const [settings, body] = rest.length === 1 ? [{}, rest[0]] : rest
   const declared = declare(title, settings, body)
   const { list, grep, titles: wanted } = orders ?? {}
-  const selected = (!grep || new RegExp(grep).test(title)) && (wanted?.includes(title) ?? true)
+  const selected = picks(grep, title) && (wanted?.includes(title) ?? true)
   send({ type: 'declared', title, line: declared.line, selected })
   if (list || !selected) return
 

@@ -53,6 +53,12 @@ scenario('slow expect', async (t, vm) => {
   t.equal(results['job prints'].outcome, 'pass')
 })
 
+t.test('a --grep that backtracks is refused', async (t) => {
+  const dir = project(t, { 'a.klog': `=== ${WORDS}\n% true\n` })
+  const run = await kmodrigTest(dir, ['--grep', '^(\\w+ ?)+$'], { timeout: 120_000, killSignal: 'SIGKILL' })
+  t.match(run, { exitCode: 2, stderr: /takes too long/ })
+})
+
 t.test('--update refuses a typo, and lists what it takes out', async (t) => {
   const typos = '@timeout 2\n% echo new\n> old\n%uname\n  # a note\n'
   const dir = project(t, {
