@@ -56,6 +56,8 @@ function bootArguments({ kernel, cmdline }: Pick<Shape, 'kernel' | 'cmdline'>): 
     `console=${kernel.arch.console}`,
     // Console lines carry their level, for after a panic the console is the only log.
     'console_msg_format=syslog',
+    // A suspend freezes the agent, so only the console can tell of a fault in a driver's callback.
+    'no_console_suspend',
     // With -no-reboot, a panic ends QEMU at once.
     'panic=-1',
     // Fences are written to /dev/kmsg, which is otherwise rate-limited.

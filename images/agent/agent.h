@@ -49,6 +49,9 @@ int door_knock(const char *word, bool pass_stdio);
 /* ssh.c */
 void ssh_start(void);
 
+/* relay.c */
+void relay_serve(int socket) __attribute__((noreturn));
+
 /* kmsg.c */
 int kmsg_open(void);
 void kmsg_skip_boot(void);
@@ -73,6 +76,10 @@ void shell_exec(const char *command) __attribute__((noreturn));
 /* modules.c */
 int modules_watch(void);
 void modules_forward(int uevents, int host);
+
+/* suspend.c */
+int suspend_watch(void);
+void suspend_follow(int events);
 
 /* put.c */
 void put_file(const char *data, size_t length, int host);

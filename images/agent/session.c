@@ -130,9 +130,10 @@ static int watch_children(void)
 
 void session_serve(void)
 {
-	enum { DOOR, UEVENTS, OUTPUT, KMSG, STATUS, SIGNALS, HOST, COUNT };
+	enum { SUSPEND, DOOR, UEVENTS, OUTPUT, KMSG, STATUS, SIGNALS, HOST, COUNT };
 	struct sched_param priority = { 1 };
-	int door = door_open(), kmsg = kmsg_open(), uevents = modules_watch(), signals;
+	int door = door_open(), kmsg = kmsg_open(), uevents = modules_watch();
+	int suspends = suspend_watch(), signals;
 
 	shell_start(&shell);
 	kmsg_skip_boot();
@@ -147,6 +148,7 @@ void session_serve(void)
 	for (;;) {
 		bool attached = to_host >= 0;
 		struct pollfd fds[COUNT] = {
+			[SUSPEND] = { suspends, POLLIN },
 			[DOOR] = { door, POLLIN },
 			[UEVENTS] = { attached ? uevents : -1, POLLIN },
 			[OUTPUT] = { attached ? shell.output : -1, POLLIN },
@@ -157,6 +159,8 @@ void session_serve(void)
 		};
 
 		poll(fds, COUNT, -1);
+		if (fds[SUSPEND].revents)
+			suspend_follow(suspends);
 		if (fds[DOOR].revents)
 			serve_visitor(door);
 		if (fds[UEVENTS].revents)

@@ -1,35 +1,17 @@
 // SPDX-License-Identifier: MIT
 /*
  * SSH without a network. dropbear insists on a socket, so it gets one end of a
- * socket pair, and two processes copy between the other end and a virtio port.
+ * socket pair, and a process of ours copies between the other end and a virtio port.
  */
 #include <fcntl.h>
 #include <stdlib.h>
-#include <sys/prctl.h>
 #include <sys/socket.h>
 #include <unistd.h>
 
 #include "agent.h"
 
-/* One process for each direction, so that neither can block the other. */
-static void start_relay(int from, int to)
-{
-	static char buffer[32768];
-	ssize_t got;
-
-	if (must(fork(), "fork"))
-		return;
-	prctl(PR_SET_NAME, "kmodrig-relay");
-	set_expendable(false);
-	while ((got = read(from, buffer, sizeof(buffer))) > 0)
-		if (!write_all(to, buffer, got))
-			break;
-	_exit(0);
-}
-
 void ssh_start(void)
 {
-	int port = must(open("/run/kmodrig/port", O_RDWR | O_CLOEXEC), "the virtio port");
 	int pair[2];
 
 	must(socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, pair), "socketpair");
@@ -47,8 +29,7 @@ void ssh_start(void)
 		die("dropbear");
 	}
 	close(pair[1]);
-	start_relay(port, pair[0]);
-	start_relay(pair[0], port);
+	if (!must(fork(), "fork"))
+		relay_serve(pair[0]);
 	close(pair[0]);
-	close(port);
 }

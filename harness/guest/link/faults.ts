@@ -13,6 +13,11 @@ export function isSymptomOfHang(kind: FaultKind): boolean {
   return ['hung-task', 'lockup', 'rcu-stall', 'panic'].includes(kind)
 }
 
+/** Whether the task that caused such a report never runs again. */
+export function killsItsTask(kind: FaultKind): boolean {
+  return ['oops', 'bug'].includes(kind)
+}
+
 /** Sets the faults that happened against the kinds that a scenario expects. */
 export function tallyFaults(
   faults: Fault[],

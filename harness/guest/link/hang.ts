@@ -6,6 +6,7 @@ import type { Line } from '../../log/types.js'
 import type { Machine } from '../../vm/machine.js'
 import { sshExec } from './exec.js'
 import type { Frame } from './failure.js'
+import { isSuspended, withStuckTasksOnly } from './suspend.js'
 import { moduleFrames, resolveFrame, type Symbols } from './symbols.js'
 
 export interface Hang {
@@ -27,14 +28,17 @@ const MOST_LOOKS = 20
 const LOOK_MS = 7
 const DUMP_MS = 30_000
 const MOST_BYTES = 2 ** 20
+const NEVER_RESUMED =
+  'The guest began to suspend and did not come back. If no task is stuck in a driver, nothing woke it: ' +
+  'write "devices" to /sys/power/pm_test first.'
 
 /** Finds out what a guest that missed a deadline is doing. */
 export async function examineHang(machine: Machine, symbols: Symbols): Promise<Hang> {
   const cpus = await sampleCpus(machine, symbols)
   const responsive = await answers(machine, cpus)
-  const stacks = responsive ? await stuckTasks(machine, cpus) : await interrupt(machine)
+  const stacks = responsive ? await stuckTasks(machine, cpus, symbols) : await interrupt(machine, symbols)
 
-  const report: string[] = []
+  const report = isSuspended(machine) ? [NEVER_RESUMED] : []
   const frames: Frame[] = []
   for (const [number, { address, idle }] of cpus.entries()) {
     const here = await resolveFrame({ address, returns: false }, symbols)
@@ -86,10 +90,11 @@ async function answers(machine: Machine, cpus: Cpu[]): Promise<boolean> {
   )
   const prompt = await within(ANSWER_MS.busy, answer)
   if (prompt !== TIMED_OUT) return prompt
+  if (isSuspended(machine)) return false
   return cpus.every(({ idle }) => idle) && (await within(ANSWER_MS.idle, answer)) === true
 }
 
-async function stuckTasks(machine: Machine, cpus: Cpu[]): Promise<Line[]> {
+async function stuckTasks(machine: Machine, cpus: Cpu[], symbols: Symbols): Promise<Line[]> {
   const { ssh, qemu } = machine
   const from = qemu.serial.size
   // A task that runs on another CPU has no stack to read, but sysrq can ask that CPU for it.
@@ -98,21 +103,25 @@ async function stuckTasks(machine: Machine, cpus: Cpu[]): Promise<Line[]> {
   const dumping = sshExec(ssh, `/lib/kmodrig/stuck-tasks${backtraces}`, MOST_BYTES)
   const result = await within(DUMP_MS, dumping).catch(() => TIMED_OUT)
   // Sooner or later, a CPU with its interrupts off takes the others with it.
-  if (typeof result !== 'object') return interrupt(machine)
+  if (typeof result !== 'object') return interrupt(machine, symbols)
   await within(DUMP_MS, qemu.serial.fetch())
   const tasks = result.stdout.toString().split('\n').filter(Boolean)
   return [...tasks.map((text) => ({ text })), ...parseConsole(qemu.serial.read(from, MOST_BYTES).toString())]
 }
 
 // The guest is booted to panic on an NMI, and so to print each CPU's stack with its symbols.
-async function interrupt({ qemu, shape }: Machine): Promise<Line[]> {
+async function interrupt({ qemu, shape }: Machine, { modules }: Symbols): Promise<Line[]> {
   const from = qemu.serial.size
   if (shape.kernel.arch.nmi) {
     await qemu.qmp.execute('inject-nmi').catch(() => {})
     await within(DUMP_MS, qemu.exited)
   }
   await qemu.stop()
-  const lines = parseConsole(qemu.serial.read(from, MOST_BYTES).toString())
+  const panic = parseConsole(qemu.serial.read(from, MOST_BYTES).toString())
+  const lines = withStuckTasksOnly(
+    panic,
+    modules.map(({ name }) => name),
+  )
   return lines.filter(({ text }) => !/NMI received|NMI: Not continuing|^Kernel Offset/.test(text))
 }
 

@@ -6,8 +6,9 @@ import type { Fault, FaultKind } from '../../log/types.js'
 import { FrameChannel, type FrameType } from '../../vm/messages.js'
 import type { Machine } from '../../vm/machine.js'
 import { ScenarioError, setUpFailed } from './failure.js'
-import { describeFault, isSymptomOfHang, tallyFaults } from './faults.js'
+import { describeFault, isSymptomOfHang, killsItsTask, tallyFaults } from './faults.js'
 import { examineHang } from './hang.js'
+import { isSuspended } from './suspend.js'
 import { parseLoad, withUserPaths, type Symbols } from './symbols.js'
 import { Witnesses } from './witnesses.js'
 
@@ -90,6 +91,7 @@ export class Session {
       // KUnit survives a case that crashes, and the cases after it deserve their verdict.
       if (faulted && !this.witnesses.log.ktap.running) this.#wake()
       faulted = this.#unexpectedFault() !== undefined
+      if (!faulted && !this.#fatal && isSuspended(machine)) this.#watchSuspend()
     }, WATCH_MS).unref()
   }
 
@@ -259,6 +261,19 @@ export class Session {
 
   #wake(): void {
     for (const wake of this.#wakers) wake(TROUBLE)
+  }
+
+  // An oops kills the task that would have thawed the agent, so there is no use in waiting for the deadline.
+  #watchSuspend(): void {
+    const { log, console } = this.witnesses
+    this.witnesses.readConsole()
+    const { unexpected } = tallyFaults(console.faults, this.options.faults)
+    if (!unexpected.some(({ kind, complete }) => complete && killsItsTask(kind))) return
+    this.#hung = true
+    log.completeFrom(console)
+    const described = describeFault(unexpected[0]!, console, this.symbols)
+    this.#fatal = this.machine.qemu.stop().then(async () => new ScenarioError(await described))
+    this.#wake()
   }
 
   #unexpectedFault(): Fault | undefined {

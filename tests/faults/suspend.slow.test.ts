@@ -1,0 +1,48 @@
+// A suspend freezes the agent and resets the port that the link runs over.
+import t from 'tap'
+import { project, root } from '../support/cli.js'
+import { marked, runProject } from '../support/faults.js'
+
+const file = `${root}/tests/fixtures/suspend/sleeper.c`
+const prepare = '% echo devices > /sys/power/pm_test; echo 0 > /sys/module/suspend/parameters/pm_test_delay'
+const suspend = '% echo freeze > /sys/power/state'
+const cycle = `${suspend}\n...\nsleeper sleeper: asleep\n...\nsleeper sleeper: awake\n...`
+const transcript = `@module ${file}
+
+=== comes back
+% insmod sleeper.ko
+...
+${prepare}
+${cycle}
+${cycle}
+% cat /proc/sys/kernel/panic_print
+> 0
+...
+
+=== oops
+% insmod sleeper.ko fault=oops
+...
+${prepare}
+${cycle}
+
+=== wait
+@timeout 8
+% insmod sleeper.ko fault=wait
+...
+${prepare}
+${cycle}
+`
+
+// The newest kernel is the one whose driver does not find the host again by itself.
+const { results } = await runProject(project(t, { 'a.klog': transcript }), ['--kernel', 'latest'])
+
+t.same(results['comes back'].failures, [], 'the link outlasts a suspend, and a second one')
+
+const [oops] = results.oops.failures
+t.has(oops, { fault: 'oops', frames: [marked(file, 'oops')] }, 'an oops in resume names its line')
+t.notMatch(oops.detail, /did not finish/, 'and does not wait for the deadline')
+
+const [wait] = results.wait.failures
+t.has(wait, { kind: 'timeout', frames: [marked(file, 'wait')] }, 'a suspend that is stuck names its line')
+t.match(wait.detail, /^The guest began to suspend and did not come back/)
+t.notMatch(wait.detail, /dropbear/, 'and leaves out the tasks that are merely frozen')
