@@ -23,7 +23,7 @@ import type { GivenSettings, Settings } from '../settings/settings.js'
 
 export type BootOptions = GivenSettings & KernelRequest
 
-export interface LaunchOptions extends Pick<MachineOptions, 'cold' | 'isolated'> {
+export interface LaunchOptions extends Pick<MachineOptions, 'cold' | 'isolated' | 'pool'> {
   gdb?: GdbOptions
   /** Shows the user a remark, such as how to attach gdb. */
   onNote?: (text: string) => void
@@ -56,7 +56,7 @@ export function launch(kernel: Kernel, settings: Settings, options: LaunchOption
 
 async function launchOn(kernel: Kernel, settings: Settings, options: LaunchOptions): Promise<Guest> {
   const { cmdline, cpus, memory, packages, qemu = [] } = settings
-  const { cold, isolated, gdb, onNote = console.error } = options
+  const { cold, isolated, pool, gdb, onNote = console.error } = options
   // Told first, for a build that fails names no inputs.
   options.onInputs?.([...namedPaths(settings), ...qemuFiles(qemu)])
   const hardware = await planHardware(kernel, settings)
@@ -69,7 +69,7 @@ async function launchOn(kernel: Kernel, settings: Settings, options: LaunchOptio
     deviceTree: hardware.deviceTree,
   }
   const start = (): Promise<Machine> =>
-    startMachine(kernel, { ...shape, cold, isolated, gdbSocket: gdb && gdbSocket(gdb) })
+    startMachine(kernel, { ...shape, cold, isolated, pool, gdbSocket: gdb && gdbSocket(gdb) })
   const [starting, building, furnishing] = [start(), build(kernel, settings, options), hardware.furnish()]
   const built = Promise.allSettled([building, furnishing])
   const machine = await starting

@@ -7,8 +7,8 @@ import { bootCold } from './cold-boot.js'
 import { qemuArguments, type Shape } from './command-line.js'
 import { keptDisks, suitsSnapshots, withOverlays } from './devices.js'
 import { fork } from './fork.js'
-import { mayRewind, park, revive } from './idle.js'
 import { machineTree } from './machine-tree.js'
+import { processPool, type GuestPool } from './pool.js'
 import { Qemu } from './qemu.js'
 import { Rewinder } from './rewind.js'
 import { discard, snapshotKey, SnapshotError, takeSnapshot, type Snapshot } from './snapshot.js'
@@ -29,6 +29,8 @@ export interface MachineOptions {
   cold?: boolean
   /** It is one scenario's among many: nothing that it writes to a disk lasts, and its QEMU may serve the next. */
   isolated?: boolean
+  /** Where an isolated guest comes from and goes back to. By default, that is a pool that lasts as long as the process. */
+  pool?: GuestPool
   /** A path for QEMU's gdb server to listen on. */
   gdbSocket?: string
 }
@@ -46,23 +48,26 @@ export interface Machine extends Link {
   recycle?: () => void
 }
 
-const cannotFork = new WeakSet<Kernel>()
+const defaultPool = processPool()
 const bases = new WeakMap<Kernel, Promise<Pick<Shape, 'initramfs' | 'accelerator'>>>()
 
 /** A pristine guest: a rewound one, else a new QEMU from a snapshot, else a cold boot. */
 export async function startMachine(kernel: Kernel, options: MachineOptions = {}): Promise<Machine> {
   const shape = await shapeOf(kernel, options)
-  const { cold, isolated, gdbSocket } = options
+  const { cold, isolated, gdbSocket, pool = defaultPool } = options
   const { extra } = shape
   const gdb = gdbSocket ? ['-gdb', `unix:${gdbSocket.replaceAll(',', ',,')},server=on,wait=off`] : []
   // KVM translates nothing, so it has nothing to gain. A device of the user's may keep more than its state says.
   const rewinding =
-    mayRewind(kernel.arch.qemu) && isolated && shape.accelerator === 'tcg' && gdb.length + extra.length === 0
+    pool.mayRewind(kernel.arch.qemu) &&
+    isolated &&
+    shape.accelerator === 'tcg' &&
+    gdb.length + extra.length === 0
   try {
-    if (cold || cannotFork.has(kernel) || !suitsSnapshots(extra)) return await boot(shape, gdb)
-    const revived = rewinding ? await revive(snapshotKey(shape)) : undefined
-    if (revived) return { ...reusable(revived.rewinder, revived.link), origin: 'rewind' }
-    return (await tryFork(shape, gdb, Boolean(rewinding))) ?? (await boot(shape, gdb))
+    if (cold || pool.cannotFork.has(kernel) || !suitsSnapshots(extra)) return await boot(shape, gdb)
+    const revived = rewinding ? await pool.revive(snapshotKey(shape)) : undefined
+    if (revived) return { ...reusable(pool, revived.rewinder, revived.link), origin: 'rewind' }
+    return (await tryFork(pool, shape, gdb, Boolean(rewinding))) ?? (await boot(shape, gdb))
   } catch (error) {
     // QEMU starts a complaint about an argument with the argument.
     const refused = extra.some(
@@ -118,6 +123,7 @@ async function boot(shape: Shape, gdb: string[]): Promise<Machine> {
 }
 
 async function tryFork(
+  pool: GuestPool,
   shape: Shape,
   gdb: string[],
   rewinding: boolean,
@@ -128,25 +134,25 @@ async function tryFork(
     snapshot = await takeSnapshot(shape)
     if (!snapshot) return undefined
     const { qemu, link } = await fork(shape, snapshot, gdb)
-    if (rewinding && snapshot.atRest) return reusable(new Rewinder(qemu, shape, snapshot), link)
+    if (rewinding && snapshot.atRest) return reusable(pool, new Rewinder(qemu, shape, snapshot), link)
     return { ...link, shape, qemu, origin: 'fork', bootConsole: snapshot.console, consoleStart: 0 }
   } catch (error) {
     if (!snapshot && !(error instanceof SnapshotError)) throw error
     // It may be damaged in a way that its size did not show.
     if (snapshot) discard(snapshot)
-    if (snapshot && !secondTry) return tryFork(shape, gdb, rewinding, true)
-    cannotFork.add(shape.kernel)
+    if (snapshot && !secondTry) return tryFork(pool, shape, gdb, rewinding, true)
+    pool.cannotFork.add(shape.kernel)
     const reason = errorMessage(error).split('\nThe console ends')[0]
     process.stderr.write(`kmodrig: every guest will boot cold, as snapshots do not work here: ${reason}\n`)
     return undefined
   }
 }
 
-function reusable(rewinder: Rewinder, link: Link): Machine {
+function reusable(pool: GuestPool, rewinder: Rewinder, link: Link): Machine {
   const { shape, qemu, snapshot } = rewinder
   const recycle = (): void => {
     link.wire.cut()
-    park(rewinder)
+    pool.park(rewinder)
   }
   return { ...link, shape, qemu, origin: 'fork', bootConsole: snapshot.console, consoleStart: 0, recycle }
 }

@@ -3,7 +3,7 @@ import fs from 'node:fs'
 import t from 'tap'
 import { requireTool } from '../../harness/host/tools.js'
 import { waitUntil } from '../../harness/host/wait.js'
-import { MOST_IDLE } from '../../harness/vm/idle.js'
+import { MOST_IDLE } from '../../harness/vm/pool.js'
 import { kmodrig, project } from '../support/cli.js'
 import { watchRun } from '../support/leftovers.js'
 

@@ -3,13 +3,14 @@ import fs from 'node:fs'
 import t from 'tap'
 import { waitUntil } from '../../harness/host/wait.js'
 import { executeScenario } from '../../harness/scenario/execute.js'
+import { GuestPool } from '../../harness/vm/pool.js'
 import { project } from '../support/cli.js'
 
 process.env.KMODRIG_ACCEL = 'tcg'
 const results = project(t)
 
 /** Runs a scenario that must find a pristine guest and dirties it, and gives its QEMU's process. */
-async function run(body = () => {}, settings = {}) {
+async function run(body = () => {}, settings = {}, pool) {
   let pid
   const dirty = async (vm) => {
     pid = vm.session.machine.qemu.pid
@@ -17,7 +18,12 @@ async function run(body = () => {}, settings = {}) {
     return (await body(vm)) ?? []
   }
   const scenario = { title: 'a', file: '/a.klog', line: 1, settings }
-  const { outcome, failures } = await executeScenario(scenario, dirty, { request: {}, defaults: {}, results })
+  const { outcome, failures } = await executeScenario(scenario, dirty, {
+    request: {},
+    defaults: {},
+    results,
+    pool,
+  })
   return { pid, outcome, failures }
 }
 
@@ -71,6 +77,22 @@ t.test("what an earlier scenario holds on to cannot reach the next one's guest",
     t.same(await vm.console.take(), [])
   })
   t.same(failures, [])
+})
+
+t.test('a pool keeps so many guests, for itself and until it is closed', async (t) => {
+  const pool = new GuestPool(1)
+  const isGone = ({ pid }) => !fs.existsSync(`/proc/${pid}`)
+  const outside = await run()
+  const both = await Promise.all([run(undefined, {}, pool), run(undefined, {}, pool)])
+  t.notOk(
+    both.some(({ pid }) => pid === outside.pid),
+    "it takes no other pool's guest",
+  )
+  t.ok(await waitUntil(() => both.some(isGone), 60_000), 'the one too many is ended')
+  const kept = both.find((guest) => !isGone(guest))
+  const last = await run(() => pool.close(), {}, pool)
+  t.equal(last.pid, kept.pid, 'the other is rewound')
+  t.ok(await waitUntil(() => isGone(last), 60_000), 'and ended when it comes back to a closed pool')
 })
 
 t.test('KMODRIG_REWIND turns it off', async (t) => {
