@@ -9,7 +9,7 @@ import { keptDisks, suitsSnapshots, withOverlays } from './devices.js'
 import { fork } from './fork.js'
 import { machineTree } from './machine-tree.js'
 import { processPool, type GuestPool } from './pool.js'
-import { Qemu } from './qemu.js'
+import { Qemu, ShortageError } from './qemu.js'
 import { Rewinder } from './rewind.js'
 import { discard, snapshotKey, SnapshotError, takeSnapshot, type Snapshot } from './snapshot.js'
 import type { Link } from './ssh.js'
@@ -137,8 +137,9 @@ async function tryFork(
     if (rewinding && snapshot.atRest) return reusable(pool, new Rewinder(qemu, shape, snapshot), link)
     return { ...link, shape, qemu, origin: 'fork', bootConsole: snapshot.console, consoleStart: 0 }
   } catch (error) {
-    if (!snapshot && !(error instanceof SnapshotError)) throw error
-    // It may be damaged in a way that its size did not show.
+    if (error instanceof ShortageError || (!snapshot && !(error instanceof SnapshotError))) throw error
+    // It may be damaged in a way that its size did not show. It is not to blame where no guest starts at all.
+    if (snapshot && !secondTry) await (await boot(shape, [])).qemu.stop()
     if (snapshot) discard(snapshot)
     if (snapshot && !secondTry) return tryFork(pool, shape, gdb, rewinding, true)
     pool.cannotFork.add(shape.kernel)

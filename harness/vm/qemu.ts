@@ -13,6 +13,13 @@ const CONSOLE_POLL_MS = 200
 const LAST_FETCH_MS = 2000
 const MONITOR_MS = 30_000
 
+// In the words of QEMU, glib and the dynamic loader. A thread that gets no stack fails with EAGAIN.
+const SHORTAGE =
+  /Cannot allocate memory|failed to allocate|out of memory|failed to map segment|Resource temporarily unavailable/i
+
+/** QEMU ended for want of the host's memory. That says nothing of the guest, its devices or its snapshot. */
+export class ShortageError extends EnvironmentError {}
+
 /** One QEMU process. It dies with this process, however that ends. */
 export class Qemu {
   readonly commandLine: string
@@ -136,7 +143,12 @@ export class Qemu {
     const tail = console.trimEnd().split(/\r?\n/).slice(-40).join('\n')
     const signal = this.#child.signalCode ? `QEMU was ended by ${this.#child.signalCode}` : ''
     const parts = [message, signal, this.#stderr.trim(), tail && `The console ends:\n${tail}`]
-    return new EnvironmentError(parts.filter(Boolean).join('\n'))
+    const text = parts.filter(Boolean).join('\n')
+    // A SIGKILL that is not ours is the work of the host's OOM killer, as a rule.
+    const killed = this.#child.signalCode === 'SIGKILL' && !this.#child.killed
+    if (!killed && !SHORTAGE.test(this.#stderr)) return new EnvironmentError(text)
+    const advice = 'Free some, or use fewer --jobs or a smaller @memory.'
+    return new ShortageError(`the host ${killed ? 'may be' : 'is'} short of memory: ${text}\n${advice}`)
   }
 
   /** The console can still be read afterwards. */

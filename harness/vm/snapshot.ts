@@ -16,7 +16,7 @@ import { isAtRest, withFirstCpuAwake } from './device-state.js'
 import { fileStamps, isStateless } from './devices.js'
 import { capabilities, fork, MIGRATION_SECONDS, type Saved } from './fork.js'
 import type { Login } from './login.js'
-import { Qemu } from './qemu.js'
+import { Qemu, ShortageError } from './qemu.js'
 import { sshVersion } from './ssh.js'
 
 export interface Snapshot extends Saved {
@@ -106,6 +106,7 @@ async function bootAndSave(shape: Shape, dir: string): Promise<Outcome> {
     state = await qemu.during('the snapshot', MIGRATION_SECONDS, saveAtRest(qemu, shape.cpus, file))
     devices = await pciDevices(qemu)
   } catch (error) {
+    if (error instanceof ShortageError) throw error
     if (shape.extra.length === 0) throw new SnapshotError(errorMessage(error))
   } finally {
     await qemu.stop()
@@ -128,7 +129,9 @@ async function survives(shape: Shape, saved: Saved, devices: unknown): Promise<b
   try {
     const { qemu } = await fork(shape, saved)
     return isDeepStrictEqual(await pciDevices(qemu).finally(() => qemu.stop()), devices)
-  } catch {
+  } catch (error) {
+    // The answer is cached, so it must be about the devices.
+    if (error instanceof ShortageError) throw error
     return false
   }
 }
