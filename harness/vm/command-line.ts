@@ -1,6 +1,7 @@
 import type { Initramfs } from '../image/initramfs.js'
 import type { Kernel } from '../kernel/kernel.js'
 import { SERIAL_ARGUMENTS } from './serial.js'
+import { needsSysrq } from './sysrq.js'
 
 export type Accelerator = 'kvm' | 'tcg'
 
@@ -58,6 +59,7 @@ function bootArguments({ kernel, cmdline }: Pick<Shape, 'kernel' | 'cmdline'>): 
     'console_msg_format=syslog',
     // A suspend freezes the agent, so only the console can tell of a fault in a driver's callback.
     'no_console_suspend',
+    needsSysrq(kernel) ? 'sysrq_always_enabled' : '',
     // With -no-reboot, a panic ends QEMU at once.
     'panic=-1',
     // Fences are written to /dev/kmsg, which is otherwise rate-limited.

@@ -1,9 +1,10 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import { displayPath } from '../../host/paths.js'
-import { TIMED_OUT, within } from '../../host/wait.js'
+import { TIMED_OUT, waitUntil, within } from '../../host/wait.js'
 import { parseConsole } from '../../log/console.js'
 import type { Line } from '../../log/types.js'
 import type { Machine } from '../../vm/machine.js'
+import { needsSysrq, sendSysrq } from '../../vm/sysrq.js'
 import { sshExec } from './exec.js'
 import type { Frame } from './failure.js'
 import { isSuspended, withStuckTasksOnly } from './suspend.js'
@@ -110,7 +111,9 @@ async function stuckTasks(machine: Machine, cpus: Cpu[], symbols: Symbols): Prom
 }
 
 // The guest is booted to panic on an NMI, and so to print each CPU's stack with its symbols.
-async function interrupt({ qemu, shape }: Machine, { modules }: Symbols): Promise<Line[]> {
+async function interrupt(machine: Machine, { modules }: Symbols): Promise<Line[]> {
+  const { qemu, shape } = machine
+  const listed = needsSysrq(shape.kernel) && isSuspended(machine) ? await listTasks(machine) : []
   const from = qemu.serial.size
   if (shape.kernel.arch.nmi) {
     await qemu.qmp.execute('inject-nmi').catch(() => {})
@@ -119,10 +122,20 @@ async function interrupt({ qemu, shape }: Machine, { modules }: Symbols): Promis
   await qemu.stop()
   const panic = parseConsole(qemu.serial.read(from, MOST_BYTES).toString())
   const lines = withStuckTasksOnly(
-    panic,
+    [...panic, ...listed],
     modules.map(({ name }) => name),
   )
   return lines.filter(({ text }) => !/NMI received|NMI: Not continuing|^Kernel Offset/.test(text))
+}
+
+async function listTasks({ qemu }: Machine): Promise<Line[]> {
+  const from = qemu.serial.size
+  const printed = (): string => qemu.serial.read(from, MOST_BYTES).toString()
+  await sendSysrq(qemu, 't').catch(() => {})
+  // The kernel lists its workqueues after its tasks. A port that is suspended already hears nothing.
+  if (await waitUntil(printed, ANSWER_MS.busy))
+    await waitUntil(() => printed().includes('Showing busy workqueues'), DUMP_MS)
+  return parseConsole(printed())
 }
 
 /** One stack for each task that stuck-tasks lists, and for each CPU that the kernel dumped. */
