@@ -67,7 +67,7 @@ export class FrameChannel {
   #flush(): void {
     this.stream.write(Buffer.concat(this.#outgoing.splice(0)))
     // Where SSH's window held some of it back, the rest will add to the count, and the receipt falls short.
-    this.#receipt = { id: this.#lastRequest, bytes: this.wire.written }
+    this.#receipt = { id: this.#lastRequest, bytes: this.wire.position }
   }
 
   #receive(chunk: Buffer): void {
@@ -89,8 +89,7 @@ export class FrameChannel {
 
   #deliver(type: FrameType, data: Buffer, id: number): void {
     if (type !== 'done') return this.listener?.(type, data, id)
-    if (id !== 0 && id === this.#receipt.id)
-      this.wire.confirmed = Math.max(this.wire.confirmed, this.#receipt.bytes)
+    if (id !== 0 && id === this.#receipt.id) this.wire.confirm(this.#receipt.bytes)
     this.#answers.get(id)?.(data)
     this.#answers.delete(id)
   }

@@ -49,6 +49,15 @@ int door_knock(const char *word, bool pass_stdio);
 /* ssh.c */
 void ssh_start(void);
 
+/* packets.c */
+struct bytes {
+	const char *data;
+	size_t length;
+};
+
+void packets_read(int port);
+struct bytes packets_next(void);
+
 /* relay.c */
 void relay_serve(int socket) __attribute__((noreturn));
 

@@ -13,12 +13,6 @@
 #define PAUSE_US 2000
 #define FIRST_TURNS 25
 
-/* What has been read from one side, and is still to be written to the other. It is empty where `end` is 0. */
-struct flow {
-	size_t start, end;
-	char data[32768];
-};
-
 static int open_port(void)
 {
 	return open(PORT, O_RDWR | O_NONBLOCK | O_CLOEXEC);
@@ -29,23 +23,6 @@ static bool is_hung_up(int port)
 	struct pollfd state = { port };
 
 	return poll(&state, 1, 0) != 0;
-}
-
-static ssize_t take(struct flow *flow, int from)
-{
-	ssize_t count = read(from, flow->data, sizeof(flow->data));
-
-	flow->start = 0;
-	flow->end = count > 0 ? count : 0;
-	return count;
-}
-
-static void give(struct flow *flow, int to)
-{
-	ssize_t count = flow->end ? write(to, flow->data + flow->start, flow->end - flow->start) : 0;
-
-	if (count > 0 && (flow->start += count) == flow->end)
-		flow->end = 0;
 }
 
 static void tell_driver(const char *file)
@@ -64,14 +41,13 @@ static void tell_driver(const char *file)
  * QEMU that the host is still there. Linux 7.3 asks before it has a buffer for
  * the answer, which QEMU then drops. A driver that is bound anew asks again.
  */
-static int reconnect(int port, struct flow *inward)
+static int reconnect(int port)
 {
 	for (int turns = FIRST_TURNS;; turns *= 2) {
 		for (int turn = 0; turn < turns; turn++) {
 			if (port < 0)
 				port = open_port();
-			/* What still arrives goes first, as unbinding would discard it. */
-			else if (!is_hung_up(port) || take(inward, port) > 0)
+			else if (!is_hung_up(port))
 				return port;
 			usleep(PAUSE_US);
 		}
@@ -82,11 +58,22 @@ static int reconnect(int port, struct flow *inward)
 	}
 }
 
+/* Writes as much as fits. True once nothing is left. */
+static bool give(struct bytes *bytes, int to)
+{
+	ssize_t count = bytes->length ? write(to, bytes->data, bytes->length) : 0;
+
+	if (count > 0)
+		*bytes = (struct bytes){ bytes->data + count, bytes->length - count };
+	return !bytes->length;
+}
+
 /* No read or write blocks, so that neither direction can hold up the other. */
 void relay_serve(int socket)
 {
 	enum { HOST, SERVER };
-	static struct flow inward, outward;
+	static char buffer[32768];
+	struct bytes inward = {}, outward = {};
 	int port = must(open_port(), "the virtio port");
 
 	prctl(PR_SET_NAME, "kmodrig-relay");
@@ -94,18 +81,21 @@ void relay_serve(int socket)
 	fcntl(socket, F_SETFL, O_NONBLOCK);
 	for (;;) {
 		struct pollfd fds[] = {
-			[HOST] = { port, (inward.end ? 0 : POLLIN) | (outward.end ? POLLOUT : 0) },
-			[SERVER] = { socket, (outward.end ? 0 : POLLIN) | (inward.end ? POLLOUT : 0) },
+			[HOST] = { port, (inward.length ? 0 : POLLIN) | (outward.length ? POLLOUT : 0) },
+			[SERVER] = { socket, (outward.length ? 0 : POLLIN) | (inward.length ? POLLOUT : 0) },
 		};
 
 		poll(fds, 2, -1);
-		if (fds[HOST].revents & POLLIN)
-			take(&inward, port);
-		if ((fds[SERVER].revents & POLLIN) && !take(&outward, socket))
+		if (fds[HOST].revents & POLLHUP)
+			port = reconnect(port);
+		else if (fds[HOST].revents & POLLIN)
+			packets_read(port);
+		while (give(&inward, socket) && (inward = packets_next()).length)
+			;
+		if (fds[SERVER].revents & POLLHUP)
 			_exit(0);
-		give(&inward, socket);
+		if (fds[SERVER].revents & POLLIN)
+			outward = (struct bytes){ buffer, must(read(socket, buffer, sizeof(buffer)), "dropbear") };
 		give(&outward, port);
-		if ((fds[HOST].revents & POLLHUP) && !inward.end)
-			port = reconnect(port, &inward);
 	}
 }

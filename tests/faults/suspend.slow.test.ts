@@ -19,6 +19,13 @@ ${cycle}
 > 0
 ...
 
+=== beside
+@ignore .
+% echo devices > /sys/power/pm_test; echo 1 > /sys/module/suspend/parameters/pm_test_delay
+% for round in 1 2; do echo freeze > /sys/power/state; done &
+${'% true\n'.repeat(10)}% wait; cat /sys/power/suspend_stats/success
+> 2
+
 === oops
 % insmod sleeper.ko fault=oops
 ...
@@ -34,9 +41,11 @@ ${cycle}
 `
 
 // The newest kernel is the one whose driver does not find the host again by itself.
-const { results } = await runProject(project(t, { 'a.klog': transcript }), ['--kernel', 'latest'])
+const dir = project(t, { 'a.klog': transcript })
+const { results } = await runProject(dir, ['--kernel', 'latest'])
 
 t.same(results['comes back'].failures, [], 'the link outlasts a suspend, and a second one')
+t.same(results.beside.failures, [], 'and no command that is sent meanwhile is lost')
 
 const [oops] = results.oops.failures
 t.has(oops, { fault: 'oops', frames: [marked(file, 'oops')] }, 'an oops in resume names its line')
@@ -46,3 +55,6 @@ const [wait] = results.wait.failures
 t.has(wait, { kind: 'timeout', frames: [marked(file, 'wait')] }, 'a suspend that is stuck names its line')
 t.match(wait.detail, /^The guest began to suspend and did not come back/)
 t.notMatch(wait.detail, /dropbear/, 'and leaves out the tasks that are merely frozen')
+
+const old = await runProject(dir, ['--kernel', '5.10', '--grep', 'wait'])
+t.has(old.results.wait.failures, [{ frames: [marked(file, 'wait')] }], 'also where SysRq must list the tasks')

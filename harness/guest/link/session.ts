@@ -8,7 +8,7 @@ import type { Machine } from '../../vm/machine.js'
 import { ScenarioError, setUpFailed } from './failure.js'
 import { describeFault, isSymptomOfHang, killsItsTask, tallyFaults } from './faults.js'
 import { examineHang } from './hang.js'
-import { isSuspended } from './suspend.js'
+import { isSuspended, tellsOfResume } from './suspend.js'
 import { parseLoad, withUserPaths, type Symbols } from './symbols.js'
 import { Witnesses } from './witnesses.js'
 
@@ -239,6 +239,7 @@ export class Session {
 
   #receive(type: FrameType, data: Buffer, id: number): void {
     if (type === 'kmsg') this.witnesses.addKmsg(data)
+    if (type === 'kmsg' && tellsOfResume(data)) this.machine.wire.resend()
     if (type === 'output') this.witnesses.addOutput(data)
     if (type === 'loaded') {
       const load = parseLoad(data.toString())

@@ -2,6 +2,7 @@
 import type { Line } from '../../log/types.js'
 import type { Machine } from '../../vm/machine.js'
 
+const SLEEPS = ['PM: suspend', 'PM: hibernation: hibernation']
 const TASK = /^task:(.*?) +state:(\S).* pid: *(\d+)/
 const FRAME = /^ (\? )?\S+\+0x[\da-f]+\/0x/
 const SUSPENDS = /^ (state_store|dpm_\w+)[+.]/
@@ -9,13 +10,16 @@ const SUSPENDS = /^ (state_store|dpm_\w+)[+.]/
 /** Whether the guest has begun a suspend or a hibernation and not come back, as far as its console has said. */
 export function isSuspended({ qemu, consoleStart }: Machine): boolean {
   const printed = qemu.serial.read(consoleStart)
-  return ['PM: suspend', 'PM: hibernation: hibernation'].some(
-    (what) => printed.lastIndexOf(`${what} entry`) > printed.lastIndexOf(`${what} exit`),
-  )
+  return SLEEPS.some((what) => printed.lastIndexOf(`${what} entry`) > printed.lastIndexOf(`${what} exit`))
+}
+
+/** Whether these records of the log have the line that ends a suspend. */
+export function tellsOfResume(records: Buffer): boolean {
+  return SLEEPS.some((what) => records.includes(`${what} exit`))
 }
 
 /**
- * A panic within a suspend ends with the stack of every task; see images/agent/suspend.c. This keeps the tasks
+ * A dump within a suspend ends with the stack of every task; see images/agent/suspend.c. This keeps the tasks
  * that carry out the suspend or are in one of these modules, in the form that stuck-tasks prints.
  */
 export function withStuckTasksOnly(panic: Line[], modules: string[]): Line[] {
