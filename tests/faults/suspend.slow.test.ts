@@ -41,20 +41,28 @@ ${cycle}
 `
 
 // The newest kernel is the one whose driver does not find the host again by itself.
-const dir = project(t, { 'a.klog': transcript })
-const { results } = await runProject(dir, ['--kernel', 'latest'])
+t.test('on the newest kernel', async (t) => {
+  const { results } = await runProject(project(t, { 'a.klog': transcript }), ['--kernel', 'latest'])
 
-t.same(results['comes back'].failures, [], 'the link outlasts a suspend, and a second one')
-t.same(results.beside.failures, [], 'and no command that is sent meanwhile is lost')
+  t.same(results['comes back'].failures, [], 'the link outlasts a suspend, and a second one')
+  t.same(results.beside.failures, [], 'and no command that is sent meanwhile is lost')
 
-const [oops] = results.oops.failures
-t.has(oops, { fault: 'oops', frames: [marked(file, 'oops')] }, 'an oops in resume names its line')
-t.notMatch(oops.detail, /did not finish/, 'and does not wait for the deadline')
+  const [oops] = results.oops.failures
+  t.has(oops, { fault: 'oops', frames: [marked(file, 'oops')] }, 'an oops in resume names its line')
+  t.notMatch(oops.detail, /did not finish/, 'and does not wait for the deadline')
 
-const [wait] = results.wait.failures
-t.has(wait, { kind: 'timeout', frames: [marked(file, 'wait')] }, 'a suspend that is stuck names its line')
-t.match(wait.detail, /^The guest began to suspend and did not come back/)
-t.notMatch(wait.detail, /dropbear/, 'and leaves out the tasks that are merely frozen')
+  const [wait] = results.wait.failures
+  t.has(wait, { kind: 'timeout', frames: [marked(file, 'wait')] }, 'a suspend that is stuck names its line')
+  t.match(wait.detail, /^The guest began to suspend and did not come back/)
+  t.notMatch(wait.detail, /dropbear/, 'and leaves out the tasks that are merely frozen')
+})
 
-const old = await runProject(dir, ['--kernel', '5.10', '--grep', 'wait'])
-t.has(old.results.wait.failures, [{ frames: [marked(file, 'wait')] }], 'also where SysRq must list the tasks')
+t.test('on a kernel where SysRq must list the tasks', async (t) => {
+  const { results } = await runProject(project(t, { 'a.klog': transcript }), [
+    '--kernel',
+    '5.10',
+    '--grep',
+    'wait',
+  ])
+  t.has(results.wait.failures, [{ frames: [marked(file, 'wait')] }], 'a suspend that is stuck names its line')
+})
