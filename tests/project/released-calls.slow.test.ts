@@ -11,3 +11,8 @@ t.test('each prints the same, and reaches the driver in the same way', async (t)
   t.equal(exitCode, 0, 'exit status', { all })
   t.match(stdout, /^# 15 passed in/m)
 })
+
+t.test('so does the step that injects failures', async (t) => {
+  const { list, all } = await kmodrigTest(project(t), [...stored('failing.klog'), '--kernel', '6.12-debug'])
+  t.match(list, [{ outcome: 'pass' }], 'it passes', { all })
+})
