@@ -25,8 +25,8 @@ export const parts = {
   subsystems: { about: 'subsystems that the debug kernel gains on demand', files: /\/extended\.wide\./ },
   'ordinary-user': { about: 'every stock kernel, as an ordinary user', files: /\/ordinary-user\.wide\./ },
   'debian-13': {
-    about: 'Debian 13 and Node 24 as the host; it needs micromamba',
-    files: /\/debian-13\.wide\./,
+    about: 'Debian 13, Node 24 and Node 26 as the host; it needs micromamba',
+    files: /\/(debian-13|newest-node)\.wide\./,
   },
   'nested-kvm': { about: 'KVM, within an emulated guest', files: /\/nested-kvm\.wide\./ },
 }
