@@ -1,7 +1,7 @@
 /// <reference types="node" preserve="true" />
-export type { SweepSteps } from './check/attempt.js'
-export type { SweepAttempt, SweepReport } from './check/error-paths.js'
-export { sweep, SweepError, type SweepOptions } from './check/sweep.js'
+export type { SweepSteps } from './check/stages/sweep/fail-one.js'
+export type { SweepAttempt, SweepReport } from './check/stages/sweep/error-paths.js'
+export { sweep, SweepError, type SweepOptions } from './check/stages/sweep/api.js'
 export type { Chip, GpioLine } from './guest/helpers/board.js'
 export type { Coredump } from './guest/helpers/coredumps.js'
 export { ScenarioError, type Failure, type Frame } from './guest/link/failure.js'

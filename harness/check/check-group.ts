@@ -5,18 +5,18 @@ import type { Guest } from '../guest/guest.js'
 import { UsageError } from '../host/errors.js'
 import type { Subtest } from '../scenario/result.js'
 import { mergeSettings } from '../settings/merge.js'
-import { requireBindings, type Binding } from './binding.js'
-import { runCycles, type CyclesOutcome } from './cycles.js'
-import { sweepErrorPaths } from './error-paths.js'
-import { atItsLine } from './findings.js'
-import { findFirmware } from './firmware.js'
+import { requireBindings, type Binding } from './hardware/binding.js'
+import { runCycles, type CyclesOutcome } from './stages/load.js'
+import { sweepErrorPaths } from './stages/sweep/error-paths.js'
+import { atItsLine } from '../audit/describe.js'
+import { findFirmware } from './hardware/firmware.js'
 import type { Guests, GuestsOptions } from './guests.js'
-import { loadAll, type CheckParameters, type Subject } from './loading.js'
-import { makeUpDevices, type MadeUp } from './made-up.js'
-import { whyNoLeakCheck, whyNoSweep } from './needs.js'
+import { loadAll, type CheckParameters, type Subject } from './subject.js'
+import { makeUpDevices, type MadeUp } from './hardware/made-up.js'
+import { whyNoLeakCheck, whyNoSweep } from '../audit/watching.js'
 import { reportStep, skipped, type CheckListener, type Verdict } from './results.js'
-import { useModules } from './use/use.js'
-import { SWEEP, sweepVerdict } from './verdict.js'
+import { useModules } from './stages/use/use.js'
+import { SWEEP, sweepVerdict } from './stages/sweep/verdict.js'
 
 export interface CheckOptions extends GuestsOptions {
   /** What reports name as the check's file. */
@@ -108,13 +108,13 @@ export async function checkGroup(
       await cycled
       const reason = whyNoSweep(kernel)
       if (reason && exhaustive && !options.use) throw new UsageError(reason)
-      const { survey } = found
-      if (reason || !survey) return skipped(reason ?? 'it has to load and unload cleanly first')
+      const { baseline } = found
+      if (reason || !baseline) return skipped(reason ?? 'it has to load and unload cleanly first')
       const operation = (vm: Guest): Promise<void> =>
-        loadAll(vm, subject).then(() => requireBindings(vm, subject, survey.inventory, found.bindings ?? []))
+        loadAll(vm, subject).then(() => requireBindings(vm, subject, baseline.inventory, found.bindings ?? []))
       const steps = { operation }
       return sweepVerdict(
-        await sweepErrorPaths({ survey, steps, exhaustive, limit, fork: guests.fork }),
+        await sweepErrorPaths({ baseline, steps, exhaustive, limit, fork: guests.fork }),
         listener.note,
       )
     })
@@ -123,7 +123,7 @@ export async function checkGroup(
     await step(USE, async () => {
       await cycled
       if (!found.loads) return skipped('it has to load first')
-      const knownLeaks = found.survey?.leaking ?? new Set()
+      const knownLeaks = found.baseline?.leaking ?? new Set()
       const { skip } = options
       return useModules({
         subject,

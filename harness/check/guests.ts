@@ -11,7 +11,7 @@ import type { ScenarioResult } from '../scenario/result.js'
 import type { RunOptions } from '../scenario/run-options.js'
 import { mergeSettings } from '../settings/merge.js'
 import type { Settings } from '../settings/settings.js'
-import { watchingMemory } from './needs.js'
+import { watchingMemory } from '../audit/watching.js'
 
 export interface GuestsOptions extends RunOptions, LaunchOptions {
   /** Bounds the guests that run at a time. */

@@ -4,19 +4,19 @@ import { ScenarioError, type Failure } from '../guest/link/failure.js'
 import { resolveKernel } from '../kernel/resolve.js'
 import { play } from '../scenario/play.js'
 import type { TranscriptScenario } from '../transcript/transcript.js'
-import type { SweepSteps } from './attempt.js'
-import { sweepErrorPaths } from './error-paths.js'
-import { describeRemains } from './findings.js'
+import type { SweepSteps } from './stages/sweep/fail-one.js'
+import { sweepErrorPaths } from './stages/sweep/error-paths.js'
+import { describeRemains } from '../audit/describe.js'
 import { Guests, type GuestsOptions } from './guests.js'
-import { Ledger } from './ledger.js'
-import { gainedModules, takeInventory } from './leftovers.js'
-import { unloadAll } from './loading.js'
-import { whyNoLeakCheck, whyNoSweep } from './needs.js'
-import { probe } from './probe.js'
+import { Ledger } from '../audit/ledger.js'
+import { gainedModules, takeInventory } from '../audit/inventory.js'
+import { unloadAll } from './subject.js'
+import { whyNoLeakCheck, whyNoSweep } from '../audit/watching.js'
+import { shellFunction } from '../audit/shell-function.js'
 import { reportStep, skipped, type CheckListener } from './results.js'
-import { leaksAmong, settledLeftovers, settledMemory } from './settle.js'
-import { makeSurvey, type Survey } from './survey.js'
-import { SWEEP, sweepVerdict } from './verdict.js'
+import { leaksAmong, settledLeftovers, settledMemory } from '../audit/audit.js'
+import { makeBaseline, type Baseline } from './stages/sweep/baseline.js'
+import { SWEEP, sweepVerdict } from './stages/sweep/verdict.js'
 
 export interface WorkloadOptions extends GuestsOptions {
   sweep: boolean
@@ -26,7 +26,7 @@ export interface WorkloadOptions extends GuestsOptions {
 
 /** What `watchLeaks` has learnt besides its failures. */
 export interface Watched {
-  survey?: Survey
+  baseline?: Baseline
   /** What could not be looked for, and why. */
   unchecked?: { title: string; outcome: 'skip'; message: string }[]
 }
@@ -62,7 +62,7 @@ export async function watchLeaks(
       : []),
   ].map(([title, message]) => ({ title: title!, outcome: 'skip', message: message! }))
   if (ledger && leftovers.length + others.length === 0)
-    watched.survey = makeSurvey(
+    watched.baseline = makeBaseline(
       vm,
       ledger,
       requests,
@@ -106,7 +106,7 @@ export async function checkWorkload(
     const guests = await open()
     const reason =
       unmet ?? whyNoSweep(guests.kernel) ?? (settings.faults?.length ? 'it expects a fault' : undefined)
-    if (reason || !watched.survey)
+    if (reason || !watched.baseline)
       return skipped(reason ?? 'it has to pass, and leave nothing registered, first')
     const steps: SweepSteps = {
       setUp: remember,
@@ -121,7 +121,7 @@ export async function checkWorkload(
     }
     const turns = exhaustive ? undefined : TURNS
     const report = await sweepErrorPaths({
-      survey: watched.survey,
+      baseline: watched.baseline,
       steps,
       exhaustive,
       turns,
@@ -133,13 +133,13 @@ export async function checkWorkload(
 }
 
 function remember(vm: Guest): Promise<unknown> {
-  return probe(vm, 'remember', ...vm.modules.map(({ name }) => name))
+  return shellFunction(vm, 'remember', ...vm.modules.map(({ name }) => name))
 }
 
 // The kernel's own modules go before ours, where they use them, and after ours, where ours use them.
 async function tidy(vm: Guest): Promise<void> {
-  await probe(vm, 'tidy')
-  await probe(vm, 'unload_others')
+  await shellFunction(vm, 'tidy')
+  await shellFunction(vm, 'unload_others')
   await unloadAll(vm)
-  await probe(vm, 'unload_others')
+  await shellFunction(vm, 'unload_others')
 }

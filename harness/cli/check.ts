@@ -1,6 +1,6 @@
 import path from 'node:path'
 import { InvalidArgumentError, Option, type Command } from 'commander'
-import type { CheckParameters } from '../check/loading.js'
+import type { CheckParameters } from '../check/subject.js'
 import type { CheckListener } from '../check/results.js'
 import { UsageError } from '../host/errors.js'
 import { TRANSCRIPT_SUFFIX } from '../host/paths.js'

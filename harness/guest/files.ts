@@ -1,7 +1,7 @@
 import { errorCode, UsageError } from '../host/errors.js'
 import { ScenarioError } from './link/failure.js'
 import type { Session } from './link/session.js'
-import { syscall, type Argument, type SyscallName, type SyscallResult } from './syscalls.js'
+import { syscall, type Argument, type SyscallName, type SyscallResult } from '../executor/raw.js'
 import { limits, overLimit } from './link/witnesses.js'
 
 /** The guest's open(2) flags, to be joined with `|`. They are the same on every architecture that we run. */

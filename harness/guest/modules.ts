@@ -7,7 +7,7 @@ import { ScenarioError } from './link/failure.js'
 import { readBytes } from './files.js'
 import type { Session } from './link/session.js'
 import { commandFailed, execCommand, runCommand, type RunResult } from './shell.js'
-import { errnoName } from './syscalls.js'
+import { errnoName } from '../executor/raw.js'
 
 type Scalar = string | number | bigint | boolean
 

@@ -39,7 +39,7 @@ export function transcriptJobs(
       leaks ? (vm) => leaks.watchLeaks(vm, () => playing(vm), watched) : playing,
       {
         ...options,
-        adapt: leaks && (await import('../check/needs.js')).watchingMemory,
+        adapt: leaks && (await import('../audit/watching.js')).watchingMemory,
         onInputs: listener.inputs,
         onNote: listener.note,
         onFailure: listener.failed,

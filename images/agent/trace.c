@@ -14,7 +14,7 @@
 /* The upper bits of `commit` are flags. */
 #define LENGTH_MASK 0xfffff
 
-/* harness/check/trace-buffer.ts reads these: the CPU, then one page without its unused end. */
+/* harness/audit/trace-buffer.ts reads these: the CPU, then one page without its unused end. */
 struct page {
 	uint64_t cpu;
 	uint64_t time;

@@ -1,8 +1,8 @@
 import t from 'tap'
-import { findOrigin } from '../../harness/check/allocation.js'
-import { findLeftovers } from '../../harness/check/leftovers.js'
-import { aimAt } from '../../harness/check/survey.js'
-import { parseFormats, parseTrace } from '../../harness/check/trace-buffer.js'
+import { findOrigin } from '../../harness/audit/allocation.js'
+import { findLeftovers } from '../../harness/audit/inventory.js'
+import { aimAt } from '../../harness/check/stages/sweep/baseline.js'
+import { parseFormats, parseTrace } from '../../harness/audit/trace-buffer.js'
 
 const words = (...values) => Buffer.from(new Uint32Array(values).buffer)
 const longs = (...values) => Buffer.from(new BigUint64Array(values.map(BigInt)).buffer)

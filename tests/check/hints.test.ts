@@ -1,7 +1,7 @@
 // What is learnt from a module's code alone.
 import t from 'tap'
 import { groupsApart } from '../../harness/check/groups.js'
-import { readHints } from '../../harness/check/use/code.js'
+import { readHints } from '../../harness/inspect/hints.js'
 import { buildModules } from '../../harness/kbuild/build.js'
 import { inTreeModules } from '../../harness/kernel/intree.js'
 import { resolveKernel } from '../../harness/kernel/resolve.js'

@@ -5,7 +5,7 @@ import type { Line } from '../../log/types.js'
 import { ScenarioError } from '../link/failure.js'
 import { isFence } from '../link/journal.js'
 import { kernelName } from '../modules.js'
-import { syscall, type Argument, type SyscallResult } from '../syscalls.js'
+import { syscall, type Argument, type SyscallResult } from '../../executor/raw.js'
 import type { Verbs } from '../verbs.js'
 
 /** The four fields of /proc/sys/kernel/printk. */

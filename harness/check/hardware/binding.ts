@@ -1,0 +1,39 @@
+import type { Guest } from '../../guest/guest.js'
+import { ScenarioError } from '../../guest/link/failure.js'
+import type { Inventory } from '../../audit/inventory.js'
+import type { Subject } from '../subject.js'
+import { shellFunction } from '../../audit/shell-function.js'
+
+/** A driver of the modules, and a device that it has. */
+export interface Binding {
+  bus: string
+  driver: string
+  device: string
+}
+
+/** Those of devices that were there before the modules. A device that a module makes for itself is its own affair. */
+export async function findBindings(vm: Guest, { modules }: Subject, before: Inventory): Promise<Binding[]> {
+  const links = await shellFunction(vm, 'bound', ...modules.map(({ name }) => name))
+  return Array.from(links.matchAll(/\/drivers\/(\w+):([^/]+)\/(.+)$/gm), ([, bus, driver, device]) => ({
+    bus: bus!,
+    driver: driver!,
+    device: device!,
+  })).filter(({ bus, device }) => before.has(`/sys/bus/${bus}/devices/${device}`))
+}
+
+/** Unbinds each device and binds it again. A probe may decline it this time. */
+export async function rebind(vm: Guest, bindings: Binding[]): Promise<void> {
+  for (const { bus, driver, device } of bindings)
+    await shellFunction(vm, 'rebind', `/sys/bus/${bus}/drivers/${driver}`, device)
+}
+
+/** A probe that fails does not fail the load, but a sweep must know that the failure was noticed. */
+export async function requireBindings(
+  vm: Guest,
+  subject: Subject,
+  before: Inventory,
+  wanted: Binding[],
+): Promise<void> {
+  if (wanted.length > 0 && (await findBindings(vm, subject, before)).length < wanted.length)
+    throw new ScenarioError({ kind: 'command', message: 'probe failed' })
+}

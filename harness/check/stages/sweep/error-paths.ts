@@ -1,0 +1,147 @@
+import type { LimitFunction } from 'p-limit'
+import type { Failure, Frame } from '../../../guest/link/failure.js'
+import { KmodrigError } from '../../../host/errors.js'
+import { displayPath } from '../../../host/paths.js'
+import { withProgress } from '../../../host/progress.js'
+import { settleAll } from '../../../host/wait.js'
+import type { Body } from '../../../scenario/execute.js'
+import type { ScenarioResult } from '../../../scenario/result.js'
+import { callee, callKey, framesOf, groupBy, type Allocation } from '../../../audit/allocation.js'
+import { isKernelsOwn, isOnTarget, failOne, type Observed, type SweepSteps } from './fail-one.js'
+import { aimAt, type Baseline } from './baseline.js'
+
+/** One allocation that was made to fail, and what came of it. */
+export interface SweepAttempt {
+  /** Such as `pcd.c:168: device_create(), call 2 of 4, allocation 1 of 31`. */
+  title: string
+  /** The module's call that the allocation was made for, innermost frame first. */
+  frames: Frame[]
+  /**
+   * `crashed`: any fault, a warning too. `failed`: a hang, a module that would not unload, or an assertion. `excused`: a fault or leak within the
+   * kernel's own helper. `missed`: the allocation did not come again, so nothing was injected.
+   */
+  outcome: 'clean' | 'crashed' | 'leaked' | 'failed' | 'excused' | 'missed'
+  /** How the operation failed, such as `ENOMEM`; absent where it went through. */
+  error?: string
+  /** Why it was excused, or why its failures may have another cause. */
+  remark?: string
+  failures: Failure[]
+  /** Where the log of an attempt with failures was kept. */
+  resultsDir?: string
+}
+
+export interface SweepReport {
+  /** How many the operation makes on the module's behalf when none fails. */
+  allocations: number
+  /** In the order of the allocations. One that follows a failure of the same call has no attempt. */
+  attempts: SweepAttempt[]
+}
+
+export interface SweepRun {
+  baseline: Baseline
+  steps: SweepSteps
+  exhaustive?: boolean
+  /** Try no more than so many turns of each call, where it is made again and again. */
+  turns?: number
+  limit: LimitFunction
+  /** Runs a body on a pristine guest. */
+  fork: (title: string, body: Body) => Promise<ScenarioResult>
+}
+
+// Work that the module defers may allocate in another order in each fork.
+const TRIES = 3
+
+/** Fails the surveyed allocations one by one, each on its own fork. */
+export function sweepErrorPaths(run: SweepRun): Promise<SweepReport> {
+  const targets = run.baseline.requests.flatMap(({ own }) => own ?? [])
+  const calls = groupBy(targets, ({ call }) => call)
+  if (calls.length === 0) return Promise.resolve({ allocations: 0, attempts: [] })
+
+  return withProgress('failing allocations one by one', async (update) => {
+    let done = 0
+    const titles = await titlesOf(calls, run.baseline)
+    const attempt = async (target: Allocation): Promise<SweepAttempt> => {
+      const result = await run.limit(() => tryTarget(run, target, titles.get(target)!))
+      update(`${++done} tried, in ${calls.length} calls`)
+      return result
+    }
+    const chosen = groupBy(calls, ([first]) => callKey(first)).flatMap((alike) => alike.slice(0, run.turns))
+    const sweeping = calls
+      .filter((call) => chosen.includes(call))
+      .map(async (call) => {
+        if (run.exhaustive) return settleAll(call.map(attempt))
+        const attempts: SweepAttempt[] = []
+        for (const target of call) {
+          attempts.push(await attempt(target))
+          const { error, failures, outcome } = attempts.at(-1)!
+          // The rest of this call's allocations lead to the same error path of the module.
+          if (failures.length > 0 || (error && outcome !== 'missed')) break
+        }
+        return attempts
+      })
+    return { allocations: targets.length, attempts: (await settleAll(sweeping)).flat() }
+  })
+}
+
+async function tryTarget(run: SweepRun, target: Allocation, title: string): Promise<SweepAttempt> {
+  const { baseline, steps } = run
+  const frames = await framesOf(target, baseline.modules)
+  const aim = aimAt(target, baseline)
+  for (let tries = 0; aim && tries < TRIES; tries++) {
+    const observed: Observed = {}
+    const result = await run.fork(title, (vm) => failOne(vm, steps, { baseline, target, aim }, observed))
+    const { failures, status, resultsDir } = result
+    const [first] = failures
+    if (first && status > 1)
+      throw new KmodrigError([first.message, first.detail].join('\n').trim(), status as 2 | 3)
+    if (!first && !isOnTarget(observed, target)) continue
+
+    const { hit, error, excused } = observed
+    const base = { title, frames, error, failures: [] }
+    if (!first) return { ...base, outcome: excused ? 'excused' : 'clean', remark: excused }
+    if (hit && (await isKernelsOwn(first, hit, baseline)))
+      return { ...base, outcome: 'excused', remark: `the kernel's own fault: ${first.message}` }
+    const outcome = first.kind === 'fault' ? 'crashed' : first.kind === 'leak' ? 'leaked' : 'failed'
+    if (!hit) return { ...base, outcome, failures, resultsDir, remark: 'it was not seen to fail' }
+    if (isOnTarget(observed, target)) return { ...base, outcome, failures, resultsDir }
+    const actual = await framesOf(hit, baseline.modules)
+    return {
+      title: `${where(actual)}: ${callee(hit, actual)}, in place of ${title}`,
+      frames: actual,
+      error,
+      outcome,
+      failures,
+      resultsDir,
+    }
+  }
+  return { title, frames, outcome: 'missed', failures: [] }
+}
+
+function where([frame]: Frame[]): string {
+  return frame?.file ? `${displayPath(frame.file)}:${frame.line}` : (frame?.function ?? 'the module')
+}
+
+/** A title for each allocation that no other has. One line can be several calls: in a loop, or inlined twice. */
+async function titlesOf(
+  calls: [Allocation, ...Allocation[]][],
+  { modules }: Baseline,
+): Promise<Map<Allocation, string>> {
+  const named = await Promise.all(
+    calls.map(async (call) => {
+      const frames = await framesOf(call[0], modules)
+      return { call, name: `${where(frames)}: ${callee(call[0], frames)}` }
+    }),
+  )
+  const nth = (noun: string, index: number, { length }: unknown[]): string =>
+    length > 1 ? `, ${noun} ${index + 1} of ${length}` : ''
+  return new Map(
+    groupBy(named, ({ name }) => name).flatMap((alike) =>
+      alike.flatMap(({ call, name }, turn) =>
+        call.map(
+          (target, index) =>
+            [target, name + nth('call', turn, alike) + nth('allocation', index, call)] as const,
+        ),
+      ),
+    ),
+  )
+}

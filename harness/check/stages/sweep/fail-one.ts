@@ -1,0 +1,97 @@
+import { ScenarioError, type Failure } from '../../../guest/link/failure.js'
+import type { Guest } from '../../../guest/guest.js'
+import { errorMessage, KmodrigError } from '../../../host/errors.js'
+import { parseFrames } from '../../../log/frames.js'
+import { callKey, framesOf, signature, type Allocation } from '../../../audit/allocation.js'
+import { describeRemains } from '../../../audit/describe.js'
+import { Ledger } from '../../../audit/ledger.js'
+import { findLeftovers, takeInventory } from '../../../audit/inventory.js'
+import { preload, unloadAll } from '../../subject.js'
+import { shellFunction } from '../../../audit/shell-function.js'
+import { settledLeftovers, settledMemory } from '../../../audit/audit.js'
+import type { Aim, Baseline } from './baseline.js'
+
+/** What a sweep runs on each pristine guest. Whatever is still loaded after `tearDown` is unloaded. */
+export interface SweepSteps {
+  setUp?: (vm: Guest) => unknown
+  /** Allocations fail only in here. A command or system call that then fails may simply throw. */
+  operation: (vm: Guest) => unknown
+  tearDown?: (vm: Guest) => unknown
+}
+
+/** What one fork showed, as far as it got. */
+export interface Observed {
+  /** The allocation that failed; the target until the trace has said otherwise. */
+  hit?: Allocation
+  /** How the operation failed: an errno's name, or a message. */
+  error?: string
+  /** What went wrong within the kernel's own handling of the failure. */
+  excused?: string
+}
+
+/** Runs the steps with one allocation failing, and gives what the module did wrong. A fault is thrown. */
+export async function failOne(
+  vm: Guest,
+  steps: SweepSteps,
+  { baseline, target, aim }: { baseline: Baseline; target: Allocation; aim: Aim },
+  observed: Observed,
+): Promise<Failure[]> {
+  await preload(vm, baseline.preloaded)
+  const ledger = await Ledger.open(vm, baseline.loads)
+  await steps.setUp?.(vm)
+  await shellFunction(vm, 'arm', aim.injector, ...aim.settings)
+  observed.hit = target
+  try {
+    await steps.operation(vm)
+  } catch (error) {
+    if (!(error instanceof ScenarioError) || error.failure.kind !== 'command') throw asFailure(error)
+    observed.error = error.code ?? error.failure.message
+  }
+  const injected = (await shellFunction(vm, 'disarm', aim.injector)) === '0'
+  if (!injected) observed.hit = undefined
+  await steps.tearDown?.(vm)
+  await unloadAll(vm, { modules: vm.modules.filter(({ name }) => !baseline.preloaded.includes(name)) })
+
+  // The page allocator has no event for an injected failure.
+  const hit = (): Allocation | undefined => (target.kind === 'pages' ? target : ledger.failed[0])
+  const unusual = (live: Allocation[]): Allocation[] =>
+    live.filter(
+      (each) => (each.direct || !baseline.kept.has(each.helpers.join())) && !baseline.leaking.has(callKey(each)),
+    )
+  const live = await settledMemory(vm, ledger, unusual)
+  if (injected) observed.hit = hit()
+
+  // The module never got what the failed call had allocated until then, so it could not have freed it.
+  const leaked = live.filter(({ call }) => call !== ledger.failed[0]?.call)
+  if (leaked.length < live.length) observed.excused = 'the kernel leaked within the failed call'
+  return describeRemains(vm, await findRegistered(vm, baseline, leaked), leaked)
+}
+
+/** Whether a fault happened inside the very helper whose allocation failed, before the module had any say. */
+export async function isKernelsOwn(failure: Failure, hit: Allocation, baseline: Baseline): Promise<boolean> {
+  if (failure.kind !== 'fault' || hit.direct) return false
+  const raw = parseFrames((failure.detail ?? '').split('\n').map((text) => ({ text })))
+  const first = raw.findIndex((frame) => baseline.modules.some(({ name }) => name === frame.module))
+  const [[call], [faulted]] = [await framesOf(hit, baseline.modules), failure.frames ?? []]
+  const helper = hit.helpers.at(-1)!.split('+')[0]!
+  const inner = raw[first - 1]
+  const inHelper = helper.startsWith('0x') ? inner?.module !== undefined : inner?.symbol === helper
+  return inHelper && call?.function === faulted?.function && call?.line === faulted?.line
+}
+
+export function isOnTarget({ hit }: Observed, target: Allocation): boolean {
+  return hit !== undefined && signature(hit) === signature(target)
+}
+
+/** An assertion in the user's steps is a verdict on the module, not a bug in kmodrig. */
+function asFailure(error: unknown): KmodrigError {
+  if (error instanceof KmodrigError) return error
+  return new ScenarioError({ kind: 'assertion', message: errorMessage(error) })
+}
+
+// Whatever is registered holds memory, except a thread. So most forks are spared the whole inventory.
+async function findRegistered(vm: Guest, { inventory }: Baseline, leaked: Allocation[]): Promise<string[]> {
+  if (leaked.length === 0 && findLeftovers(inventory, await takeInventory(vm, 'tasks')).length === 0)
+    return []
+  return settledLeftovers(vm, inventory, await takeInventory(vm))
+}

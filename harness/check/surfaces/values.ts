@@ -1,0 +1,43 @@
+// What the plans of all kinds of target share.
+import type { Hints } from '../../inspect/hints.js'
+
+export interface PlanOptions {
+  hints: Hints
+  /** The module that `rmmod` is tried on; none where it cannot be unloaded. */
+  module?: string
+  /** Those to unbind, as `bus/name`. */
+  devices: string[]
+  /** The kernel can make allocations and user copies fail. */
+  injecting: boolean
+  exhaustive?: boolean
+}
+
+export const NUMBERS =
+  '0 1 2 -1 255 4097 2147483647 2147483648 -2147483648 4294967295 4294967296 9223372036854775807 18446744073709551615 99999999999999999999999'.split(
+    ' ',
+  )
+export const TEXTS = [
+  '\n',
+  ' ',
+  '\0',
+  'y\n',
+  'n\n',
+  'abc',
+  'abc\n',
+  '1 1\n',
+  '1,1,1\n',
+  'a=b\n',
+  '%s%s%s%s%n\n',
+  '%px %pS %n\n',
+  '\n\n',
+]
+
+const LIMITS = {
+  usual: { sizes: 8, words: 16, commands: 48, fields: 8, paired: 8, rounds: 40 },
+  exhaustive: { sizes: 48, words: 100, commands: 256, fields: 64, paired: 24, rounds: 600 },
+}
+
+/** How many of each thing are tried. */
+export function limitsOf(exhaustive?: boolean): typeof LIMITS.usual {
+  return LIMITS[exhaustive ? 'exhaustive' : 'usual']
+}
