@@ -1,4 +1,5 @@
 /// <reference types="node" preserve="true" />
+export { check, CheckError, type CheckOptions, type CheckResult } from './check/api.js'
 export type { SweepSteps } from './check/stages/sweep/fail-one.js'
 export type { SweepAttempt, SweepReport } from './check/stages/sweep/error-paths.js'
 export { sweep, SweepError, type SweepOptions } from './check/stages/sweep/api.js'

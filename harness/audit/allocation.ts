@@ -118,13 +118,3 @@ export async function framesOf({ places }: Origin, modules: BuiltModule[]): Prom
   })
   return (await Promise.all(frames)).flat()
 }
-
-export function groupBy<T, K>(items: Iterable<T>, keyOf: (item: T) => K): [T, ...T[]][] {
-  const groups = new Map<K, [T, ...T[]]>()
-  for (const item of items) {
-    const key = keyOf(item)
-    if (groups.has(key)) groups.get(key)!.push(item)
-    else groups.set(key, [item])
-  }
-  return [...groups.values()]
-}

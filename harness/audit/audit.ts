@@ -1,49 +1,110 @@
 import type { Guest } from '../guest/guest.js'
-import { groupBy, signature, type Allocation } from './allocation.js'
-import type { Ledger } from './ledger.js'
-import { findLeftovers, takeInventory, type Inventory } from './inventory.js'
-import { shellFunction } from './shell-function.js'
+import type { Load } from '../guest/link/symbols.js'
+import type { Allocation } from './allocation.js'
+import { findLeftovers, gainedModules, takeInventory, type Inventory } from './inventory.js'
+import { findLeaks, type Yardstick } from './leaks.js'
+import { Ledger } from './ledger.js'
 import { freedByShadow, hasShadow } from './shadow.js'
+import { shellFunction } from './shell-function.js'
 import { freedBySlub } from './slub.js'
+import { whyNoLeakCheck } from './watching.js'
+
+/** What is left once the modules are gone. */
+export interface Remains {
+  /** Other modules that have come and stayed. Their entries would pass for leftovers, so none were looked for. */
+  gained: string[]
+  leftovers: string[]
+  leaked: Allocation[]
+  /** Where there are leftovers, the memory that helpers still hold, which tells who registered them. */
+  held: Allocation[]
+}
+
+export interface RemainsOptions extends Yardstick {
+  /** Do not wait for the kernel to free what it will, and so perhaps see too much. */
+  quick?: boolean
+  /** Unload the other modules that have come, where they let it. */
+  evicting?: boolean
+  /** Modules that are not to count as gained. */
+  tolerated?: string[]
+  /** Look only for leftovers, and for leaks only where there are some. */
+  early?: boolean
+}
 
 // Seconds. The last outlasts kfree_rcu(), which may sit on an object for five.
 const PAUSES = [0, 0.2, 6]
 
-/** The allocations that `pick` still finds among the live ones, once the kernel has had time to free them. */
-export function settledMemory(
-  vm: Guest,
-  ledger: Ledger,
-  pick: (live: Allocation[]) => Allocation[],
-): Promise<Allocation[]> {
-  return untilNone(vm, async (pause) => {
-    await ledger.read()
-    const objects = pick(ledger.live).filter(({ kind }) => kind === 'slab')
-    if (hasShadow(vm.kernel)) ledger.forget(new Set(await freedByShadow(vm, objects)))
-    // SLUB's lists take seconds, so the kernel first gets a moment to free what it will.
-    else if (pause > 0 && objects.length > 0) ledger.forget(new Set(await freedBySlub(vm, objects)))
-    return pick(ledger.live)
-  })
-}
+/** Notes what a guest has before the modules are loaded, to tell what they leave behind. */
+export class Audit {
+  private constructor(
+    private readonly vm: Guest,
+    readonly inventory: Inventory,
+    /** Absent on a kernel whose allocations cannot be followed. */
+    readonly ledger: Ledger | undefined,
+  ) {}
 
-/** What stays registered beyond `before`, once the kernel has had time to remove it. */
-export function settledLeftovers(vm: Guest, before: Inventory, now: Inventory): Promise<string[]> {
-  if (findLeftovers(before, now).length === 0) return Promise.resolve([])
-  return untilNone(vm, async () => findLeftovers(before, await takeInventory(vm)))
-}
-
-async function untilNone<T>(vm: Guest, look: (pause: number) => Promise<T[]>): Promise<T[]> {
-  let found: T[] = []
-  for (const pause of PAUSES) {
-    await shellFunction(vm, 'drain', pause)
-    found = await look(pause)
-    if (found.length === 0) break
+  /** `known` is from another guest that started alike. */
+  static async begin(vm: Guest, known: { inventory?: Inventory; loads?: Load[] } = {}): Promise<Audit> {
+    const inventory = known.inventory ?? (await takeInventory(vm))
+    return new Audit(
+      vm,
+      inventory,
+      whyNoLeakCheck(vm.kernel) ? undefined : await Ledger.open(vm, known.loads),
+    )
   }
-  return found
-}
 
-/** Within one run, what a helper has left is a leak only if several calls each left the same. */
-export function leaksAmong(live: Allocation[]): Allocation[] {
-  return groupBy(live, signature)
-    .filter((group) => group[0].direct || new Set(group.map(({ call }) => call)).size >= 3)
-    .flat()
+  async remains(options: RemainsOptions = {}): Promise<Remains> {
+    const { vm, inventory, ledger } = this
+    const { quick, evicting, tolerated = [], early } = options
+    let now = await takeInventory(vm)
+    const gainedNow = (): string[] =>
+      gainedModules(inventory, now).filter((name) => !tolerated.includes(name))
+    if (evicting && gainedNow().length > 0) {
+      await shellFunction(vm, 'evict', ...gainedNow())
+      now = await takeInventory(vm)
+    }
+    const gained = gainedNow()
+
+    let leftovers = gained.length > 0 ? [] : findLeftovers(inventory, now)
+    if (leftovers.length > 0)
+      leftovers = await this.#untilNone(quick, async () => findLeftovers(inventory, await takeInventory(vm)))
+    if (!ledger || (early && leftovers.length === 0)) return { gained, leftovers, leaked: [], held: [] }
+
+    const suspects = (live: Allocation[]): Allocation[] =>
+      findLeaks(live, options).filter(({ direct }) => direct || leftovers.length === 0)
+    const leaked = await this.#stillLive(ledger, suspects, quick)
+    const helped = ledger.live.filter(({ direct }) => !direct && leftovers.length > 0)
+    return { gained, leftovers, leaked, held: options.kept ? findLeaks(helped, options) : helped }
+  }
+
+  /** All that stays allocated, leak or not. */
+  async kept(): Promise<Allocation[]> {
+    return this.ledger ? this.#stillLive(this.ledger, (live) => live) : []
+  }
+
+  #stillLive(
+    ledger: Ledger,
+    pick: (live: Allocation[]) => Allocation[],
+    quick?: boolean,
+  ): Promise<Allocation[]> {
+    const { vm } = this
+    return this.#untilNone(quick, async (pause) => {
+      await ledger.read()
+      const objects = quick ? [] : pick(ledger.live).filter(({ kind }) => kind === 'slab')
+      if (objects.length > 0 && hasShadow(vm.kernel)) ledger.forget(await freedByShadow(vm, objects))
+      // SLUB's lists take seconds, so the kernel first gets a moment to free what it will.
+      else if (objects.length > 0 && pause > 0) ledger.forget(await freedBySlub(vm, objects))
+      return pick(ledger.live)
+    })
+  }
+
+  /** What `look` still finds once the kernel has had time to let go of it. */
+  async #untilNone<T>(quick: boolean | undefined, look: (pause: number) => Promise<T[]>): Promise<T[]> {
+    let found: T[] = []
+    for (const pause of quick ? PAUSES.slice(0, 1) : PAUSES) {
+      await shellFunction(this.vm, 'drain', pause)
+      found = await look(pause)
+      if (found.length === 0) break
+    }
+    return found
+  }
 }

@@ -1,18 +1,21 @@
 import type { Failure, Frame } from '../guest/link/failure.js'
 import type { Guest } from '../guest/guest.js'
-import { firstError } from '../kbuild/diagnostics.js'
-import { callee, callKey, framesOf, groupBy, type Allocation } from './allocation.js'
+import { groupBy } from '../host/group-by.js'
+import { pageSize, readConfig } from '../kernel/config.js'
+import { callee, callKey, framesOf, type Allocation } from './allocation.js'
+import type { Remains } from './audit.js'
 
 const VMALLOC = /^__get_vm_area_node/
-const GUARD_PAGE = 4096
 
 /** One failure for each line of the module whose memory was never freed. */
-export async function describeLeaks(vm: Guest, leaked: Allocation[], cycles = 1): Promise<Failure[]> {
+async function describeLeaks(vm: Guest, leaked: Allocation[], cycles: number): Promise<Failure[]> {
   const areas = leaked.some(isArea) ? await vm.sh('cat /proc/vmallocinfo') : ''
   const failures = groupBy(leaked, callKey).map(async (group): Promise<Failure> => {
     const [first] = group
     const calls = new Set(group.map(({ call }) => call)).size
-    const bytes = areaBytes(areas, group) || group.reduce((sum, each) => sum + each.bytes, 0)
+    const bytes =
+      areaBytes(areas, group, pageSize(readConfig(vm.kernel))) ||
+      group.reduce((sum, each) => sum + each.bytes, 0)
     const counts = `${calls} ${calls === 1 ? 'call' : 'calls'}${cycles > 1 ? ` in ${cycles} loads` : ''}`
     const stack = first.helpers.map((name) => `  ${name}`)
     const frames = await framesOf(first, vm.modules)
@@ -26,28 +29,17 @@ export async function describeLeaks(vm: Guest, leaked: Allocation[], cycles = 1)
   return Promise.all(failures)
 }
 
-/** What was left registered, and what was leaked. Memory that helpers hold goes with the former, to name its line. */
-export async function describeRemains(
-  vm: Guest,
-  leftovers: string[],
-  live: Allocation[],
-): Promise<Failure[]> {
-  if (leftovers.length === 0) return describeLeaks(vm, live)
-  const [plain, held] = [live.filter(({ direct }) => direct), live.filter(({ direct }) => !direct)]
-  return [await describeLeftovers(vm, leftovers, held), ...(await describeLeaks(vm, plain))]
+/** What was left registered, and then each line that leaked. */
+export async function describeRemains(vm: Guest, remains: Remains, loads = 1): Promise<Failure[]> {
+  const { leftovers, leaked, held } = remains
+  const registered = leftovers.length > 0 ? [await describeLeftovers(vm, leftovers, held)] : []
+  return [...registered, ...(await describeLeaks(vm, leaked, loads))]
 }
 
 /** There is no test file to point at, so a failure points at its first frame. */
 export function atItsLine(failure: Failure): Failure {
   const frame = failure.frames?.find(({ file }) => file)
   return frame ? { ...failure, file: frame.file, line: frame.line } : failure
-}
-
-/** A build failure points at the compiler's first error. */
-export function atCompilerError(failure: Failure): Failure {
-  const { file, line } = firstError(failure.detail ?? '') ?? {}
-  const message = failure.message.replace(/^.* (?=does not build)/, 'the module ')
-  return file?.startsWith('/') ? { ...failure, message, file, line } : failure
 }
 
 async function describeLeftovers(vm: Guest, names: string[], held: Allocation[]): Promise<Failure> {
@@ -67,9 +59,9 @@ function isArea({ direct, helpers }: Allocation): boolean {
 }
 
 // The trace shows only a vmalloc area's descriptor. Its size is listed with the address of its caller.
-function areaBytes(vmallocinfo: string, group: Allocation[]): number {
+function areaBytes(vmallocinfo: string, group: Allocation[], guardPage: number): number {
   const callers = new Set(group.filter(isArea).map(({ places }) => places[0]!.address))
   return Array.from(vmallocinfo.matchAll(/^\S+ +(\d+) (0x[0-9a-f]+)\b/gm))
     .filter(([, , caller]) => callers.has(BigInt(caller!)))
-    .reduce((sum, [, size]) => sum + Number(size) - GUARD_PAGE, 0)
+    .reduce((sum, [, size]) => sum + Number(size) - guardPage, 0)
 }

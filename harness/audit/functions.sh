@@ -14,7 +14,7 @@ kmodrig_trace() {
 # Lists what is registered. Only directories are read: opening a stale entry, or /proc/misc,
 # /proc/interrupts or /proc/sys while one exists, would reach into the module that is gone.
 kmodrig_inventory() {
-	local number name
+	local number name line task
 	printf '%s\n' /dev/* /proc/[!0-9]* /proc/bus/* /proc/driver/* /proc/fs/* /proc/net/* /proc/tty/driver/* /proc/irq/*/*/ \
 		/sys/* /sys/bus/* /sys/bus/*/devices/* /sys/bus/*/drivers/* /sys/class/* /sys/class/*/* \
 		/sys/devices/* /sys/firmware/* /sys/fs/* /sys/module/* \
@@ -22,12 +22,7 @@ kmodrig_inventory() {
 	while read -r number name; do
 		echo "major $number $name"
 	done </proc/devices
-	kmodrig_tasks
-}
-
-# Those that started after this shell.
-kmodrig_tasks() {
-	local line task
+	# Those that started after this shell.
 	for task in /proc/[0-9]*; do
 		[ "${task#/proc/}" -gt $$ ] && read -r line <"$task/stat" && echo "task $line"
 	done 2>/dev/null
@@ -132,10 +127,10 @@ kmodrig_remember() {
 	while read -r _ where rest; do kmodrig_mounts="$kmodrig_mounts$where "; done </proc/mounts
 	while read -r name rest; do kmodrig_modules="$kmodrig_modules$name "; done </proc/modules
 	# In a file, as the scenario may end this shell.
-	echo "kmodrig_mounts='$kmodrig_mounts' kmodrig_modules='$kmodrig_modules'" "kmodrig_nodes='" /dev/* "'" >/run/kmodrig/remembered
+	echo "kmodrig_mounts='$kmodrig_mounts' kmodrig_modules='$kmodrig_modules'" >/run/kmodrig/remembered
 }
 
-# Lets go of what a scenario still holds: its jobs, its open files, its mounts and its files in /dev.
+# Lets go of what a scenario still holds: its jobs, its open files and its mounts.
 kmodrig_tidy() {
 	local rest where mounts=
 	. /run/kmodrig/remembered
@@ -148,10 +143,24 @@ kmodrig_tidy() {
 		case $kmodrig_mounts in *" $where "*) ;; *) mounts="$where $mounts" ;; esac
 	done </proc/mounts
 	for where in $mounts; do umount -d "$where"; done 2>/dev/null
-	# mknod makes these, and so does a redirection to a node that is not there. A device that is left shows in sysfs too.
-	for where in /dev/*; do
-		case $kmodrig_nodes in *" $where "*) ;; *) rm -rf "$where" ;; esac
+	return 0
+}
+
+# A redirection to a node that is not there, as after a failed load, makes a plain file.
+kmodrig_remove_plain_files() {
+	local file
+	for file in /dev/*; do
+		[ ! -f "$file" ] || [ -L "$file" ] || rm "$file" || return
 	done
+}
+
+# Unloads those of these modules that let it, the latest first.
+kmodrig_evict() {
+	local name rest names=
+	while read -r name rest; do
+		case " $* " in *" $name "*) names="$names $name" ;; esac
+	done </proc/modules
+	for name in $names; do rmmod "$name"; done 2>/dev/null
 	return 0
 }
 
@@ -162,6 +171,5 @@ kmodrig_unload_others() {
 	while read -r name rest; do
 		case $kmodrig_modules in *" $name "*) ;; *) names="$names $name" ;; esac
 	done </proc/modules
-	for name in $names; do rmmod "$name"; done 2>/dev/null
-	return 0
+	kmodrig_evict $names
 }

@@ -7,18 +7,21 @@ export type Inventory = Set<string>
 const MODULES = '/sys/module/'
 const KTHREADD = '2'
 
-export async function takeInventory(
-  vm: Guest,
-  part: 'inventory' | 'tasks' = 'inventory',
-): Promise<Inventory> {
-  const lines = (await shellFunction(vm, part)).split('\n')
+export async function takeInventory(vm: Guest): Promise<Inventory> {
+  const lines = (await shellFunction(vm, 'inventory')).split('\n')
   return new Set(lines.flatMap((line) => entry(line) ?? []))
 }
 
 /** The entries that were not there before, without those that lie within another. */
 export function findLeftovers(before: Inventory, now: Inventory): string[] {
   const added = [...now].filter((name) => !before.has(name) && !name.startsWith(MODULES))
-  return added.filter((name) => !added.some((other) => name.startsWith(`${other}/`)))
+  // Anybody can make a file or a node in /dev. One that a driver made has its device in sysfs too.
+  const isDevice = (name: string): boolean =>
+    added.some((other) => other.startsWith('/sys/') && other.endsWith(name.slice('/dev'.length)))
+  return added.filter(
+    (name) =>
+      (!name.startsWith('/dev/') || isDevice(name)) && !added.some((other) => name.startsWith(`${other}/`)),
+  )
 }
 
 /** The modules that are loaded now and were not before. What they registered would pass for leftovers. */

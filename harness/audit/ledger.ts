@@ -1,6 +1,7 @@
 import { ScenarioError } from '../guest/link/failure.js'
 import type { Guest } from '../guest/guest.js'
 import type { Load } from '../guest/link/symbols.js'
+import { pageSize, readConfig } from '../kernel/config.js'
 import { callKey, findOrigin, signature, slotOf, type Allocation, type Origin } from './allocation.js'
 import { kernelMap, type KernelMap } from './kernel-map.js'
 import { shellFunction } from './shell-function.js'
@@ -16,9 +17,8 @@ export interface Request {
   own?: Allocation
 }
 
-const PAGE_BYTES = 4096
 // kmalloc() takes anything larger straight from the page allocator, which has an event of its own.
-const LARGEST_SLAB_OBJECT = 2 * PAGE_BYTES
+const MOST_SLAB_PAGES = 2
 const GFP_NOFAIL = 0x8000n
 const NO_PAGE = 2n ** 64n - 1n
 
@@ -33,15 +33,17 @@ export class Ledger {
   #lastCall = new Map<number, string>()
   #callCount = 0
 
-  private constructor(
+  constructor(
     private readonly dump: () => Promise<Buffer>,
     readonly map: KernelMap,
     private readonly ranges: ModuleRanges,
+    private readonly pageBytes: number,
   ) {}
 
   static async open(vm: Guest, expected: Load[] = []): Promise<Ledger> {
     const dump = await openTraceReader(vm.session)
-    const ledger = new Ledger(dump, await kernelMap(vm), await ModuleRanges.of(vm.session.symbols, expected))
+    const ranges = await ModuleRanges.of(vm.session.symbols, expected)
+    const ledger = new Ledger(dump, await kernelMap(vm), ranges, pageSize(readConfig(vm.kernel)))
     await shellFunction(vm, 'trace', ...ALLOCATING)
     return ledger
   }
@@ -51,7 +53,8 @@ export class Ledger {
     return [...this.#live.values()]
   }
 
-  forget(freed: Set<Allocation>): void {
+  forget(allocations: Allocation[]): void {
+    const freed = new Set(allocations)
     for (const [key, allocation] of this.#live) if (freed.has(allocation)) this.#live.delete(key)
   }
 
@@ -81,9 +84,9 @@ export class Ledger {
 
     const bytes =
       kind === 'pages'
-        ? PAGE_BYTES * 2 ** Number(number('order'))
+        ? this.pageBytes * 2 ** Number(number('order'))
         : Number(number(kind === 'slab' ? 'bytes_req' : 'size'))
-    if (bytes === 0 || (name === 'kmalloc' && bytes > LARGEST_SLAB_OBJECT)) return undefined
+    if (bytes === 0 || (name === 'kmalloc' && bytes > MOST_SLAB_PAGES * this.pageBytes)) return undefined
     const { stack, pid } = event
     const origin = findOrigin(kind, stack, this.map, (frame) => this.ranges.placeOf(frame, pid))
     const own: Allocation | undefined = origin && {

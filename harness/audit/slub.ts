@@ -1,5 +1,6 @@
 import type { Guest } from '../guest/guest.js'
-import { groupBy, slotOf, type Allocation } from './allocation.js'
+import { groupBy } from '../host/group-by.js'
+import { slotOf, type Allocation } from './allocation.js'
 import { shellFunction, HARNESS_SECONDS } from './shell-function.js'
 
 // SLUB keeps 16 frames, of which the first few are its own.

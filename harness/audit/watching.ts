@@ -14,12 +14,6 @@ const FOR_LEAKS = [
   'CONFIG_KALLSYMS',
   'CONFIG_DEBUG_FS',
 ]
-const FOR_SWEEPS = [
-  'CONFIG_FAILSLAB',
-  'CONFIG_FAIL_PAGE_ALLOC',
-  'CONFIG_FAULT_INJECTION_DEBUG_FS',
-  'CONFIG_FAULT_INJECTION_STACKTRACE_FILTER',
-]
 
 // ACPI's interpreter allocates so much that tracking it would stall the boot.
 const STOCK_CHECKS = 'slub_debug=FZPU;-,Acpi*'
@@ -28,17 +22,6 @@ const KASAN_POISON = 'slub_debug=P,kmalloc-*'
 /** Why leaks cannot be looked for on this kernel, or nothing where they can. */
 export function whyNoLeakCheck(kernel: Kernel): string | undefined {
   return unmetRequirement(FOR_LEAKS, kernel)
-}
-
-/** Why allocations cannot be made to fail on this kernel, or nothing where they can. */
-export function whyNoSweep(kernel: Kernel): string | undefined {
-  const reason = unmetRequirement([...FOR_SWEEPS, ...FOR_LEAKS], kernel)
-  return reason && `the sweep ${reason}; use the kernel 6.12-debug`
-}
-
-/** Whether the guest's `syscall` program can make a call's allocations and user copies fail. */
-export function canFailCalls(kernel: Kernel): boolean {
-  return !unmetRequirement(['CONFIG_FAILSLAB', 'CONFIG_FAULT_INJECTION_DEBUG_FS'], kernel)
 }
 
 /** Adds poison, by which memory that was never written is known. On a stock kernel, red zones and tracking too. */

@@ -1,74 +1,94 @@
-import { BuildError, explain, RuledOutError } from '../host/errors.js'
+import type { Failure } from '../guest/link/failure.js'
+import { BuildError, RuledOutError } from '../host/errors.js'
 import { buildModules } from '../kbuild/build.js'
+import { firstError } from '../kbuild/diagnostics.js'
 import type { Build } from '../kbuild/types.js'
 import type { Kernel } from '../kernel/kernel.js'
 import { resolveKernel } from '../kernel/resolve.js'
 import { buildKey } from '../scenario/boot.js'
-import { toFailure } from '../scenario/execute.js'
 import { onFittingKernel } from '../scenario/fitting-kernel.js'
 import { whyNotOn } from '../scenario/hardware.js'
-import { checkGroup, CYCLES, USE, type CheckOptions } from './check-group.js'
-import { atCompilerError } from '../audit/describe.js'
+import { checkGroup, type Stages } from './group.js'
 import { groupsApart } from './groups.js'
-import { Guests } from './guests.js'
-import { requireTakers } from './subject.js'
-import { reportStep, skipped, type CheckListener, type Verdict } from './results.js'
+import { Guests, type GuestsOptions } from './guests.js'
+import { failed, Results, skipped, type CheckListener, type Verdict } from './results.js'
+import { LOAD } from './stages/load.js'
 import { SWEEP } from './stages/sweep/verdict.js'
+import { USE } from './stages/use/use.js'
+import { requireTakers, type CheckParameters } from './subject.js'
+
+export interface CheckRun extends GuestsOptions {
+  stages: Stages
+  parameters: CheckParameters
+  /** Load all the modules into one guest, whether or not they need each other. */
+  together: boolean
+  grep?: string
+  /** One of several kernels. Each then has every result, so that their table has no gaps. */
+  inTable?: boolean
+}
 
 const BUILD = 'builds'
 
-/** Checks the modules of `options.defaults` on one kernel. Whatever goes wrong is in its results. */
-export async function checkModules(options: CheckOptions, listener: CheckListener): Promise<void> {
-  const { file, defaults, parameters, coverage } = options
-  const builds = new Map<string, Promise<Build>>()
+/** Checks the modules of `run.defaults` on one kernel. Whatever goes wrong is in its results. */
+export async function checkModules(run: CheckRun, listener: CheckListener): Promise<void> {
+  const { defaults, parameters, coverage, stages } = run
+  const [first] = defaults.modules as [string]
   let kernel: Kernel | undefined
+  const resultsOf = (file: string, prefix?: string): Results =>
+    new Results(listener, run, { file, line: 0, release: kernel?.release }, prefix)
+  const refuse = async (results: Results, title: string, verdict: Verdict, reason: string): Promise<void> => {
+    await results.report(title, async () => verdict, true)
+    for (const later of [run.inTable && title === BUILD && LOAD, stages.sweep && SWEEP, stages.use && USE])
+      if (later) await results.report(later, async () => skipped(reason), true)
+  }
+  const refuseFor = (results: Results, error: unknown): Promise<void> => {
+    if (error instanceof RuledOutError) return refuse(results, LOAD, skipped(error.message), error.message)
+    const verdict = { ...failed(error), failures: failed(error).failures!.map(atCompilerError) }
+    return error instanceof BuildError
+      ? refuse(results, BUILD, verdict, 'it has to build first')
+      : refuse(results, LOAD, verdict, 'it has to load first')
+  }
+
   let build: Build
   try {
-    kernel = await resolveKernel(options.request)
+    kernel = await resolveKernel(run.request)
     const unmet = whyNotOn(kernel, defaults)
-    if (unmet) return await refuse(CYCLES, skipped(unmet), unmet)
+    if (unmet) throw new RuledOutError(unmet)
+    const options = { make: defaults.make, build: defaults.build, coverage }
     build = await onFittingKernel(kernel, defaults, listener.note, (fitting) =>
-      buildModules(defaults.modules!, (kernel = fitting), {
-        make: defaults.make,
-        build: defaults.build,
-        coverage,
-      }),
+      buildModules(defaults.modules!, (kernel = fitting), options),
     )
-    builds.set(buildKey(kernel, defaults, coverage), Promise.resolve(build))
     requireTakers({ modules: build.modules, parameters })
   } catch (error) {
-    if (error instanceof RuledOutError) return refuse(CYCLES, skipped(error.message), error.message)
-    const verdict: Verdict = {
-      outcome: 'fail',
-      status: explain(error).status,
-      failures: [atCompilerError(toFailure(error))],
-    }
-    return error instanceof BuildError
-      ? refuse(BUILD, verdict, 'it has to build first')
-      : refuse(CYCLES, verdict, 'it has to load first')
+    return refuseFor(resultsOf(first), error)
   }
-  if (options.inTable && new RegExp(options.grep ?? '').test(BUILD))
-    await reportStep({ title: BUILD, file, line: 0 }, { options, listener, kernel }, async () => ({}))
+  if (run.inTable) await resultsOf(first).report(BUILD, async () => ({}))
   if (build.warnings)
     listener.note(`warnings from the build for ${kernel.name}:\n${build.warnings.trimEnd()}`)
 
-  const guests = new Guests(
-    kernel,
-    { ...options, builds, onNote: listener.note },
-    { file, line: 0, settings: {} },
-  )
-  const groups = options.together ? [build.modules] : groupsApart(build.modules)
+  const builds = new Map([[buildKey(kernel, defaults, coverage), Promise.resolve(build)]])
+  const groups = run.together ? [build.modules] : groupsApart(build.modules)
   const checks = groups.map((modules) => {
-    const prefix = groups.length > 1 ? `${modules.at(-1)!.name}: ` : ''
-    return checkGroup({ modules, parameters }, prefix, guests, options, listener)
+    const { name } = modules.at(-1)!
+    const file = first
+    const guests = new Guests(
+      kernel!,
+      { ...run, builds, onNote: listener.note },
+      { file, line: 0, settings: {} },
+    )
+    return checkGroup(
+      { modules, parameters },
+      guests,
+      stages,
+      resultsOf(file, groups.length > 1 ? `${name}: ` : ''),
+    )
   })
   await Promise.all(checks)
+}
 
-  async function refuse(title: string, verdict: Verdict, reason: string): Promise<void> {
-    const context = { options, listener, kernel }
-    await reportStep({ title, file, line: 0 }, context, async () => verdict)
-    const titles = [options.inTable && title === BUILD && CYCLES, options.sweep && SWEEP, options.use && USE]
-    for (const later of titles.filter((each) => typeof each === 'string'))
-      await reportStep({ title: later, file, line: 0 }, context, async () => skipped(reason))
-  }
+/** A build failure points at the compiler's first error. */
+function atCompilerError(failure: Failure): Failure {
+  const { file, line } = firstError(failure.detail ?? '') ?? {}
+  const message = failure.message.replace(/^.* (?=does not build)/, 'the module ')
+  return file?.startsWith('/') ? { ...failure, message, file, line } : failure
 }

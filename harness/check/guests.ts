@@ -1,6 +1,7 @@
 import type { LimitFunction } from 'p-limit'
 import { fetchCounters, type Counters } from '../coverage/counters.js'
 import type { Guest } from '../guest/guest.js'
+import { errorMessage } from '../host/errors.js'
 import { displayPath } from '../host/paths.js'
 import type { Build } from '../kbuild/types.js'
 import type { Kernel } from '../kernel/kernel.js'
@@ -41,19 +42,22 @@ export class Guests {
     )
   }
 
-  /** Runs a body as a scenario, with memory watched. The caller holds the limit. */
-  readonly fork = async (title: string, body: Body): Promise<ScenarioResult> => {
-    const { counters, ...result } = await executeScenario({ ...this.place, title }, body, {
-      ...this.options,
-      adapt: watchingMemory,
-    })
-    if (counters) this.options.onCounters?.(counters)
+  /** Runs a body as a scenario, with memory watched. */
+  async run(title: string, body: Body): Promise<ScenarioResult> {
+    const options = { ...this.options, adapt: watchingMemory }
+    const { counters, ...result } = await options.limit(
+      executeScenario,
+      { ...this.place, title },
+      body,
+      options,
+    )
+    if (counters) options.onCounters?.(counters)
     return result
   }
 
   /** Lends a guest to work that judges it by itself, and keeps nothing of it. */
-  attempt<T>(settings: Settings, work: (vm: Guest) => Promise<T>): Promise<T> {
-    const { limit, coverage, onCounters } = this.options
+  lend<T>(settings: Settings, work: (vm: Guest) => Promise<T>): Promise<T> {
+    const { limit, coverage, onCounters, onNote } = this.options
     return limit(async () => {
       let build: Build | undefined
       const vm = await launch(this.kernel, settings, {
@@ -63,7 +67,9 @@ export class Guests {
       })
       try {
         const result = await work(vm)
-        if (coverage && build && vm.session.usable) await fetchCounters(vm, build).then(onCounters, () => {})
+        const lost = (error: unknown): void =>
+          onNote?.(`the coverage of one guest is lost: ${errorMessage(error)}`)
+        if (coverage && build && vm.session.usable) await fetchCounters(vm, build).then(onCounters, lost)
         return result
       } finally {
         await vm.session.release()

@@ -1,22 +1,24 @@
 // A transcript's scenario as the thing that is checked: under `@noleaks`, and for `kmodrig check FILE.klog`.
+import { Audit } from '../audit/audit.js'
+import { describeRemains } from '../audit/describe.js'
+import { shellFunction } from '../audit/shell-function.js'
+import { whyNoLeakCheck } from '../audit/watching.js'
 import type { Guest } from '../guest/guest.js'
 import { ScenarioError, type Failure } from '../guest/link/failure.js'
 import { resolveKernel } from '../kernel/resolve.js'
 import { play } from '../scenario/play.js'
+import type { Subtest } from '../scenario/result.js'
 import type { TranscriptScenario } from '../transcript/transcript.js'
-import type { SweepSteps } from './stages/sweep/fail-one.js'
-import { sweepErrorPaths } from './stages/sweep/error-paths.js'
-import { describeRemains } from '../audit/describe.js'
+import { Complaints } from './complaints.js'
 import { Guests, type GuestsOptions } from './guests.js'
-import { Ledger } from '../audit/ledger.js'
-import { gainedModules, takeInventory } from '../audit/inventory.js'
-import { unloadAll } from './subject.js'
-import { whyNoLeakCheck, whyNoSweep } from '../audit/watching.js'
-import { shellFunction } from '../audit/shell-function.js'
-import { reportStep, skipped, type CheckListener } from './results.js'
-import { leaksAmong, settledLeftovers, settledMemory } from '../audit/audit.js'
+import { Results, skipped, untested, type CheckListener, type Verdict } from './results.js'
 import { makeBaseline, type Baseline } from './stages/sweep/baseline.js'
+import { sweepErrorPaths } from './stages/sweep/error-paths.js'
+import type { SweepSteps } from './stages/sweep/fail-one.js'
+import { whyNoSweep } from './stages/sweep/needs.js'
 import { SWEEP, sweepVerdict } from './stages/sweep/verdict.js'
+import { registeredUnchecked } from './stages/use/usage.js'
+import { unloadAll } from './subject.js'
 
 export interface WorkloadOptions extends GuestsOptions {
   sweep: boolean
@@ -24,11 +26,11 @@ export interface WorkloadOptions extends GuestsOptions {
   grep?: string
 }
 
-/** What `watchLeaks` has learnt besides its failures. */
-export interface Watched {
+/** What `auditWorkload` has learnt besides its failures. */
+export interface WorkloadAudit {
   baseline?: Baseline
   /** What could not be looked for, and why. */
-  unchecked?: { title: string; outcome: 'skip'; message: string }[]
+  unchecked?: Subtest[]
 }
 
 const LEAKS = 'leaks nothing'
@@ -36,14 +38,13 @@ const LEAKS = 'leaks nothing'
 const TURNS = 2
 
 /** Runs a workload, unloads the modules, and gives what it or they did wrong. The guest must watch its memory. */
-export async function watchLeaks(
+export async function auditWorkload(
   vm: Guest,
   workload: () => Promise<Failure[]>,
-  watched: Watched,
+  learnt: WorkloadAudit,
 ): Promise<Failure[]> {
-  const inventory = await takeInventory(vm)
-  const noLedger = whyNoLeakCheck(vm.kernel)
-  const ledger = noLedger ? undefined : await Ledger.open(vm)
+  const audit = await Audit.begin(vm)
+  const { ledger } = audit
   await remember(vm)
   await ledger?.read()
   const failures = await workload()
@@ -51,25 +52,15 @@ export async function watchLeaks(
   const requests = (await ledger?.read()) ?? []
   await tidy(vm)
 
-  const now = await takeInventory(vm)
-  const others = gainedModules(inventory, now)
-  const leftovers = others.length > 0 ? [] : await settledLeftovers(vm, inventory, now)
-  const leaked = ledger ? await settledMemory(vm, ledger, leaksAmong) : []
-  watched.unchecked = [
-    ...(noLedger ? [['leaks no memory', noLedger]] : []),
-    ...(others.length > 0
-      ? [['leaves nothing registered', `${others.join(', ')} would not unload, and its entries would count`]]
-      : []),
-  ].map(([title, message]) => ({ title: title!, outcome: 'skip', message: message! }))
-  if (ledger && leftovers.length + others.length === 0)
-    watched.baseline = makeBaseline(
-      vm,
-      ledger,
-      requests,
-      { kept: ledger.live, leaked },
-      { inventory, preloaded: [] },
-    )
-  return describeRemains(vm, leftovers, leftovers.length > 0 ? (ledger?.live ?? []) : leaked)
+  const remains = await audit.remains()
+  const { gained, leftovers, leaked } = remains
+  learnt.unchecked = [
+    ...(ledger ? [] : [untested('leaks no memory', whyNoLeakCheck(vm.kernel)!)]),
+    ...(gained.length > 0 ? [untested(...registeredUnchecked(gained))] : []),
+  ]
+  if (ledger && leftovers.length + gained.length === 0)
+    learnt.baseline = makeBaseline(vm, audit, requests, { kept: ledger.live, leaked }, [])
+  return describeRemains(vm, remains)
 }
 
 /** Checks one scenario for leaks and leftovers, and sweeps its error paths. Whatever goes wrong is in its results. */
@@ -79,11 +70,11 @@ export async function checkWorkload(
   options: WorkloadOptions,
   listener: CheckListener,
 ): Promise<void> {
-  const { limit, exhaustive, grep = '' } = options
+  const { exhaustive } = options
   const { line, settings, steps: commands } = scenario
-  const [leaks, sweep] = [`${scenario.title}: ${LEAKS}`, `${scenario.title}: ${SWEEP}`]
-  if (![leaks, sweep].some((title) => new RegExp(grep).test(title))) return
-  const context = { options, listener }
+  const results = new Results(listener, options, { file, line }, `${scenario.title}: `)
+  if (![LEAKS, SWEEP].some((title) => results.wants(title))) return
+  const complaints = new Complaints(listener.note)
   const open = async (): Promise<Guests> =>
     new Guests(
       await resolveKernel(options.request),
@@ -91,23 +82,28 @@ export async function checkWorkload(
       { file, line, settings },
     )
 
-  const watched: Watched = {}
+  const learnt: WorkloadAudit = {}
   let unmet: string | undefined
-  await reportStep({ title: leaks, file, line }, context, async () => {
-    const result = await limit((await open()).fork, leaks, (vm) =>
-      watchLeaks(vm, () => play(vm, file, scenario), watched),
-    )
+  const leaks = async (): Promise<Verdict> => {
+    const result = await (
+      await open()
+    ).run(results.prefix + LEAKS, async (vm) => {
+      const failures = await auditWorkload(vm, () => play(vm, file, scenario), learnt)
+      const said = await complaints.read(vm)
+      complaints.markTold(said)
+      return [...said.map(({ failure }) => failure), ...failures]
+    })
     unmet = result.skipReason
-    return { ...result, subtests: [...(result.subtests ?? []), ...(watched.unchecked ?? [])] }
-  })
-  if (!options.sweep) return
-
-  await reportStep({ title: sweep, file, line }, context, async () => {
-    const guests = await open()
+    return {
+      ...result,
+      subtests: [...(result.subtests ?? []), ...complaints.takeWarnings(), ...(learnt.unchecked ?? [])],
+    }
+  }
+  const sweep = async (): Promise<Verdict> => {
+    const [guests, { baseline }] = [await open(), learnt]
     const reason =
       unmet ?? whyNoSweep(guests.kernel) ?? (settings.faults?.length ? 'it expects a fault' : undefined)
-    if (reason || !watched.baseline)
-      return skipped(reason ?? 'it has to pass, and leave nothing registered, first')
+    if (reason || !baseline) return skipped(reason ?? 'it has to pass, and leave nothing registered, first')
     const steps: SweepSteps = {
       setUp: remember,
       // After a failure the rest still runs, as that is where a scenario cleans up.
@@ -120,16 +116,11 @@ export async function checkWorkload(
       tearDown: tidy,
     }
     const turns = exhaustive ? undefined : TURNS
-    const report = await sweepErrorPaths({
-      baseline: watched.baseline,
-      steps,
-      exhaustive,
-      turns,
-      limit,
-      fork: guests.fork,
-    })
+    const report = await sweepErrorPaths({ baseline, steps, exhaustive, turns, guests, complaints })
     return { ...sweepVerdict(report), release: guests.kernel.release }
-  })
+  }
+  await results.report(LEAKS, leaks, true)
+  await results.report(SWEEP, sweep, options.sweep)
 }
 
 function remember(vm: Guest): Promise<unknown> {

@@ -109,7 +109,10 @@ async function check(paths: string[], flags: Flags): Promise<void> {
     results: path.resolve(flags.results),
     parameters: flags.param ?? {},
     together: flags.together || (!flags.apart && modules.length > 1),
-    skip: [...(config.skip ?? []), ...(flags.skip ?? [])].map((pattern) => new RegExp(pattern)),
+    stages: {
+      ...flags,
+      skip: [...(config.skip ?? []), ...(flags.skip ?? [])].map((text) => new RegExp(text)),
+    },
     // Programs count the results of the other specs, so those get no more.
     inTable: requests.some(({ kernel }) => (requests.length > 1 ? isAlias(kernel) : isSeveral(kernel))),
     limit: pLimit(jobs),
@@ -117,16 +120,15 @@ async function check(paths: string[], flags: Flags): Promise<void> {
     onCounters: coverage?.add.bind(coverage),
   }
   const jobsFor = ({ request, name: kernel }: Column, reporter: Reporter): (() => Promise<void>)[] => {
-    const listen = (file: string): CheckListener => ({
-      started: (title) => reporter.started({ title, file, kernel }),
+    const listener: CheckListener = {
+      started: (title, file) => reporter.started({ title, file, kernel }),
       note: reporter.note,
       result: (result) => reporter.result({ ...result, kernel }),
-    })
-    const [file] = modules as [string]
-    if (transcripts.length === 0) return [() => checkModules({ ...options, request, file }, listen(file))]
+    }
+    if (transcripts.length === 0) return [() => checkModules({ ...options, request }, listener)]
     const shared = { ...options, request, builds: new Map() }
     return transcripts.flatMap(({ file, scenarios }) =>
-      scenarios.map((scenario) => () => checkWorkload(file, scenario, shared, listen(file))),
+      scenarios.map((scenario) => () => checkWorkload(file, scenario, shared, listener)),
     )
   }
   const rows = { jobs: jobsFor, conclude: coverage && (() => coverage.report()) }

@@ -1,11 +1,13 @@
 import { ScenarioError } from '../guest/link/failure.js'
 import type { Session } from '../guest/link/session.js'
 import { limits, overLimit } from '../guest/link/witnesses.js'
+import type { RawArgument } from '../program/call.js'
+import { printCall } from '../program/text.js'
 
 export type SyscallName = 'openat' | 'close' | 'read' | 'write' | 'lseek' | 'ioctl' | 'getdents64' | 'syslog'
 
-/** A number, or the address of memory that starts with `data` and is `size` bytes long. One call has one buffer. */
-export type Argument = number | bigint | { data?: Uint8Array; size?: number }
+/** A number, or the address of memory that holds `data`, or `size` zeroes. One call has one buffer. */
+export type Argument = number | bigint | { data: Uint8Array } | { size: number }
 
 export interface SyscallResult {
   value: number
@@ -13,8 +15,7 @@ export interface SyscallResult {
   buffer: Buffer
 }
 
-// The offsets in `struct call` and `struct result` of images/agent/calls.c.
-const CALL = { args: 16, pointers: 48, bufferSize: 52, data: 56 }
+// The offsets in `struct result` of images/syscall/serve.c.
 const RESULT = { error: 8, errorName: 12, buffer: 32 }
 const KILLED = -1
 
@@ -35,7 +36,7 @@ export async function syscall(
 ): Promise<SyscallResult> {
   const call = encode(name, args)
   session.actions++
-  const answer = await session.guard(what, () => session.calls.request('C', call))
+  const answer = await session.guard(what, () => session.calls.request('call', call))
 
   const error = answer.readInt32LE(RESULT.error)
   if (error === KILLED) {
@@ -60,16 +61,12 @@ export function errnoName(number: number, name = ''): string {
   return name || (internalErrors[number] ?? `errno ${number}`)
 }
 
-function encode(name: SyscallName, args: Argument[]): Buffer {
-  const { data = new Uint8Array(), size = data.length } = args.find((arg) => typeof arg === 'object') ?? {}
-  if (size > limits.outputBytes)
-    throw new ScenarioError(overLimit(`the buffer of one ${name}`, limits.outputBytes))
-  const head = Buffer.alloc(CALL.data)
-  head.write(name)
-  for (const [index, arg] of args.entries()) {
-    if (typeof arg === 'object') head[CALL.pointers]! |= 1 << index
-    else head.writeBigInt64LE(BigInt.asIntN(64, BigInt(arg)), CALL.args + 8 * index)
-  }
-  head.writeUInt32LE(Math.max(size, data.length), CALL.bufferSize)
-  return Buffer.concat([head, data])
+function encode(name: SyscallName, given: Argument[]): Buffer {
+  const args = given.map((arg): RawArgument => {
+    if (typeof arg !== 'object') return BigInt.asIntN(64, BigInt(arg))
+    if (('data' in arg ? arg.data.length : arg.size) > limits.outputBytes)
+      throw new ScenarioError(overLimit(`the buffer of one ${name}`, limits.outputBytes))
+    return 'data' in arg ? arg.data : { room: arg.size }
+  })
+  return Buffer.from(printCall({ verb: 'call', name, args }, true), 'latin1')
 }

@@ -120,7 +120,11 @@ function readTree(folder: string): { path: string; mode: number; data: Buffer }[
 async function compile(name: string, arch: Arch, dir: string): Promise<string> {
   const output = path.join(dir, name)
   const cwd = packageFile('images', name)
-  const sources = listFiles(cwd).filter((name) => name.endsWith('.c'))
+  // Both speak the agent's frames.
+  const sources = [
+    ...listFiles(cwd).filter((file) => file.endsWith('.c') && file !== 'io.c'),
+    '../agent/io.c',
+  ]
   const flags = ['-D_GNU_SOURCE', '-O2', '-Wall', '-static', '-pthread', '-s']
   await runTool(crossTool(arch, 'gcc'), [...flags, '-o', output, ...sources], { cwd, env: { TMPDIR: dir } })
   return output

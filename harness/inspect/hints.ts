@@ -1,8 +1,8 @@
-import fs from 'node:fs'
-import { crossTool, type Arch } from '../host/arch.js'
-import { mustRun } from '../host/build-tool.js'
-import { parseElf } from '../kbuild/elf.js'
 import type { BuiltModule } from '../kbuild/types.js'
+import type { Kernel } from '../kernel/kernel.js'
+import { disassemble, type Routine } from './disassembly.js'
+import { stringsOf } from './strings.js'
+import type { Handlers } from './tables.js'
 
 /** What a module's code gives away about how to use it. It needs no source, so it holds for a built .ko too. */
 export interface Hints {
@@ -16,89 +16,43 @@ export interface Hints {
   words: string[]
 }
 
-interface Routine {
-  calls: string[]
-  /** Constants that something is compared with. */
-  compared: number[]
-  /** Those compared with the second argument, where an ioctl handler has its command. */
-  secondArgument: number[]
-  loaded: number[]
+interface Ioctls {
+  handlers: Routine[]
+  /** They, and what they call, two deep. */
+  near: Routine[]
 }
 
-const HANDLER = /ioctl|_ioc$/i
-const LONGEST_SWITCH = 64
+// As an int: -ENOTTY and -ENOIOCTLCMD, with which a handler refuses a command.
+const REFUSALS = [-25, -515].map((errno) => errno >>> 0)
 
-export async function readHints(modules: BuiltModule[], arch: Arch): Promise<Hints> {
-  const listings = await Promise.all(
-    modules.map(({ path }) =>
-      mustRun(crossTool(arch, 'objdump'), ['-dr', '--no-show-raw-insn', '--no-addresses', path]),
-    ),
-  )
-  const routines = parseListing(listings.join('\n'))
+export async function readHints(
+  modules: BuiltModule[],
+  handlers: Handlers,
+  { arch }: Kernel,
+): Promise<Hints> {
+  const routines = await disassemble(modules, arch)
   const compared = [...routines.values()].flatMap((routine) => routine.compared)
-  const { near } = findHandlers(routines)
-  const inHandlers = near.length > 0 ? near.flatMap((routine) => routine.compared) : compared
+  const ioctls = findIoctls(routines, handlers)
+  const inHandlers = ioctls.near.length > 0 ? ioctls.near.flatMap((routine) => routine.compared) : compared
   return {
-    commands: findCommands(routines),
+    commands: findCommands([...routines.values()], ioctls),
     bounds: distinct(inHandlers.filter((number) => number >= 2 && number <= 4096)),
     sizes: distinct(compared.filter((number) => number >= 8 && number <= 2 ** 16)).sort((a, b) => a - b),
-    words: distinct(modules.flatMap(wordsOf)),
+    // Text that looks like poison would keep the real thing from being seen.
+    words: distinct(
+      modules.flatMap(stringsOf).filter((text) => /^(?!.*kkkk)[A-Za-z][\w-]{1,19}$/.test(text)),
+    ),
   }
-}
-
-/** Reads objdump's listing, for x86-64 or arm64. */
-export function parseListing(listing: string): Map<string, Routine> {
-  const routines = new Map<string, Routine>()
-  for (const [, name, body] of listing.matchAll(/^<([^>]+)>:\n((?:.+\n)*)/gm)) {
-    const routine: Routine = { calls: [], compared: [], secondArgument: [], loaded: [] }
-    // A switch over a range subtracts its first case, and compares what is left with the number of cases.
-    let base: { value: number; second: boolean } | undefined
-    const halves = new Map<string, number>()
-    for (const line of body!.split('\n')) {
-      const [, callee] =
-        /(?:R_X86_64_PLT32|R_AARCH64_(?:CALL|JUMP)26)\s+([\w.]+)/.exec(line) ??
-        /\b(?:call|jmp|bl?)\s+<([\w.]+)>/.exec(line) ??
-        []
-      if (callee) routine.calls.push(callee)
-      const [, verb, operands = ''] = /^\s+(\w+)\s+(.*)/.exec(line) ?? []
-      const text = /(?:\$|#|^(?=-0x\w+\(%r\w+\),%e))(-?(?:0x[0-9a-f]+|\d+))/.exec(operands)?.[1]
-      if (!verb || !text) continue
-      const value = Number(BigInt.asUintN(32, text.startsWith('-') ? -BigInt(text.slice(1)) : BigInt(text)))
-      const second = /%[er]si\b|\bw1\b/.test(operands)
-      const register = operands.split(',')[0]!
-      if (/^cmp/.test(verb)) {
-        const cases =
-          base && value < LONGEST_SWITCH
-            ? Array.from({ length: value + 1 }, (_, index) => base!.value + index)
-            : [value]
-        routine.compared.push(...cases)
-        if (second || base?.second) routine.secondArgument.push(...cases)
-        base = undefined
-      } else if (/^(sub|lea|add)/.test(verb) && !/sp\b/.test(operands)) {
-        base = { value: verb.startsWith('sub') ? value : -value >>> 0, second }
-        if (base.value >= 2 ** 32 - 4096) base = undefined
-      } else if (verb === 'movk') {
-        routine.loaded.push((value * 2 ** 16 + (halves.get(register) ?? 0)) >>> 0)
-      } else if (verb.startsWith('mov')) {
-        halves.set(register, value)
-        routine.loaded.push(value)
-      }
-    }
-    routines.set(name!, routine)
-  }
-  return routines
 }
 
 /** A command has a type in its second byte, and a size only together with a direction. */
-export function findCommands(routines: Map<string, Routine>): number[] {
+function findCommands(all: Routine[], { handlers, near }: Ioctls): number[] {
   const size = (number: number): number => (number >>> 16) & 0x3fff
   const typed = (number: number): boolean => (number & 0xff00) !== 0
   const sized = (number: number): boolean =>
     number >>> 30 !== 0 && size(number) > 0 && size(number) <= 8192 && (typed(number) || size(number) <= 64)
   const bare = (number: number): boolean => number < 2 ** 16 && typed(number)
 
-  const { handlers, near } = findHandlers(routines)
-  const all = [...routines.values()]
   return distinct([
     ...handlers.flatMap(({ compared }) => compared.filter((number) => sized(number) || bare(number))),
     ...near.flatMap(({ compared, loaded }) =>
@@ -112,20 +66,24 @@ export function findCommands(routines: Map<string, Routine>): number[] {
   ])
 }
 
-/** The ioctl handlers, and with them what they call, two deep. */
-function findHandlers(routines: Map<string, Routine>): { handlers: Routine[]; near: Routine[] } {
-  const handlers = [...routines].filter(([name]) => HANDLER.test(name)).map(([, routine]) => routine)
-  const below = (from: Routine[]): Routine[] =>
-    from.flatMap(({ calls }) => calls.flatMap((name) => routines.get(name) ?? []))
-  return { handlers, near: [...handlers, ...below(handlers), ...below(below(handlers))] }
-}
-
-function wordsOf({ path }: BuiltModule): string[] {
-  const sections = parseElf(fs.readFileSync(path))?.sections ?? []
-  return sections
-    .filter(({ name }) => name.startsWith('.rodata.str'))
-    .flatMap(({ data }) => data.toString('latin1').split('\0'))
-    .filter((text) => /^[A-Za-z][\w-]{1,19}$/.test(text))
+/** A handler is what a table has in that place. Outside the tables that we know, it is known by what it does. */
+function findIoctls(routines: Map<string, Routine>, { tables, loose }: Handlers): Ioctls {
+  const named = (names: (string | undefined)[]): Routine[] =>
+    names.flatMap((name) => [routines.get(name ?? ''), routines.get(`${name}.cold`)].filter((each) => !!each))
+  const dispatches = ({ secondArgument }: Routine): boolean => secondArgument.length > 0
+  const refuses = ({ loaded }: Routine): boolean => loaded.some((number) => REFUSALS.includes(number))
+  const entries = [
+    ...named(tables.map(({ members }) => members.unlocked_ioctl ?? members.proc_ioctl ?? members.ioctl)),
+    ...named(loose).filter((routine) => dispatches(routine) || refuses(routine)),
+  ]
+  const below = (from: Routine[]): Routine[] => from.flatMap(({ calls }) => named(calls))
+  const callees = [...below(entries), ...below(below(entries))]
+  // Many only take a lock, and pass the command on.
+  const handlers = distinct([
+    ...entries,
+    ...callees.filter((routine) => dispatches(routine) || refuses(routine)),
+  ])
+  return { handlers, near: distinct([...handlers, ...callees, ...below(handlers)]) }
 }
 
 function distinct<T>(items: T[]): T[] {

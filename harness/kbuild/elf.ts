@@ -10,6 +10,9 @@ export interface ElfSection {
   name: string
   size: number
   code: boolean
+  /** `sh_type` and `sh_info`. */
+  type: number
+  info: number
   data: Buffer
 }
 
@@ -71,9 +74,11 @@ function readTables(file: Buffer): Pick<Elf, 'sections' | 'symbols'> {
     return { at, type, size, data: file.subarray(start, type === SHT_NOBITS ? start : start + size) }
   })
   const strings = (index: number): Buffer => headers[index]?.data ?? Buffer.alloc(0)
-  const sections = headers.map(({ at, size, data }) => ({
+  const sections = headers.map(({ at, type, size, data }) => ({
     name: cString(strings(file.readUInt16LE(62)), file.readUInt32LE(at)),
     code: (file.readUInt32LE(at + 8) & SHF_EXECINSTR) !== 0,
+    type,
+    info: file.readUInt32LE(at + 44),
     size,
     data,
   }))

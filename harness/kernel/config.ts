@@ -18,3 +18,8 @@ export function parseConfig(text: string): Map<string, string> {
 export function unquote(value: string): string {
   return /^".*"$/.test(value) ? value.slice(1, -1).replace(/\\(.)/g, '$1') : value
 }
+
+/** In bytes. On arm64 it is a choice. */
+export function pageSize(config: Map<string, string>): number {
+  return 1024 * ([16, 64].find((size) => config.has(`CONFIG_ARM64_${size}K_PAGES`)) ?? 4)
+}

@@ -1,5 +1,5 @@
-import { isScaffold, verbOf, type Sequence, type Step } from './sequence.js'
-import type { Symptom } from '../check/stages/use/exercise.js'
+import { isWhole } from './call.js'
+import { callsOf, isScaffold, type Sequence, type Step } from './sequence.js'
 
 /** Whether these sequences still show the symptom, on a pristine guest. */
 export type Shows = (sequences: Sequence[]) => Promise<boolean>
@@ -11,15 +11,18 @@ interface Item {
 
 const MOST_TRIALS = 70
 
-/** The fewest steps found that still show a symptom. The sequences are known to show it. */
+/** The fewest steps found that still show a symptom. The sequences are known to show it, in `step` of the one `at`. */
 export async function reduce(
   sequences: Sequence[],
-  { at, step }: Symptom,
+  { at, step }: { at?: number; step?: Step },
   shows: Shows,
 ): Promise<Sequence[]> {
   let trials = 0
   const still = async (candidate: Sequence[]): Promise<boolean> =>
-    candidate.length > 0 && trials++ < MOST_TRIALS && shows(candidate)
+    candidate.length > 0 &&
+    candidate.every((each) => isWhole(callsOf(each))) &&
+    trials++ < MOST_TRIALS &&
+    shows(candidate)
 
   let kept = at === undefined ? sequences : sequences.slice(0, at + 1)
   if (at !== undefined && at > 0 && (await still(kept.slice(-1)))) kept = kept.slice(-1)
@@ -28,7 +31,7 @@ export async function reduce(
   let items = kept.flatMap((sequence) => sequence.steps.map((each) => ({ sequence, step: each })))
   const stillWith = (candidate: Item[]): Promise<boolean> => still(assemble(candidate))
   // Most bugs take one call, and often the program has said which.
-  const culprit = items.findLast((item) => item.step.text === step)
+  const culprit = items.findLast((item) => item.step === step)
   const alone = culprit && withTheirFiles([culprit], items)
   if (alone && (await stillWith(alone))) items = alone
 
@@ -64,7 +67,7 @@ async function fewest<T>(items: T[], still: (candidate: T[]) => Promise<boolean>
 }
 
 function isPlumbing(step: Step): boolean {
-  return isScaffold(step) && verbOf(step) !== 'sleep'
+  return isScaffold(step) && step.call.verb !== 'sleep'
 }
 
 /** Calls, each with the steps that open its file, steer it and close it. */
@@ -73,11 +76,11 @@ function withTheirFiles(calls: Item[], all: Item[]): Item[] {
   for (const call of calls) {
     const own = all.filter(({ sequence }) => sequence === call.sequence)
     const index = own.indexOf(call)
-    const closed = own.findLastIndex((item, at) => at < index && verbOf(item.step) === 'close')
-    const opened = own.findLastIndex((item, at) => at < index && verbOf(item.step) === 'open')
-    const next = own.find((item, at) => at > index && verbOf(item.step) === 'close')
+    const closed = own.findLastIndex((item, at) => at < index && item.step.call.verb === 'close')
+    const opened = own.findLastIndex((item, at) => at < index && item.step.call.verb === 'open')
+    const next = own.find((item, at) => at > index && item.step.call.verb === 'close')
     for (const [at, item] of own.slice(0, index).entries()) {
-      const verb = verbOf(item.step)
+      const verb = item.step.call.verb
       const needed =
         verb === 'failing'
           ? at === index - 1

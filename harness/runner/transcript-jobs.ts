@@ -1,4 +1,4 @@
-import type { Watched } from '../check/workload.js'
+import type { WorkloadAudit } from '../check/workload.js'
 import type { Guest } from '../guest/guest.js'
 import type { Failure } from '../guest/link/failure.js'
 import { explain } from '../host/errors.js'
@@ -33,10 +33,10 @@ export function transcriptJobs(
     listener.started(scenario.title)
     const playing = (vm: Guest): Promise<Failure[]> => play(vm, file, scenario, recording)
     const leaks = scenario.settings.noLeaks ? await import('../check/workload.js') : undefined
-    const watched: Watched = {}
+    const learnt: WorkloadAudit = {}
     const result = await executeScenario(
       { ...scenario, file },
-      leaks ? (vm) => leaks.watchLeaks(vm, () => playing(vm), watched) : playing,
+      leaks ? (vm) => leaks.auditWorkload(vm, () => playing(vm), learnt) : playing,
       {
         ...options,
         adapt: leaks && (await import('../audit/watching.js')).watchingMemory,
@@ -45,7 +45,7 @@ export function transcriptJobs(
         onFailure: listener.failed,
       },
     )
-    if (watched.unchecked?.length) result.subtests = [...(result.subtests ?? []), ...watched.unchecked]
+    if (learnt.unchecked?.length) result.subtests = [...(result.subtests ?? []), ...learnt.unchecked]
     if (!recording) return listener.result(result)
     if (held.set(scenario, result).size < scenarios.length) return
     await rewrite(transcript, recording, held, listener)

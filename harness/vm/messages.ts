@@ -9,7 +9,7 @@ const CODES = {
   validate: 4,
   provided: 5,
   ping: 6,
-  C: 15,
+  call: 7,
   done: 16,
   kmsg: 17,
   output: 18,

@@ -22,7 +22,7 @@ enum frame_type {
 	FRAME_VALIDATE = 4,	/* the slab caches; answered by DONE */
 	FRAME_PROVIDED = 5,	/* answers WANTED */
 	FRAME_PING = 6,		/* answered by an empty DONE, with no fence */
-	FRAME_CALL = 15,	/* struct call; answered by DONE */
+	FRAME_CALL = 7,		/* a step, for `syscall -s`; answered by DONE */
 	/* To the host. */
 	FRAME_DONE = 16,	/* a status; after a fence, also the taint since the boot */
 	FRAME_KMSG = 17,	/* whole records */
@@ -111,8 +111,5 @@ int board_set_up(const char *module, const char *commands);
 
 /* user.c */
 int run_as_user(char **command);
-
-/* calls.c */
-int calls_serve(void);
 
 #endif

@@ -47,7 +47,7 @@ int main(int argc, char **argv)
 	if (!strcmp(argv[2], "kmodrig-session"))
 		return door_knock("session", true);
 	if (!strcmp(argv[2], "kmodrig-calls"))
-		return calls_serve();
+		return must(execl("/bin/syscall", "syscall", "-s", NULL), "/bin/syscall");
 	if (!strcmp(argv[2], "kmodrig-trace"))
 		return trace_dump();
 	shell_exec(argv[2]);

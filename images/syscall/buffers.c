@@ -19,9 +19,6 @@
 #define KERNEL_ADDRESS 0xffff888000001000
 #define MOST_SHOWN 64
 
-/* Under slub_debug=P, memory from kmalloc() holds this until it is written. */
-static const char poison[] = { 0x6b, 0x6b, 0x6b, 0x6b };
-
 static char *arena, *tail, *hole, *read_only, *spare;
 char shown[512];
 
@@ -94,11 +91,11 @@ static void __attribute__((noreturn)) found_at(const char *address)
 
 void check_initialised(const struct step *step, const char *buffer, size_t size)
 {
-	const char *found = memmem(buffer, size, poison, sizeof(poison));
+	const char *found = strstr(ignored, "gives") ? NULL : poison_find(buffer, size);
 
-	if (!found || strstr(ignored, "gives"))
+	if (!found)
 		return;
-	report(step, "gives user space kernel memory that is uninitialised or freed, from byte %td on", found - buffer);
+	report(POISON, step, "gives user space kernel memory that is uninitialised or freed, from byte %td on", found - buffer);
 	found_at(found);
 }
 
@@ -108,12 +105,12 @@ void check_read(const struct step *step, const char *buffer, size_t asked, int64
 		return;
 	for (int i = 0; i < CANARY_BYTES; i++) {
 		if (tail[i] != CANARY && !strstr(ignored, "writes")) {
-			report(step, "writes past the end of the user's buffer");
+			report(OVERRUN, step, "writes past the end of the user's buffer");
 			found_at(tail);
 		}
 	}
 	if (got > 0 && (size_t)got > asked && !strstr(ignored, "returns")) {
-		report(step, "returns %lld, which is more than was asked for", (long long)got);
+		report(COUNT, step, "returns %lld, which is more than was asked for", (long long)got);
 		found_at(buffer);
 	}
 	if (got > 0)

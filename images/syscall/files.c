@@ -13,7 +13,6 @@
 
 #include "syscall.h"
 
-#define MOST_FILES 256
 /* Far from the small numbers that an ioctl may take for a descriptor. */
 #define FIRST_FD 200
 #define FILLER 'A'
@@ -21,20 +20,11 @@
 /* Drivers often copy more than their command's number says. */
 #define IOCTL_BUFFER 20480
 
-static int fds[MOST_FILES], count, fd = -1;
-/* The latest that a short transfer or a seek to the end has told. */
-static int64_t revealed;
-static char content[4096];
-static size_t content_size;
-static bool content_kept;
+#define state (self->state)
+
 static volatile char *mapping;
 static size_t mapping_size;
 static bool mapping_writable;
-
-static int64_t value_of(struct amount amount)
-{
-	return amount.value + (amount.from_size ? revealed : 0);
-}
 
 static int64_t fail(int error)
 {
@@ -44,30 +34,30 @@ static int64_t fail(int error)
 
 int files_open(void)
 {
-	return count;
+	return state.count;
 }
 
 void files_close_from(int first)
 {
-	if (count <= first)
+	if (state.count <= first)
 		return;
-	while (count > first) {
+	while (state.count > first) {
 		self->calls++;
-		close(fds[--count]);
+		close(state.fds[--state.count]);
 	}
-	fd = count ? fds[count - 1] : -1;
+	state.fd = state.count ? state.fds[state.count - 1] : -1;
 }
 
 int64_t do_open(const struct step *step)
 {
 	int opened;
 
-	if (count == MOST_FILES)
+	if (state.count == MOST_FILES)
 		return fail(EMFILE);
 	opened = open(step->name, step->flags | O_NOCTTY);
-	fd = fds[count++] = opened < 0 ? -1 : fcntl(opened, F_DUPFD, FIRST_FD);
-	if (opened >= 0 && fd < 0)
-		fd = fds[count - 1] = opened;
+	state.fd = state.fds[state.count++] = opened < 0 ? -1 : fcntl(opened, F_DUPFD, FIRST_FD);
+	if (opened >= 0 && state.fd < 0)
+		state.fd = state.fds[state.count - 1] = opened;
 	else if (opened >= 0)
 		close(opened);
 	return opened < 0 ? -1 : 0;
@@ -75,22 +65,24 @@ int64_t do_open(const struct step *step)
 
 int64_t do_file(const struct step *step)
 {
-	if (step->amount.value < 1 || step->amount.value > count)
+	int64_t nth = value_of(step->amount);
+
+	if (nth < 1 || nth > state.count)
 		return fail(EBADF);
-	fd = fds[step->amount.value - 1];
+	state.fd = state.fds[nth - 1];
 	return 0;
 }
 
 int64_t do_close(const struct step *step)
 {
-	int closing = fd;
+	int closing = state.fd;
 
-	for (int i = 0; i < count; i++)
-		if (fds[i] == closing)
-			fds[i] = -1;
-	while (count && fds[count - 1] < 0)
-		count--;
-	fd = count ? fds[count - 1] : -1;
+	for (int i = 0; i < state.count; i++)
+		if (state.fds[i] == closing)
+			state.fds[i] = -1;
+	while (state.count && state.fds[state.count - 1] < 0)
+		state.count--;
+	state.fd = state.count ? state.fds[state.count - 1] : -1;
 	return close(closing);
 }
 
@@ -101,54 +93,57 @@ int64_t do_read(const struct step *step)
 	int64_t got;
 
 	buffers_watch();
-	got = step->has_at ? pread(fd, buffer, size, value_of(step->at)) : read(fd, buffer, size);
+	got = step->has_at ? pread(state.fd, buffer, size, value_of(step->at)) : read(state.fd, buffer, size);
 	check_read(step, buffer, size, got);
 	if (got > 0 && step->place == GOOD && got <= ARENA && (size_t)got <= size) {
-		if (!content_kept) {
-			content_size = got < (int64_t)sizeof(content) ? (size_t)got : sizeof(content);
-			memcpy(content, buffer, content_size);
+		if (!state.content_kept) {
+			state.content_size = got < (int64_t)sizeof(state.content) ? (size_t)got : sizeof(state.content);
+			memcpy(state.content, buffer, state.content_size);
 		}
+		keep_buffer(step, buffer, got);
 		show_bytes(buffer, got);
 		if ((size_t)got < size && !step->has_at)
-			revealed = got;
+			state.revealed = got;
 	}
 	return got;
 }
 
 int64_t do_keep(const struct step *step)
 {
-	content_kept = true;
-	return content_size;
+	state.content_kept = true;
+	return state.content_size;
 }
 
 int64_t do_write(const struct step *step)
 {
-	size_t size = step->back ? content_size : (size_t)value_of(step->amount);
+	size_t size = step->back ? state.content_size : (size_t)value_of(step->amount);
 	char *buffer = buffer_for(step->place, size, FILLER);
 	int64_t put;
 
-	if (step->place == GOOD && (step->back || step->data) && size <= ARENA)
-		memcpy(buffer, step->back ? content : step->data, size);
-	put = step->has_at ? pwrite(fd, buffer, size, value_of(step->at)) : write(fd, buffer, size);
+	if (step->place == GOOD && (step->back || step->data) && size <= ARENA) {
+		memcpy(buffer, step->back ? state.content : step->data, size);
+		poison_note_input(buffer, size);
+	}
+	put = step->has_at ? pwrite(state.fd, buffer, size, value_of(step->at)) : write(state.fd, buffer, size);
 	if (put > 0 && (size_t)put < size && step->place == GOOD && !step->has_at)
-		revealed = put;
+		state.revealed = put;
 	return put;
 }
 
 int64_t do_seek(const struct step *step)
 {
-	int64_t position = lseek(fd, value_of(step->amount), step->whence);
+	int64_t position = lseek(state.fd, value_of(step->amount), step->whence);
 
 	if (position > 0 && step->whence == SEEK_END && !step->amount.value)
-		revealed = position;
+		state.revealed = position;
 	return position;
 }
 
 int64_t do_poll(const struct step *step)
 {
-	struct pollfd wanted = { fd, POLLIN | POLLOUT | POLLPRI };
+	struct pollfd wanted = { state.fd, POLLIN | POLLOUT | POLLPRI };
 
-	if (fd < 0)
+	if (state.fd < 0)
 		return fail(EBADF);
 	/* With no timeout at all, the driver would not be given a table to wait on. */
 	return poll(&wanted, 1, 1) < 0 ? -1 : wanted.revents;
@@ -156,7 +151,7 @@ int64_t do_poll(const struct step *step)
 
 static void set_field(char *buffer, size_t size, const struct field *field)
 {
-	uint64_t value = field->pointer ? (uintptr_t)spare_buffer() : field->value;
+	uint64_t value = field->pointer ? (uintptr_t)spare_buffer() : value_of(field->value);
 	bool fits = value <= UINT32_MAX || ((int64_t)value < 0 && (int64_t)value >= INT32_MIN);
 	size_t width = fits ? 4 : 8;
 
@@ -168,24 +163,26 @@ static void set_field(char *buffer, size_t size, const struct field *field)
 
 int64_t do_ioctl(const struct step *step)
 {
-	unsigned int command = step->amount.value;
+	unsigned int command = value_of(step->amount);
 	size_t size = _IOC_SIZE(command), span = size < 256 ? 256 : size;
 	int64_t result;
 	char *buffer;
 
 	if (!step->has_buffer)
-		return syscall(SYS_ioctl, fd, command, step->argument);
+		return syscall(SYS_ioctl, state.fd, command, value_of(step->argument));
 	if (step->place != GOOD)
-		return syscall(SYS_ioctl, fd, command, buffer_for(step->place, size ?: 4, 0));
+		return syscall(SYS_ioctl, state.fd, command, buffer_for(step->place, size ?: 4, 0));
 	buffer = buffer_for(GOOD, IOCTL_BUFFER, -1);
 	memset(buffer, 0, span);
 	memset(spare_buffer(), FILLER, 256);
 	for (int i = 0; i < step->field_count; i++)
 		set_field(buffer, span, &step->fields[i]);
+	poison_note_input(buffer, span);
 	buffers_watch();
-	result = syscall(SYS_ioctl, fd, command, buffer);
+	result = syscall(SYS_ioctl, state.fd, command, buffer);
 	check_initialised(step, buffer, span);
 	check_initialised(step, spare_buffer(), 256);
+	keep_buffer(step, buffer, span);
 	if (_IOC_DIR(command) & _IOC_READ)
 		show_bytes(buffer, size);
 	return result;
@@ -195,11 +192,11 @@ int64_t do_mmap(const struct step *step)
 {
 	int flags = step->private ? MAP_PRIVATE : MAP_SHARED;
 	size_t size = value_of(step->amount);
-	void *mapped = mmap(NULL, size, PROT_READ | PROT_WRITE, flags, fd, value_of(step->at));
+	void *mapped = mmap(NULL, size, PROT_READ | PROT_WRITE, flags, state.fd, value_of(step->at));
 
 	mapping_writable = mapped != MAP_FAILED;
 	if (mapped == MAP_FAILED && errno == EACCES)
-		mapped = mmap(NULL, size, PROT_READ, flags, fd, value_of(step->at));
+		mapped = mmap(NULL, size, PROT_READ, flags, state.fd, value_of(step->at));
 	mapping = mapped == MAP_FAILED ? NULL : mapped;
 	mapping_size = size;
 	return mapping ? 0 : -1;

@@ -1,29 +1,62 @@
 // SPDX-License-Identifier: MIT
-/* Makes raw system calls, one for each argument. docs/use.md describes them. */
+/* Makes raw system calls, one for each argument. docs/syscall.md describes them. */
 #include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 #include <sys/mman.h>
 #include <unistd.h>
 
 #include "syscall.h"
 
 #define DEFAULT_PATIENCE 8
+#define SUCCEEDED (-1)
 
-bool quiet, locating;
+bool quiet, locating, doubting;
 const char *ignored = "";
 struct worker *workers, *self;
+struct step *program;
+int step_count;
 
-/* The first line of a finding. harness/check/use/trial.ts reads it, and the stack below it. */
-void report(const struct step *step, const char *format, ...)
+/* With -r, the lines that start with a brace are JSON for harness/executor/run.ts. */
+static bool recording;
+/* For each step: 0 until it has run, SUCCEEDED once it has, and else its last errno. */
+static int *results;
+
+/* The first line of a finding. A stack may follow it. */
+void report(enum finding finding, const struct step *step, const char *format, ...)
 {
+	static const char *const names[] = { "overrun", "count", "poison", "mutex", "unkillable", "cut short" };
 	va_list arguments;
 
+	if (recording)
+		printf("{\"finding\":\"%s\",\"step\":%td}\n", names[finding], step ? step - program : step_count);
 	printf("syscall: '%s' ", step ? step->text : "close");
 	va_start(arguments, format);
 	vprintf(format, arguments);
 	va_end(arguments);
 	putchar('\n');
+}
+
+void note_result(const struct step *step, int error)
+{
+	if (results[step - program] != SUCCEEDED)
+		results[step - program] = error ?: SUCCEEDED;
+}
+
+static void print_results(void)
+{
+	fputs("{\"results\":\"", stdout);
+	for (int i = 0; i < step_count; i++) {
+		const char *word = !results[i] ? "-" : results[i] == SUCCEEDED ? "0" : strerrorname_np(results[i]);
+
+		if (word)
+			fputs(word, stdout);
+		else
+			printf("%d", results[i]);
+		putchar(' ');
+	}
+	puts("\"}");
 }
 
 static int usage(void)
@@ -33,44 +66,50 @@ static int usage(void)
 	return BAD_USAGE;
 }
 
+static void *map_shared(size_t size)
+{
+	void *memory = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
+
+	if (memory != MAP_FAILED)
+		return memory;
+	perror("syscall");
+	exit(BAD_USAGE);
+}
+
 int main(int argc, char **argv)
 {
-	int option, count, patience = DEFAULT_PATIENCE;
-	struct step *steps;
-	pid_t pid;
+	int option, status, patience = DEFAULT_PATIENCE;
 
-	while ((option = getopt(argc, argv, "+qwi:t:")) != -1) {
+	self = workers = map_shared(WORKERS * sizeof(*workers));
+	self->state.fd = self->state.inet = self->state.packet = -1;
+	while ((option = getopt(argc, argv, "+qwi:t:rds")) != -1) {
+		if (option == 's')
+			return serve();
 		if (option == 'q')
 			quiet = true;
 		else if (option == 'w')
 			locating = true;
+		else if (option == 'r')
+			recording = true;
+		else if (option == 'd')
+			doubting = true;
 		else if (option == 'i')
 			ignored = optarg;
 		else if (option != 't' || (patience = atoi(optarg)) <= 0)
 			return usage();
 	}
-	count = argc - optind;
-	if (!count)
+	step_count = argc - optind;
+	if (!step_count)
 		return usage();
-	steps = calloc(count, sizeof(*steps));
-	workers = mmap(NULL, WORKERS * sizeof(*workers), PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
-	if (!steps || workers == MAP_FAILED) {
-		perror("syscall");
-		return BAD_USAGE;
-	}
-	for (int i = 0; i < count; i++)
-		parse_step(argv[optind + i], &steps[i]);
+	program = calloc(step_count, sizeof(*program));
+	results = map_shared(step_count * sizeof(*results));
+	for (int i = 0; i < step_count; i++)
+		parse_step(argv[optind + i], &program[i]);
 
 	setvbuf(stdout, NULL, _IOLBF, 0);
-	self = workers;
 	waits_start();
-	pid = fork();
-	if (pid < 0) {
-		perror("syscall");
-		return BAD_USAGE;
-	}
-	if (!pid)
-		run_worker(steps, count);
-	workers[0].pid = pid;
-	return watch_workers(patience);
+	status = run_watched(patience);
+	if (recording)
+		print_results();
+	return status;
 }

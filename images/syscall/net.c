@@ -15,24 +15,23 @@
 #define DISCARD_PORT 9
 #define ETHTOOL_BUFFER 16384
 
-static char name[IFNAMSIZ];
-static int inet = -1, packet = -1;
+#define state (self->state)
 
 static int ask(unsigned long command, struct ifreq *request)
 {
-	memcpy(request->ifr_name, name, IFNAMSIZ);
-	return ioctl(inet, command, request);
+	memcpy(request->ifr_name, state.interface, IFNAMSIZ);
+	return ioctl(state.inet, command, request);
 }
 
 int64_t do_interface(const struct step *step)
 {
-	strncpy(name, step->name, IFNAMSIZ - 1);
-	if (inet < 0) {
-		inet = socket(AF_INET, SOCK_DGRAM | SOCK_NONBLOCK, 0);
-		packet = socket(AF_PACKET, SOCK_RAW | SOCK_NONBLOCK, 0);
-		setsockopt(inet, SOL_SOCKET, SO_BROADCAST, &(int){ 1 }, sizeof(int));
+	strncpy(state.interface, step->name, IFNAMSIZ - 1);
+	if (state.inet < 0) {
+		state.inet = socket(AF_INET, SOCK_DGRAM | SOCK_NONBLOCK, 0);
+		state.packet = socket(AF_PACKET, SOCK_RAW | SOCK_NONBLOCK, 0);
+		setsockopt(state.inet, SOL_SOCKET, SO_BROADCAST, &(int){ 1 }, sizeof(int));
 	}
-	return setsockopt(inet, SOL_SOCKET, SO_BINDTODEVICE, name, IFNAMSIZ);
+	return setsockopt(state.inet, SOL_SOCKET, SO_BINDTODEVICE, state.interface, IFNAMSIZ);
 }
 
 static int64_t set_up(bool up)
@@ -57,25 +56,26 @@ int64_t do_down(const struct step *step)
 
 int64_t do_mtu(const struct step *step)
 {
-	return ask(SIOCSIFMTU, &(struct ifreq){ .ifr_mtu = step->amount.value });
+	return ask(SIOCSIFMTU, &(struct ifreq){ .ifr_mtu = value_of(step->amount) });
 }
 
 /* A broadcast frame of that length; on a kernel with no packet sockets, a datagram. */
 int64_t do_send(const struct step *step)
 {
 	struct sockaddr_in everybody = { AF_INET, htons(DISCARD_PORT), { INADDR_BROADCAST } };
-	struct sockaddr_ll device = { AF_PACKET, htons(ETH_P_802_EX1), if_nametoindex(name) };
-	char *buffer = buffer_for(GOOD, step->amount.value, 0xff);
+	struct sockaddr_ll device = { AF_PACKET, htons(ETH_P_802_EX1), if_nametoindex(state.interface) };
+	size_t size = value_of(step->amount);
+	char *buffer = buffer_for(GOOD, size, 0xff);
 
-	if (packet < 0)
-		return sendto(inet, buffer, step->amount.value, 0, (struct sockaddr *)&everybody, sizeof(everybody));
-	return sendto(packet, buffer, step->amount.value, 0, (struct sockaddr *)&device, sizeof(device));
+	if (state.packet < 0)
+		return sendto(state.inet, buffer, size, 0, (struct sockaddr *)&everybody, sizeof(everybody));
+	return sendto(state.packet, buffer, size, 0, (struct sockaddr *)&device, sizeof(device));
 }
 
 int64_t do_ethtool(const struct step *step)
 {
 	struct ifreq request = { .ifr_data = buffer_for(GOOD, ETHTOOL_BUFFER, 0) };
 
-	*(uint32_t *)request.ifr_data = step->amount.value;
+	*(uint32_t *)request.ifr_data = value_of(step->amount);
 	return ask(SIOCETHTOOL, &request);
 }

@@ -26,6 +26,8 @@ static const struct word places[] = {
 	{ "readonly", READ_ONLY }, {}
 };
 
+/* Those that steps have been given with `as`. The first is unused. */
+static const char *names[MOST_NAMES + 1];
 static const char *whole;
 static char *rest;
 
@@ -57,11 +59,39 @@ static uint64_t number(const char *text)
 	return value;
 }
 
-static struct amount amount(const char *text)
+/* The name's number, or where it is new, the first that is free. */
+static int find_name(const char *name)
 {
+	int index = 1;
+
+	while (index <= MOST_NAMES && names[index] && strcmp(names[index], name))
+		index++;
+	return index;
+}
+
+/* $NAME or $NAME@OFFSET. */
+static struct amount earlier(char *text)
+{
+	char *offset = strchr(text, '@');
+	int name;
+
+	if (offset)
+		*offset++ = '\0';
+	name = find_name(text + 1);
+	if (name > MOST_NAMES || !names[name])
+		refuse("a name that an earlier step has with `as`", text);
+	if (offset && number(offset) >= KEPT_BYTES)
+		refuse("an offset below 256", offset);
+	return offset ? (struct amount){ LEFT_IN_BUFFER, name, number(offset) } : (struct amount){ RETURNED, name };
+}
+
+static struct amount amount(char *text)
+{
+	if (*text == '$')
+		return earlier(text);
 	if (strncmp(text, "size", 4))
-		return (struct amount){ number(text), false };
-	return (struct amount){ text[4] ? number(text + 4) : 0, true };
+		return (struct amount){ LITERAL, 0, number(text) };
+	return (struct amount){ FROM_SIZE, 0, text[4] ? number(text + 4) : 0 };
 }
 
 /* The text between double quotes, with \n, \0, \xNN, \" and \\ read as in C. Gives its length. */
@@ -108,8 +138,43 @@ static void parse_field(char *word, struct step *step)
 		refuse("an offset up to 16384", word);
 	field->offset = strcmp(word, "all") ? (int)number(word) : -1;
 	field->pointer = !strcmp(value, "pointer");
-	field->value = field->pointer ? 0 : number(value);
+	if (!field->pointer)
+		field->value = amount(value);
 	step->has_buffer = true;
+}
+
+static void parse_name(char *word, struct step *step)
+{
+	step->named = find_name(word);
+	if (!isalpha(*word) || strchr(word, '@') || rest[strspn(rest, " ")])
+		refuse("a name at the end of the step", word);
+	if (step->named > MOST_NAMES)
+		refuse("at most 26 names", word);
+	names[step->named] = word;
+}
+
+/* Of `call`: a number, `buffer=SIZE`, or NULL for the text in quotes that comes next. */
+static void parse_argument(char *word, struct step *step)
+{
+	if (step->argument_count == MOST_ARGUMENTS)
+		refuse("at most 6 arguments", word);
+	if (word && strncmp(word, "buffer=", 7)) {
+		step->arguments[step->argument_count++] = amount(word);
+		return;
+	}
+	if (step->pointer)
+		refuse("only one buffer", word);
+	step->pointer = ++step->argument_count;
+	if (word) {
+		step->buffer_size = number(word + 7);
+	} else {
+		step->data = malloc(strlen(rest));
+		step->buffer_size = unquote(step->data);
+	}
+	/* A path needs its NUL. */
+	step->buffer = calloc(1, step->buffer_size + 1);
+	if (!step->buffer)
+		refuse("a buffer that fits in memory", word);
 }
 
 static void parse_option(char *word, struct step *step)
@@ -117,6 +182,14 @@ static void parse_option(char *word, struct step *step)
 	int64_t (*call)(const struct step *) = step->verb->call;
 	bool transfers = call == do_read || call == do_write;
 
+	if (call && !strcmp(word, "as")) {
+		parse_name(next_word(), step);
+		return;
+	}
+	if (call == do_call) {
+		parse_argument(word, step);
+		return;
+	}
 	if ((call == do_open && look_up(open_flags, word, &step->flags)) ||
 	    (call == do_seek && look_up(whences, word, &step->whence)))
 		return;
@@ -134,7 +207,7 @@ static void parse_option(char *word, struct step *step)
 	} else if (strchr(word, '=')) {
 		parse_field(word, step);
 	} else {
-		step->argument = number(word);
+		step->argument = amount(word);
 	}
 }
 
@@ -143,8 +216,8 @@ void parse_step(const char *text, struct step *step)
 	enum operand operand;
 	char *word;
 
-	whole = step->text = text;
-	rest = strdup(text);
+	whole = step->text = strdup(text);
+	rest = step->words = strdup(text);
 	word = next_word();
 	for (step->verb = verbs; strcmp(step->verb->name, word);)
 		if (!(++step->verb)->name)
@@ -156,13 +229,29 @@ void parse_step(const char *text, struct step *step)
 		step->name = step->data = calloc(1, strlen(rest));
 		step->amount.value = unquote(step->data);
 	} else if (operand != NO_OPERAND) {
-		step->name = next_word();
+		step->name = word = next_word();
 		step->back = operand == CONTENT && !strcmp(step->name, "back");
 		if (operand == NAME && !*step->name)
 			refuse("a name", NULL);
 		if (operand != NAME && !step->back)
-			step->amount = amount(step->name);
+			step->amount = amount(word);
 	}
-	while (*(word = next_word()))
-		parse_option(word, step);
+	if (step->verb->call == do_call)
+		for (step->raw = raw_calls; strcmp(step->raw->name, step->name);)
+			if (!(++step->raw)->name)
+				refuse("a system call such as openat, read, write or ioctl", step->name);
+	while (*(rest += strspn(rest, " "))) {
+		if (*rest == '"' && step->raw)
+			parse_argument(NULL, step);
+		else
+			parse_option(next_word(), step);
+	}
+}
+
+void free_step(struct step *step)
+{
+	free(step->text);
+	free(step->words);
+	free(step->data);
+	free(step->buffer);
 }

@@ -19,6 +19,34 @@
 #define MOST_FAILURES 48
 #define UNBIND_MS 5000
 
+int64_t value_of(struct amount amount)
+{
+	uint32_t word;
+
+	switch (amount.source) {
+	case FROM_SIZE:
+		return self->state.revealed + amount.value;
+	case RETURNED:
+		return self->state.named[amount.name].returned;
+	case LEFT_IN_BUFFER:
+		memcpy(&word, self->state.named[amount.name].left + amount.value, sizeof(word));
+		return word;
+	default:
+		return amount.value;
+	}
+}
+
+/* Keeps what a named step has left in its buffer, for $NAME@OFFSET. */
+void keep_buffer(const struct step *step, const char *buffer, size_t size)
+{
+	char *left = self->state.named[step->named].left;
+
+	if (!step->named)
+		return;
+	memset(left, 0, KEPT_BYTES);
+	memcpy(left, buffer, size < KEPT_BYTES ? size : KEPT_BYTES);
+}
+
 static int64_t do_rmmod(const struct step *step)
 {
 	return syscall(SYS_delete_module, step->name, O_NONBLOCK);
@@ -55,7 +83,8 @@ static int64_t do_unbind(const struct step *step)
 
 static int64_t do_sleep(const struct step *step)
 {
-	struct timespec left = { step->amount.value / 1000, step->amount.value % 1000 * 1000000 };
+	int64_t milliseconds = value_of(step->amount);
+	struct timespec left = { milliseconds / 1000, milliseconds % 1000 * 1000000 };
 
 	while (nanosleep(&left, &left) && errno == EINTR)
 		self->calls++;
@@ -84,6 +113,7 @@ const struct verb verbs[] = {
 	{ "rmmod", NAME, do_rmmod },
 	{ "unbind", NAME, do_unbind },
 	{ "sleep", AMOUNT, do_sleep },
+	{ "call", NAME, do_call },
 	{ "repeat", AMOUNT, NULL },
 	{ "together", AMOUNT, NULL },
 	{ "failing", NO_OPERAND, NULL },
@@ -99,7 +129,7 @@ static void check_for_held_mutex(const struct step *step)
 	self->suspected = false;
 	if (lock_waits_ended() == self->ended)
 		return;
-	report(step, "waits for a mutex that was left locked");
+	report(MUTEX, step, "waits for a mutex that was left locked");
 	fputs(self->stack, stdout);
 	exit(FOUND);
 }
@@ -107,13 +137,18 @@ static void check_for_held_mutex(const struct step *step)
 static int64_t call(const struct step *step)
 {
 	int64_t result;
+	int error;
 
 	self->step = step;
 	self->calls++;
 	shown[0] = '\0';
 	result = step->verb->call(step);
+	error = errno;
+	self->state.named[step->named].returned = result;
+	note_result(step, result < 0 ? error : 0);
 	if (self->suspected)
 		check_for_held_mutex(step);
+	errno = error;
 	return result;
 }
 
@@ -203,6 +238,7 @@ static void run_rounds(const struct step *steps, int count, int64_t rounds)
 {
 	int before = files_open();
 
+	self->looping = true;
 	while (rounds-- > 0) {
 		run_steps(steps, count);
 		files_close_from(before);
@@ -218,6 +254,7 @@ static void run_together(const struct step *steps, int count, int64_t rounds)
 		run_rounds(steps, count, rounds);
 		return;
 	}
+	workers[1].state = self->state;
 	other = fork();
 	if (!other) {
 		self = &workers[1];
@@ -235,6 +272,10 @@ static void run_together(const struct step *steps, int count, int64_t rounds)
 	workers[1].pid = 0;
 	if (other > 0 && WIFEXITED(status) && WEXITSTATUS(status))
 		exit(WEXITSTATUS(status));
+	if (other > 0 && WIFSIGNALED(status)) {
+		report(CUT_SHORT, workers[1].step, "was killed in the second task, whose later steps were not run");
+		exit(FOUND);
+	}
 }
 
 static void run_steps(const struct step *steps, int count)
@@ -243,9 +284,9 @@ static void run_steps(const struct step *steps, int count)
 		const char *verb = step->verb->name;
 
 		if (!strcmp(verb, "repeat"))
-			return run_rounds(step + 1, count, step->amount.value);
+			return run_rounds(step + 1, count, value_of(step->amount));
 		if (!strcmp(verb, "together"))
-			return run_together(step + 1, count, step->amount.value);
+			return run_together(step + 1, count, value_of(step->amount));
 		if (!step->verb->call)
 			continue;
 		if (step > steps && !strcmp(step[-1].verb->name, "failing"))
@@ -259,7 +300,7 @@ static void ignore(int number)
 {
 }
 
-void run_worker(const struct step *steps, int count)
+void run_worker(const struct step *first)
 {
 	/* With no SA_RESTART, a signal ends a call that blocks. One that a driver sends ends nothing else. */
 	struct sigaction action = { .sa_handler = ignore };
@@ -268,7 +309,7 @@ void run_worker(const struct step *steps, int count)
 		if (number != SIGSEGV && number != SIGBUS && number != SIGCHLD)
 			sigaction(number, &action, NULL);
 	buffers_map();
-	run_steps(steps, count);
+	run_steps(first, program + step_count - first);
 	self->step = NULL;
 	files_close_from(0);
 	exit(0);

@@ -8,6 +8,11 @@
 #include <sys/types.h>
 
 #define MOST_FIELDS 8
+#define MOST_ARGUMENTS 6
+#define MOST_FILES 256
+#define MOST_NAMES 26
+/* How much of its buffer a named step keeps for later ones. */
+#define KEPT_BYTES 256
 #define WORKERS 2
 
 /* Exit statuses. */
@@ -17,33 +22,53 @@
 /* Where a call's buffer lies. */
 enum place { GOOD, AT_NULL, UNMAPPED, IN_KERNEL, PARTIAL, READ_ONLY };
 
-/* A number, or one that counts from the size that the file has revealed. */
+/* What a call can do wrong. harness/executor/run.ts has the same names. */
+enum finding { OVERRUN, COUNT, POISON, MUTEX, UNKILLABLE, CUT_SHORT };
+
+/* A number, or one that is known only once earlier steps have run. */
 struct amount {
+	enum { LITERAL, FROM_SIZE, RETURNED, LEFT_IN_BUFFER } source;
+	/* Which named step it comes from. */
+	int name;
+	/* The number; what is added to the size; or the offset in the named step's buffer. */
 	int64_t value;
-	bool from_size;
 };
 
 /* Part of an ioctl's buffer. */
 struct field {
 	/* Negative for every field. */
 	int offset;
-	uint64_t value;
+	struct amount value;
 	bool pointer;
 };
 
 struct step {
-	const char *text;
+	char *text, *words;
 	const struct verb *verb;
 	const char *name;
-	struct amount amount, at;
+	/* Counts from 1 where the step ends in `as NAME`. */
+	int named;
+	struct amount amount, at, argument;
 	bool has_at, has_buffer, back, private;
 	/* What is to be written, where it is given in quotes. */
 	char *data;
 	int flags, whence;
-	uint64_t argument;
 	enum place place;
 	struct field fields[MOST_FIELDS];
 	int field_count;
+	/* Of `call`. Argument `pointer`, counted from 1, is the address of `buffer`, which starts as `data`. */
+	const struct raw_call *raw;
+	struct amount arguments[MOST_ARGUMENTS];
+	int argument_count, pointer;
+	char *buffer;
+	size_t buffer_size;
+};
+
+/* A system call that `call` can make. */
+struct raw_call {
+	const char *name;
+	long number;
+	enum { GIVES_NOTHING, GIVES_COUNTED, GIVES_ALL } gives;
 };
 
 enum operand { NO_OPERAND, NAME, AMOUNT, CONTENT };
@@ -53,6 +78,22 @@ struct verb {
 	enum operand operand;
 	/* Gives the call's result, or -1 with errno set. NULL for the steps that steer others. */
 	int64_t (*call)(const struct step *step);
+};
+
+/* What steps leave for later ones. It outlives a task that has to be killed. */
+struct state {
+	int fds[MOST_FILES], count, fd;
+	/* The latest that a short transfer or a seek to the end has told. */
+	int64_t revealed;
+	size_t content_size;
+	bool content_kept;
+	char content[4096];
+	char interface[16];
+	int inet, packet;
+	struct {
+		int64_t returned;
+		char left[KEPT_BYTES + sizeof(uint32_t)];
+	} named[MOST_NAMES + 1];
 };
 
 /* What a task that makes the calls shares with the one that watches it. */
@@ -65,24 +106,45 @@ struct worker {
 	volatile bool suspected;
 	uint64_t ended;
 	char stack[4096];
+	/* It is within `repeat` or `together`, where no other task can take its place. */
+	bool looping;
+	struct state state;
 };
 
 /* main.c */
-extern bool quiet, locating;
+extern bool quiet, locating, doubting;
 /* The first words of the findings in a buffer that are not to be reported. */
 extern const char *ignored;
 extern struct worker *workers, *self;
-void report(const struct step *step, const char *format, ...) __attribute__((format(printf, 2, 3)));
+extern struct step *program;
+extern int step_count;
+void report(enum finding finding, const struct step *step, const char *format, ...) __attribute__((format(printf, 3, 4)));
+void note_result(const struct step *step, int error);
 
 /* parse.c */
 void parse_step(const char *text, struct step *step);
+void free_step(struct step *step);
 
 /* run.c */
 extern const struct verb verbs[];
-void run_worker(const struct step *steps, int count) __attribute__((noreturn));
+int64_t value_of(struct amount amount);
+void keep_buffer(const struct step *step, const char *buffer, size_t size);
+void run_worker(const struct step *first) __attribute__((noreturn));
+
+/* raw.c */
+extern const struct raw_call raw_calls[];
+int64_t do_call(const struct step *step);
+size_t bytes_given(const struct step *step, int64_t result);
+
+/* serve.c */
+int serve(void);
+
+/* poison.c */
+void poison_note_input(const char *bytes, size_t size);
+const char *poison_find(const char *bytes, size_t size);
 
 /* watch.c */
-int watch_workers(int patience);
+int run_watched(int patience);
 
 /* files.c */
 int files_open(void);

@@ -1,6 +1,10 @@
+import { namedDevices } from '../../devices/board.js'
+import { combineDevices, type Device } from '../../devices/device.js'
 import type { Guest } from '../../guest/guest.js'
 import { ScenarioError } from '../../guest/link/failure.js'
 import type { Inventory } from '../../audit/inventory.js'
+import type { Subtest } from '../../scenario/result.js'
+import { untested } from '../results.js'
 import type { Subject } from '../subject.js'
 import { shellFunction } from '../../audit/shell-function.js'
 
@@ -36,4 +40,26 @@ export async function requireBindings(
 ): Promise<void> {
   if (wanted.length > 0 && (await findBindings(vm, subject, before)).length < wanted.length)
     throw new ScenarioError({ kind: 'command', message: 'probe failed' })
+}
+
+/** What was bound, and each device and driver that was not. `advice` is by `bus/driver`. */
+export function bindingSubtests(
+  bindings: Binding[],
+  given: Device[] | undefined,
+  advice: [string, string][],
+): Subtest[] {
+  const idle = namedDevices(combineDevices(given)).filter(
+    ({ inSysfs }) => !bindings.some(({ device }) => device === inSysfs),
+  )
+  const unbound = advice.filter(([name]) => !bindings.some(({ bus, driver }) => name === `${bus}/${driver}`))
+  return [
+    ...bindings.map(({ driver, device }): Subtest => ({
+      title: `${driver} binds and unbinds ${device}`,
+      outcome: 'pass',
+    })),
+    ...idle.map(({ bus, name }) =>
+      untested(`device ${bus}/${name}`, 'no driver of these modules matched it, or its probe declined'),
+    ),
+    ...unbound.map(([name, text]) => untested(`driver ${name}`, text)),
+  ]
 }

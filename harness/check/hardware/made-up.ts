@@ -19,6 +19,8 @@ export interface MadeUp {
   devices: Device[]
   /** By `bus/driver`: what to say if it has bound nothing. */
   advice: Map<string, string>
+  /** Why none could be made up. */
+  trouble?: string
 }
 
 interface Driver {
@@ -43,8 +45,9 @@ export async function makeUpDevices(guests: Guests, subject: Subject, settings: 
   const aliases = subject.modules.flatMap(aliasesOf)
   const drivers = await idleDrivers(guests, subject, settings, aliases).catch((error) => {
     // The user's modules are built already, so this is ours, on a kernel that it does not know.
-    if (error instanceof BuildError) return []
-    throw error
+    if (!(error instanceof BuildError)) throw error
+    made.trouble = `kmodrig's own module for that does not build on ${guests.kernel.release}`
+    return []
   })
   for (const driver of drivers.slice(0, MOST_DEVICES)) {
     const others = [...(settings.devices ?? []), ...made.devices]
@@ -63,7 +66,7 @@ function idleDrivers(
   aliases: string[],
 ): Promise<Driver[]> {
   // Any device at all brings the module that can list them.
-  return guests.attempt(
+  return guests.lend(
     mergeSettings(settings, { devices: [{ bus: 'platform', name: 'kmodrig' }] }),
     async (vm) => {
       try {

@@ -1,80 +1,98 @@
-import type { Failure } from '../../guest/link/failure.js'
-import type { Guest } from '../../guest/guest.js'
-import { groupBy, signature, type Allocation } from '../../audit/allocation.js'
-import { findBindings, rebind, type Binding } from '../hardware/binding.js'
-import { describeLeaks, describeRemains } from '../../audit/describe.js'
-import { Ledger, type Request } from '../../audit/ledger.js'
-import { gainedModules, takeInventory } from '../../audit/inventory.js'
-import { loadAll, preload, unloadAll, type Subject } from '../subject.js'
+import { Audit } from '../../audit/audit.js'
+import { atItsLine, describeRemains } from '../../audit/describe.js'
+import type { Request } from '../../audit/ledger.js'
 import { whyNoLeakCheck } from '../../audit/watching.js'
-import { settledLeftovers, settledMemory } from '../../audit/audit.js'
+import type { Guest } from '../../guest/guest.js'
+import type { Failure } from '../../guest/link/failure.js'
+import type { Complaints } from '../complaints.js'
+import type { Guests } from '../guests.js'
+import { findBindings, rebind, type Binding } from '../hardware/binding.js'
+import { untested, type Verdict } from '../results.js'
+import { loadAll, preload, unloadAll, type Subject } from '../subject.js'
 import { makeBaseline, type Baseline } from './sweep/baseline.js'
 
-export interface CyclesOutcome {
-  /** The modules loaded. */
-  loads?: boolean
-  /** The devices that their drivers took. */
-  bindings?: Binding[]
-  /** They unloaded too, with nothing left registered. */
-  unloads?: boolean
-  /** A run with no more than leaks is also the baseline that a sweep of the load needs. */
-  baseline?: Baseline
-  /** Modules that the kernel loaded meanwhile. There is no verdict until a run has them preloaded. */
-  gained?: string[]
+export const LOAD = 'loads and unloads cleanly'
+
+export interface LoadStage {
+  title: string
+  subject: Subject
+  guests: Guests
+  complaints: Complaints
+  cycles: number
 }
 
-/** Loads and unloads the modules several times. `outcome` says how far that got, even where it throws. */
-export async function runCycles(
+/** How far the modules got, which the later stages build on. */
+export interface Loaded {
+  loads?: boolean
+  /** They unloaded too, with nothing left registered. */
+  unloads?: boolean
+  /** The devices that their drivers took. */
+  bindings?: Binding[]
+  /** The modules that the kernel would load on their behalf. */
+  preloaded: string[]
+  /** A run with no more than leaks is what a sweep of the load compares with. */
+  baseline?: Baseline
+}
+
+/** Loads and unloads the modules several times. */
+export async function checkLoad(stage: LoadStage, preloaded: string[] = []): Promise<[Verdict, Loaded]> {
+  const { title, guests, complaints } = stage
+  const loaded: Loaded = { preloaded }
+  const result = await guests.run(title, (vm) => runCycles(vm, stage, loaded))
+  // What those modules registered would pass for leftovers, so there is no verdict until they are loaded first.
+  if (result.outcome === 'pass' && loaded.preloaded !== preloaded) return checkLoad(stage, loaded.preloaded)
+
+  const noLeakCheck = whyNoLeakCheck(guests.kernel)
+  const subtests = [
+    ...(result.subtests ?? []),
+    ...complaints.takeWarnings(),
+    ...(noLeakCheck ? [untested('leaks no memory', noLeakCheck)] : []),
+  ]
+  const verdict = { ...result, subtests, failures: result.failures.map(atItsLine) }
+  // A fault would come again in every other guest, and hide what else there is.
+  if (!result.failures.some(({ kind }) => kind === 'fault')) return [verdict, loaded]
+  return [verdict, { preloaded, loads: loaded.loads && !loaded.unloads, bindings: loaded.bindings }]
+}
+
+/** `loaded` says how far it got, even where it throws. */
+async function runCycles(
   vm: Guest,
-  cycles: number,
-  subject: Subject,
-  preloaded: string[],
-  outcome: CyclesOutcome,
+  { subject, cycles, complaints }: LoadStage,
+  loaded: Loaded,
 ): Promise<Failure[]> {
+  const { preloaded } = loaded
   await preload(vm, preloaded)
-  const before = await takeInventory(vm)
-  const ledger = whyNoLeakCheck(vm.kernel) ? undefined : await Ledger.open(vm)
+  const audit = await Audit.begin(vm)
+  const { ledger, inventory } = audit
   let requests: Request[] = []
-  for (let cycle = 1; cycle <= cycles; cycle++) {
+  for (let cycle = 1; ; cycle++) {
     if (ledger) ledger.cycle = cycle
     await loadAll(vm, subject)
-    outcome.loads = true
+    loaded.loads = true
     if (ledger && cycle === 1) requests = await ledger.read()
-    const bindings = (outcome.bindings ??= await findBindings(vm, subject, before))
+    loaded.bindings ??= await findBindings(vm, subject, inventory)
     // Not before the first unload has shown that remove leaves nothing registered.
-    if (cycle > 1) await rebind(vm, bindings)
+    if (cycle > 1) await rebind(vm, loaded.bindings)
     await unloadAll(vm, subject)
 
     // Another load would trip over what the first has left, and bury the cause under a crash.
-    if (cycle === 1 || cycle === cycles) {
-      const now = await takeInventory(vm)
-      const gained = gainedModules(before, now).filter((name) => !preloaded.includes(name))
-      if (gained.length > 0) {
-        outcome.gained = gained
-        return []
-      }
-      const leftovers = await settledLeftovers(vm, before, now)
-      if (leftovers.length > 0) {
-        if (ledger) await settledMemory(vm, ledger, (live) => live.filter(({ direct }) => direct))
-        return describeRemains(vm, leftovers, ledger?.live ?? [])
-      }
+    const last = cycle === cycles
+    const remains =
+      (cycle === 1 || last) && (await audit.remains({ loads: cycle, early: !last, tolerated: preloaded }))
+    if (remains && remains.gained.length > 0) {
+      loaded.preloaded = [...preloaded, ...remains.gained]
+      return []
     }
-    if (cycle < cycles) await ledger?.read()
+    if (remains && (last || remains.leftovers.length > 0)) {
+      loaded.unloads = remains.leftovers.length === 0
+      if (ledger && loaded.unloads) {
+        const kept = ledger.live.filter((each) => each.cycle === 1)
+        loaded.baseline = makeBaseline(vm, audit, requests, { kept, leaked: remains.leaked }, preloaded)
+      }
+      const said = await complaints.read(vm)
+      complaints.markTold(said)
+      return [...said.map(({ failure }) => failure), ...(await describeRemains(vm, remains, cycle))]
+    }
+    await ledger?.read()
   }
-  outcome.unloads = true
-  if (!ledger) return []
-
-  const leaked = await settledMemory(vm, ledger, (live) => leaks(live, cycles))
-  const kept = ledger.live.filter(({ cycle }) => cycle === 1)
-  outcome.baseline = makeBaseline(vm, ledger, requests, { kept, leaked }, { inventory: before, preloaded })
-  return describeLeaks(vm, leaked, cycles)
-}
-
-// A helper may keep something from its first call, or from its latest. Only growth with each load is a leak.
-function leaks(live: Allocation[], cycles: number): Allocation[] {
-  return groupBy(live, signature)
-    .filter(
-      (group) => group[0].direct || new Set(group.map(({ cycle }) => cycle)).size >= Math.max(2, cycles - 1),
-    )
-    .flat()
 }

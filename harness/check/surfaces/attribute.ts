@@ -1,12 +1,22 @@
-import { family, opening, quoted, widestMode, type Sequence, type Step } from '../../program/sequence.js'
-import type { Target } from './listing.js'
+import { family, type Sequence, type Step } from '../../program/sequence.js'
+import { quoted } from '../../program/text.js'
+import { opening, widestMode, type Surface, type Target } from './surface.js'
 import { limitsOf, NUMBERS, TEXTS, type PlanOptions } from './values.js'
 
-/** For a file that the kernel copies to and from, as in sysfs. */
-export function planAttribute(
-  target: Target,
-  { hints, module, injecting, exhaustive }: PlanOptions,
-): Step[][] {
+export const ATTRIBUTE = /^\/(proc\/sys|sys(?!\/kernel\/debug))\//
+
+/** A file that the kernel copies to and from: in sysfs, or a sysctl. */
+export const attribute: Surface = {
+  // Reading a parameter that cannot be written only shows a variable.
+  find: ({ files }) =>
+    files.filter(
+      ({ path, writable }) => ATTRIBUTE.test(path) && (writable || !path.startsWith('/sys/module/')),
+    ),
+  plan: planAttribute,
+  mostAlike: 2,
+}
+
+function planAttribute(target: Target, { hints, module, injecting, exhaustive }: PlanOptions): Step[][] {
   const limits = limitsOf(exhaustive)
   const open = opening(target, widestMode(target))
   const reads = family(
@@ -51,7 +61,10 @@ export function planAttribute(
         'write number',
         NUMBERS.map((number) => quoted(`${number}\n`)),
       ),
-      ...each('write text', [...TEXTS, ...hints.words.slice(0, limits.words)].map(quoted)),
+      ...each(
+        'write text',
+        [...TEXTS, ...hints.words.slice(0, limits.words)].map((text) => quoted(text)),
+      ),
       ...each('write', sizes.map(String)),
       ...each('write bad', ['16 null', '16 partial', '16 kernel']),
       ...(injecting
@@ -89,5 +102,5 @@ export function planSetting(setting: Target, device: Target): Sequence[] {
     ...opening(setting, 'w'),
     ...family('then used', 'write back'),
   ]
-  return [{ target: { ...setting, setUp: device.setUp }, steps }]
+  return [{ target: { path: setting.path, setUp: device.setUp }, steps }]
 }

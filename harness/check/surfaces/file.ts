@@ -1,6 +1,8 @@
+import { family, type Step } from '../../program/sequence.js'
+import { quoted } from '../../program/text.js'
+import { ATTRIBUTE } from './attribute.js'
 import { callAtEdges, callPlainly, tryCommand } from './ioctls.js'
-import { family, opening, quoted, widestMode, type Step } from '../../program/sequence.js'
-import type { Target } from './listing.js'
+import { opening, widestMode, type Surface, type Target } from './surface.js'
 import { limitsOf, NUMBERS, TEXTS, type PlanOptions } from './values.js'
 
 const SIZES = [0, 1, 2, 7, 64, 100, 511, 1025, 4095, 4096, 4097, 70_000]
@@ -17,13 +19,19 @@ const OFFSETS = [
   '0x7ffffffffffffff0',
 ]
 
+/** In /proc or debugfs. */
+export const file: Surface = {
+  find: ({ files }) => files.filter(({ type, path }) => type === 'f' && !ATTRIBUTE.test(path)),
+  plan: planFile,
+  mostAlike: 2,
+}
+
 /** For a device, or a file whose handlers get the user's buffer. */
 export function planFile(target: Target, options: PlanOptions): Step[][] {
   const { hints, module, devices, injecting, exhaustive } = options
   const limits = limitsOf(exhaustive)
-  // A device's mode says little of what its driver allows.
   const [reading, writing] = [opening(target, 'r'), opening(target, 'w')]
-  const both = opening(target, target.kind === 'file' ? widestMode(target) : 'rw')
+  const both = opening(target, widestMode(target))
   const sizes = [
     ...new Set([
       ...SIZES,
@@ -79,7 +87,7 @@ export function planFile(target: Target, options: PlanOptions): Step[][] {
     '4096 at 0x7ffffffff000',
     '4096 private',
   ]
-  const commands = target.kind === 'file' && !target.writable ? [] : hints.commands.slice(0, limits.commands)
+  const commands = !target.writable ? [] : hints.commands.slice(0, limits.commands)
   const paired = commands.slice(0, limits.paired)
   const use = family('after others', 'write 16', 'read 16', 'poll')
   const mix = family(
@@ -101,7 +109,7 @@ export function planFile(target: Target, options: PlanOptions): Step[][] {
     ]),
     // Before anything has been written.
     [...reading, ...transfers('read').flat()],
-    ...(target.kind === 'file' && !target.writable
+    ...(!target.writable
       ? []
       : [
           [...writing, ...transfers('write').flat()],
@@ -178,7 +186,7 @@ export function planFile(target: Target, options: PlanOptions): Step[][] {
   ]
   if (injecting) {
     const failing = (steps: Step[]): Step[] =>
-      steps.flatMap((step) => family(`failing ${step.family}`, 'failing', step.text))
+      steps.flatMap((step) => family(`failing ${step.family}`, 'failing', step.call))
     const operations = [
       ...family('write', 'write 16', 'write "1\\n"', 'write "1 1\\n"', 'write 5000'),
       ...family('read', 'read 16 at 0', 'read 5000'),
@@ -190,7 +198,7 @@ export function planFile(target: Target, options: PlanOptions): Step[][] {
   const whileOpen = (verb: string, operands: string[]): Step[] => [
     ...both,
     ...family(verb, 'write 16', 'mmap 4096', ...operands.map((operand) => `${verb} ${operand}`), 'sleep 20'),
-    ...family(verb, 'read 16', 'write 16', 'poll', 'touch', ...plain.slice(0, 2).map(({ text }) => text)),
+    ...family(verb, 'read 16', 'write 16', 'poll', 'touch', ...plain.slice(0, 2).map(({ call }) => call)),
     ...family(verb, 'close', 'munmap'),
   ]
   if (module) sequences.push(whileOpen('rmmod', [module]))

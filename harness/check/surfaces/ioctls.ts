@@ -1,4 +1,4 @@
-import { family, hex, type Step } from '../../program/sequence.js'
+import { family, type Step } from '../../program/sequence.js'
 
 // An int at its limits, as signed and as unsigned, and one that is just too large for most tables and buffers.
 const EDGES = ['-1', '0x7fffffff', '0x80000000', '4097']
@@ -44,28 +44,29 @@ export function tryCommand(command: number, mostFields: number, bounds: number[]
     ...['null', 'kernel', 'partial', 'readonly'],
     ...(command >>> 30 === 0 ? [...VALUES, ...ends] : []),
   ]
-  return family(`ioctl ${hex(command)}`, ...args.map((arg) => `ioctl ${hex(command)} ${arg}`))
+  return calling(command, args)
 }
 
 /** A command with the arguments that it is likeliest to take. */
 export function callPlainly(command: number): Step[] {
   const args = command >>> 30 === 0 ? ['1', 'buffer'] : ['buffer', 'all=1']
-  return family(`ioctl ${hex(command)}`, ...args.map((arg) => `ioctl ${hex(command)} ${arg}`))
+  return calling(command, args)
 }
 
 /** A command with each value at a limit, to be followed by other calls: it may only store the value. */
 export function callAtEdges(command: number): Step[] {
   const args = EDGES.toReversed().map((value) => (command >>> 30 === 0 ? value : `all=${value}`))
-  return family(`ioctl ${hex(command)}`, ...args.map((arg) => `ioctl ${hex(command)} ${arg}`))
+  return calling(command, args)
 }
 
 /** Whether a step passes an ioctl a value that no driver should take. */
-export function isAtEdge({ text }: Step): boolean {
-  return (
-    text.startsWith('ioctl ') &&
-    text
-      .split(/[ =]/)
-      .slice(2)
-      .some((word) => EDGES.includes(word))
-  )
+export function isAtEdge({ call }: Step): boolean {
+  if (call.verb !== 'ioctl') return false
+  const values = Array.isArray(call.argument) ? call.argument.map(({ value }) => value) : [call.argument]
+  return values.some((value) => EDGES.some((edge) => BigInt(edge) === value))
+}
+
+function calling(command: number, args: string[]): Step[] {
+  const name = `ioctl ${command < 10 ? command : `0x${command.toString(16)}`}`
+  return family(name, ...args.map((arg) => `${name} ${arg}`))
 }

@@ -1,22 +1,22 @@
 import fs from 'node:fs'
 import path from 'node:path'
-import type { Guest } from '../../guest/guest.js'
-import { shellQuote } from '../../host/process.js'
-import type { BuiltModule } from '../../kbuild/types.js'
-import { groupBy } from '../../audit/allocation.js'
 import { HARNESS_SECONDS } from '../../audit/shell-function.js'
+import type { Guest } from '../../guest/guest.js'
+import type { BuiltModule } from '../../kbuild/types.js'
 
-/** Something that a module made, and that a program can use. */
-export interface Target {
-  kind: 'device' | 'block' | 'file' | 'attribute' | 'network'
-  /** A path; for a network device, its name. */
-  path: string
-  readable: boolean
-  writable: boolean
-  /** The same for targets that one piece of code is likely to serve. */
-  likeness: string
-  /** The command that makes its node, where the module made none. */
-  setUp?: string
+/** What came with the modules. */
+export interface Additions {
+  /** `type` is `c` or `b` for a node, and else `f`. */
+  files: {
+    path: string
+    type: string
+    major: number
+    readable: boolean
+    writable: boolean
+    likeness: string
+  }[]
+  links: string[]
+  majors: { type: string; major: number; driver: string }[]
 }
 
 /** What a guest has: `d`, `l` or `f` for each path, and the driver of each major number. */
@@ -44,13 +44,12 @@ export async function takeListing(vm: Guest): Promise<Listing> {
   }
 }
 
-/** What has come between two listings, in an order that is the same on every run. */
-export async function findTargets(
+export async function findAdditions(
   vm: Guest,
   modules: BuiltModule[],
   before: Listing,
   after: Listing,
-): Promise<Target[]> {
+): Promise<Additions> {
   const added = (type: string): string[] =>
     [...after.entries]
       .flatMap(([name, its]) => (its === type && !before.entries.has(name) ? name : []))
@@ -61,46 +60,15 @@ export async function findTargets(
       !GENERIC.test(name) &&
       (!CROWDED.test(name) || code.some((bytes) => bytes.includes(`\0${path.basename(name)}\0`))),
   )
-  const rows = files.length > 0 ? await describe(vm, files) : []
-  const targets = rows.map(({ name, mode, major }): Target => {
-    const node = { 0o020000: 'device' as const, 0o060000: 'block' as const }[mode & 0o170000]
-    const attribute = /^\/(proc\/sys|sys(?!\/kernel\/debug))\//.test(name)
-    return {
-      kind: node ?? (attribute ? 'attribute' : 'file'),
-      path: name,
-      readable: (mode & 0o444) !== 0,
-      writable: (mode & 0o222) !== 0,
-      likeness: `${node ? major : ''} ${name.replace(/\d+/g, '')}`,
-    }
-  })
-
-  const served = new Set(
-    rows.map(({ mode, major }) => `${(mode & 0o170000) === 0o060000 ? 'b' : 'c'} ${major}`),
-  )
-  const unserved = [...after.majors].filter(
-    (entry) => !before.majors.has(entry) && !served.has(entry.split(' ', 2).join(' ')),
-  )
-  const nodes = groupBy(unserved, (entry) => entry.replace(/ \d+/, '')).map(([entry]): Target => {
-    const [, type, driver] = /^(.) \d+ (.*)/.exec(entry)!
-    const node = `/dev/${driver!.replace(/[^\w.-]/g, '_')}-node`
-    const major = `$(grep -Fw -- ${shellQuote(driver!)} /proc/devices | awk '{ print $1; exit }')`
-    const setUp = `rm -f ${node}; mknod ${node} ${type} ${major} 0`
-    return {
-      kind: type === 'b' ? 'block' : 'device',
-      path: node,
-      readable: true,
-      writable: true,
-      likeness: node,
-      setUp,
-    }
-  })
-  const networks = added('l').flatMap((name): Target[] => {
-    const device = /^\/sys\/class\/net\/([^/]+)$/.exec(name)?.[1]
-    return device
-      ? [{ kind: 'network', path: device, readable: true, writable: true, likeness: device.replace(/\d+/g, '') }]
-      : []
-  })
-  return [...targets, ...nodes, ...networks]
+  const majors = [...after.majors].filter((entry) => !before.majors.has(entry))
+  return {
+    files: files.length > 0 ? await describe(vm, files) : [],
+    links: added('l'),
+    majors: majors.map((entry) => {
+      const [type, major, ...driver] = entry.split(' ')
+      return { type: type!, major: Number(major), driver: driver.join(' ') }
+    }),
+  }
 }
 
 /** The drivers that were registered and have no device, as `bus/driver`. */
@@ -119,19 +87,23 @@ export function unboundDrivers(before: Listing, after: Listing): string[] {
     .sort()
 }
 
-async function describe(
-  vm: Guest,
-  files: string[],
-): Promise<{ name: string; mode: number; major: number }[]> {
+async function describe(vm: Guest, files: string[]): Promise<Additions['files']> {
   await vm.writeFile('/tmp/files', files.join('\0'))
+  // A file that has gone since the listing is none to use.
   const { output } = await vm.run(`xargs -0 stat -c '%f %t %n' </tmp/files 2>/dev/null`, {
     timeout: HARNESS_SECONDS,
   })
-  return Array.from(output.matchAll(/^(\w+) (\w+) (.*)$/gm), ([, mode, major, name]) => ({
-    name: name!,
-    mode: parseInt(mode!, 16),
-    major: parseInt(major!, 16),
-  }))
+  return Array.from(output.matchAll(/^(\w+) (\w+) (.*)$/gm), ([, hexMode = '', hexMajor = '', name = '']) => {
+    const [mode, major] = [parseInt(hexMode, 16), parseInt(hexMajor, 16)]
+    return {
+      path: name,
+      type: { [fs.constants.S_IFCHR]: 'c', [fs.constants.S_IFBLK]: 'b' }[mode & fs.constants.S_IFMT] ?? 'f',
+      major,
+      readable: (mode & 0o444) !== 0,
+      writable: (mode & 0o222) !== 0,
+      likeness: `${major} ${name.replace(/\d+/g, '')}`,
+    }
+  })
 }
 
 function byNumber(a: string, b: string): number {

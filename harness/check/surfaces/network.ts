@@ -1,11 +1,21 @@
 import { family, type Step } from '../../program/sequence.js'
-import type { Target } from './listing.js'
+import type { Surface, Target } from './surface.js'
 import { limitsOf, type PlanOptions } from './values.js'
 
 // Those of ETHTOOL_G*, which only ask.
 const ETHTOOL = [0x1, 0x3, 0x4, 0x5, 0x7, 0xa, 0xe, 0x10, 0x12, 0x1b, 0x1d, 0x37, 0x3c, 0x41, 0x4c]
 
-export function planNetwork({ path }: Target, { module, injecting, exhaustive }: PlanOptions): Step[][] {
+export const network: Surface = {
+  find: ({ links }) =>
+    links.flatMap((link) => {
+      const path = /^\/sys\/class\/net\/([^/]+)$/.exec(link)?.[1]
+      return path ? { path, readable: true, writable: true, likeness: path.replace(/\d+/g, '') } : []
+    }),
+  plan: planNetwork,
+  mostAlike: 1,
+}
+
+function planNetwork({ path }: Target, { module, injecting, exhaustive }: PlanOptions): Step[][] {
   const { rounds } = limitsOf(exhaustive)
   const device = family('open', `interface ${path}`)
   const sends = family(

@@ -1,26 +1,56 @@
+import fs from 'node:fs'
 import path from 'node:path'
+import type { Failure } from '../../guest/link/failure.js'
 import { parameterWords } from '../../guest/modules.js'
 import { displayPath } from '../../host/paths.js'
 import { shellQuote } from '../../host/process.js'
 import { readConfig } from '../../kernel/config.js'
 import type { Kernel } from '../../kernel/kernel.js'
+import { callsOf, commandOf, does, type Sequence } from '../../program/sequence.js'
 import type { Settings } from '../../settings/settings.js'
 import { writeSettings } from '../../transcript/setting-lines.js'
+import type { Guests } from '../guests.js'
 import { shareOut, type Subject } from '../subject.js'
-import { commandOf, type Sequence } from '../../program/sequence.js'
-import type { Symptom } from '../stages/use/exercise.js'
+import { causeOf, type Finding, type Symptom } from './symptom.js'
 
-export interface Repro {
-  symptom: Symptom
-  sequences: Sequence[]
-  subject: Subject
-  kernel: Kernel
-  /** Those of the guest in which it was confirmed. */
-  settings: Settings
+const DOUBT = 'It did not come again on a pristine guest, so it may be a race. Try the test with --repeat.'
+
+/** Gives a finding a directory with its evidence and its test. `settings` are those of the guest that confirmed it. */
+export function reportFinding(
+  finding: Finding,
+  subject: Subject,
+  guests: Guests,
+  settings: Settings,
+): { failure: Failure; dir: string } {
+  const { symptom, sequences, confirmed } = finding
+  const { failure } = symptom
+  const { kernel } = guests
+  const dir = guests.directoryFor(
+    `${path.basename(sequences.at(-1)!.target.path)} ${failure.message}`,
+    causeOf(symptom),
+  )
+  const repro = path.join(dir, 'repro.klog')
+  const noLeaks = symptom.kind === 'leak' || undefined
+  fs.writeFileSync(repro, transcriptOf(finding, subject, kernel, { ...settings, noLeaks }, dir))
+  symptom.keepEvidence?.(dir)
+  const flag = kernel.request.kernel ? ` --kernel ${shellQuote(kernel.request.kernel)}` : ''
+  const detail = [
+    ...(confirmed ? ['It takes:', ...sequences.map((sequence) => `  ${commandOf(callsOf(sequence))}`)] : []),
+    `A test for it: kmodrig test ${shellQuote(displayPath(repro))}${flag}`,
+    ...(confirmed ? [] : [DOUBT]),
+    ...(failure.detail ? ['', failure.detail] : []),
+  ]
+  return { failure: { ...failure, detail: detail.join('\n'), repro }, dir }
 }
 
 /** A transcript, to lie in `dir`, that fails as the finding did and passes once the bug is fixed. */
-export function writeRepro({ symptom, sequences, subject, kernel, settings }: Repro, dir: string): string {
+function transcriptOf(
+  { symptom, sequences }: Finding,
+  subject: Subject,
+  kernel: Kernel,
+  settings: Settings,
+  dir: string,
+): string {
   const { failure, kind, at } = symptom
   const place = failure.file ? `${path.basename(failure.file)}:${failure.line}: ` : ''
   const headline = failure.message
@@ -35,15 +65,16 @@ export function writeRepro({ symptom, sequences, subject, kernel, settings }: Re
   const unloads = subject.modules
     .toReversed()
     .map(({ name }) => `[ ! -e /sys/module/${name} ] || rmmod ${name}`)
-  const stays = sequences.every(({ steps }) => steps.every(({ text }) => !text.startsWith('rmmod')))
+  const stays = !sequences.some(({ steps }) => steps.some(does('rmmod')))
   const commands = [
     ...loads,
     ...setUps,
-    ...sequences.map((sequence) => commandOf(sequence)),
+    ...sequences.map((sequence) => commandOf(callsOf(sequence), '-q')),
     // What showed only at the end needs the end.
     ...(at === undefined && kind !== 'leak'
       ? unloads.map((command) => (stays ? command.replace(/.* \|\| /, '') : command))
       : []),
+    ...(symptom.kind === 'complaint' ? [`! dmesg | grep -F -- ${shellQuote(steadyPart(symptom.text))}`] : []),
   ]
   return [
     `# kmodrig check found this on ${kernel.name}: ${place}${headline}`,
@@ -60,15 +91,9 @@ export function writeRepro({ symptom, sequences, subject, kernel, settings }: Re
   ].join('\n')
 }
 
-/** The steps and the transcript, for the report. */
-export function describeRepro(sequences: Sequence[], file: string, kernel: Kernel): string {
-  const flag = kernel.request.kernel ? ` --kernel ${shellQuote(kernel.request.kernel)}` : ''
-  const steps = sequences.map((sequence) => `  ${commandOf(sequence).replace(' -q', '')}`)
-  return [
-    ...(steps.length > 0 ? ['It takes:'] : []),
-    ...steps,
-    `A test for it: kmodrig test ${shellQuote(displayPath(file))}${flag}`,
-  ].join('\n')
+/** The longest part of a line that has no number in it. */
+function steadyPart(text: string): string {
+  return text.split(/\w*\d\w*/).sort((a, b) => b.length - a.length)[0]!
 }
 
 function titleOf({ kind }: Symptom, sequences: Sequence[]): string {
@@ -78,6 +103,7 @@ function titleOf({ kind }: Symptom, sequences: Sequence[]): string {
     stuck: 'blocks no task for good',
     pinned: 'lets the module unload',
     leak: 'leaks nothing',
+    complaint: 'draws no complaint from the kernel',
   }
   return `using ${sequences.at(-1)!.target.path} ${claims[kind]}`
 }

@@ -3,7 +3,9 @@ import type { Load } from '../../../guest/link/symbols.js'
 import type { BuiltModule } from '../../../kbuild/types.js'
 import { callKey, type Allocation } from '../../../audit/allocation.js'
 import { functionRange } from '../../../audit/kernel-map.js'
-import type { Ledger, Request } from '../../../audit/ledger.js'
+import { wayOf } from '../../../audit/leaks.js'
+import type { Audit } from '../../../audit/audit.js'
+import type { Request } from '../../../audit/ledger.js'
 import type { Inventory } from '../../../audit/inventory.js'
 
 /** What an operation does when nothing fails. Forks of one snapshot do the same, up to the injected failure. */
@@ -15,7 +17,7 @@ export interface Baseline {
   /** The ways through the kernel whose memory it keeps for good. */
   kept: Set<string>
   /** The calls that leak even where nothing fails, which has been reported once. */
-  leaking: Set<string>
+  reported: Set<string>
   inventory: Inventory
   /** The in-tree modules that were loaded ahead of the inventory. */
   preloaded: string[]
@@ -38,19 +40,20 @@ const INJECTORS = {
 
 export function makeBaseline(
   vm: Guest,
-  ledger: Ledger,
+  { ledger, inventory }: Audit,
   requests: Request[],
   { kept, leaked }: Record<'kept' | 'leaked', Allocation[]>,
-  start: Pick<Baseline, 'inventory' | 'preloaded'>,
+  preloaded: string[],
 ): Baseline {
   return {
     modules: vm.modules,
     loads: vm.session.symbols.loads,
     requests,
-    kept: new Set(kept.map(({ helpers }) => helpers.join())),
-    leaking: new Set(leaked.map(callKey)),
-    ...start,
-    unsteady: functionRange(ledger.map, ['fill_pool', 'debug_objects_fill_pool']),
+    kept: new Set(kept.map(wayOf)),
+    reported: new Set(leaked.map(callKey)),
+    inventory,
+    preloaded,
+    unsteady: functionRange(ledger!.map, ['fill_pool', 'debug_objects_fill_pool']),
   }
 }
 

@@ -1,12 +1,12 @@
-import type { LimitFunction } from 'p-limit'
 import type { Failure, Frame } from '../../../guest/link/failure.js'
 import { KmodrigError } from '../../../host/errors.js'
+import { groupBy } from '../../../host/group-by.js'
 import { displayPath } from '../../../host/paths.js'
 import { withProgress } from '../../../host/progress.js'
 import { settleAll } from '../../../host/wait.js'
-import type { Body } from '../../../scenario/execute.js'
-import type { ScenarioResult } from '../../../scenario/result.js'
-import { callee, callKey, framesOf, groupBy, type Allocation } from '../../../audit/allocation.js'
+import type { Complaints } from '../../complaints.js'
+import type { Guests } from '../../guests.js'
+import { callee, callKey, framesOf, type Allocation } from '../../../audit/allocation.js'
 import { isKernelsOwn, isOnTarget, failOne, type Observed, type SweepSteps } from './fail-one.js'
 import { aimAt, type Baseline } from './baseline.js'
 
@@ -43,9 +43,8 @@ export interface SweepRun {
   exhaustive?: boolean
   /** Try no more than so many turns of each call, where it is made again and again. */
   turns?: number
-  limit: LimitFunction
-  /** Runs a body on a pristine guest. */
-  fork: (title: string, body: Body) => Promise<ScenarioResult>
+  guests: Guests
+  complaints: Complaints
 }
 
 // Work that the module defers may allocate in another order in each fork.
@@ -61,7 +60,7 @@ export function sweepErrorPaths(run: SweepRun): Promise<SweepReport> {
     let done = 0
     const titles = await titlesOf(calls, run.baseline)
     const attempt = async (target: Allocation): Promise<SweepAttempt> => {
-      const result = await run.limit(() => tryTarget(run, target, titles.get(target)!))
+      const result = await tryTarget(run, target, titles.get(target)!)
       update(`${++done} tried, in ${calls.length} calls`)
       return result
     }
@@ -84,12 +83,12 @@ export function sweepErrorPaths(run: SweepRun): Promise<SweepReport> {
 }
 
 async function tryTarget(run: SweepRun, target: Allocation, title: string): Promise<SweepAttempt> {
-  const { baseline, steps } = run
+  const { baseline, guests } = run
   const frames = await framesOf(target, baseline.modules)
   const aim = aimAt(target, baseline)
   for (let tries = 0; aim && tries < TRIES; tries++) {
     const observed: Observed = {}
-    const result = await run.fork(title, (vm) => failOne(vm, steps, { baseline, target, aim }, observed))
+    const result = await guests.run(title, (vm) => failOne(vm, run, { target, aim }, observed))
     const { failures, status, resultsDir } = result
     const [first] = failures
     if (first && status > 1)

@@ -1,14 +1,13 @@
-import { ScenarioError, type Failure } from '../../../guest/link/failure.js'
+import { framesOf, signature, type Allocation } from '../../../audit/allocation.js'
+import { Audit } from '../../../audit/audit.js'
+import { describeRemains } from '../../../audit/describe.js'
+import { shellFunction } from '../../../audit/shell-function.js'
 import type { Guest } from '../../../guest/guest.js'
+import { ScenarioError, type Failure } from '../../../guest/link/failure.js'
 import { errorMessage, KmodrigError } from '../../../host/errors.js'
 import { parseFrames } from '../../../log/frames.js'
-import { callKey, framesOf, signature, type Allocation } from '../../../audit/allocation.js'
-import { describeRemains } from '../../../audit/describe.js'
-import { Ledger } from '../../../audit/ledger.js'
-import { findLeftovers, takeInventory } from '../../../audit/inventory.js'
+import type { Complaints } from '../../complaints.js'
 import { preload, unloadAll } from '../../subject.js'
-import { shellFunction } from '../../../audit/shell-function.js'
-import { settledLeftovers, settledMemory } from '../../../audit/audit.js'
 import type { Aim, Baseline } from './baseline.js'
 
 /** What a sweep runs on each pristine guest. Whatever is still loaded after `tearDown` is unloaded. */
@@ -32,12 +31,12 @@ export interface Observed {
 /** Runs the steps with one allocation failing, and gives what the module did wrong. A fault is thrown. */
 export async function failOne(
   vm: Guest,
-  steps: SweepSteps,
-  { baseline, target, aim }: { baseline: Baseline; target: Allocation; aim: Aim },
+  { steps, baseline, complaints }: { steps: SweepSteps; baseline: Baseline; complaints: Complaints },
+  { target, aim }: { target: Allocation; aim: Aim },
   observed: Observed,
 ): Promise<Failure[]> {
   await preload(vm, baseline.preloaded)
-  const ledger = await Ledger.open(vm, baseline.loads)
+  const audit = await Audit.begin(vm, baseline)
   await steps.setUp?.(vm)
   await shellFunction(vm, 'arm', aim.injector, ...aim.settings)
   observed.hit = target
@@ -51,20 +50,21 @@ export async function failOne(
   if (!injected) observed.hit = undefined
   await steps.tearDown?.(vm)
   await unloadAll(vm, { modules: vm.modules.filter(({ name }) => !baseline.preloaded.includes(name)) })
+  if (observed.error) await shellFunction(vm, 'remove_plain_files')
 
+  const { kept, reported, preloaded: tolerated } = baseline
+  const remains = await audit.remains({ kept, reported, tolerated, evicting: true })
+  const [failed] = audit.ledger!.failed
   // The page allocator has no event for an injected failure.
-  const hit = (): Allocation | undefined => (target.kind === 'pages' ? target : ledger.failed[0])
-  const unusual = (live: Allocation[]): Allocation[] =>
-    live.filter(
-      (each) => (each.direct || !baseline.kept.has(each.helpers.join())) && !baseline.leaking.has(callKey(each)),
-    )
-  const live = await settledMemory(vm, ledger, unusual)
-  if (injected) observed.hit = hit()
+  if (injected && target.kind !== 'pages') observed.hit = failed
 
   // The module never got what the failed call had allocated until then, so it could not have freed it.
-  const leaked = live.filter(({ call }) => call !== ledger.failed[0]?.call)
-  if (leaked.length < live.length) observed.excused = 'the kernel leaked within the failed call'
-  return describeRemains(vm, await findRegistered(vm, baseline, leaked), leaked)
+  const leaked = remains.leaked.filter(({ call }) => call !== failed?.call)
+  if (leaked.length < remains.leaked.length) observed.excused = 'the kernel leaked within the failed call'
+  if (remains.gained.length > 0) observed.excused = `${remains.gained.join(', ')} came and would not unload`
+  // The kernel may well log an error where an allocation fails.
+  const said = await complaints.read(vm, { warning: false })
+  return [...said.map(({ failure }) => failure), ...(await describeRemains(vm, { ...remains, leaked }))]
 }
 
 /** Whether a fault happened inside the very helper whose allocation failed, before the module had any say. */
@@ -87,11 +87,4 @@ export function isOnTarget({ hit }: Observed, target: Allocation): boolean {
 function asFailure(error: unknown): KmodrigError {
   if (error instanceof KmodrigError) return error
   return new ScenarioError({ kind: 'assertion', message: errorMessage(error) })
-}
-
-// Whatever is registered holds memory, except a thread. So most forks are spared the whole inventory.
-async function findRegistered(vm: Guest, { inventory }: Baseline, leaked: Allocation[]): Promise<string[]> {
-  if (leaked.length === 0 && findLeftovers(inventory, await takeInventory(vm, 'tasks')).length === 0)
-    return []
-  return settledLeftovers(vm, inventory, await takeInventory(vm))
 }

@@ -1,6 +1,6 @@
 import type { Failure } from '../../../guest/link/failure.js'
 import type { Subtest } from '../../../scenario/result.js'
-import { groupBy } from '../../../audit/allocation.js'
+import { groupBy } from '../../../host/group-by.js'
 import type { SweepAttempt, SweepReport } from './error-paths.js'
 import { atItsLine } from '../../../audit/describe.js'
 import type { Verdict } from '../../results.js'

@@ -1,100 +1,93 @@
+import { callKey } from '../../../audit/allocation.js'
+import { Audit } from '../../../audit/audit.js'
+import { atItsLine, describeRemains } from '../../../audit/describe.js'
+import type { Inventory } from '../../../audit/inventory.js'
+import { shellFunction } from '../../../audit/shell-function.js'
+import { isBufferMisuse, runProgram, type CallFinding } from '../../../executor/run.js'
 import type { Guest } from '../../../guest/guest.js'
-import { ScenarioError, type Failure } from '../../../guest/link/failure.js'
+import { ScenarioError, setUpFailed, type Failure } from '../../../guest/link/failure.js'
 import { moduleFrames } from '../../../guest/link/symbols.js'
 import { errorCode } from '../../../host/errors.js'
+import { callsOf, does, type Sequence } from '../../../program/sequence.js'
 import { gatherEvidence } from '../../../scenario/evidence.js'
-import { callKey, type Allocation } from '../../../audit/allocation.js'
-import { atItsLine, describeLeaks } from '../../../audit/describe.js'
-import { Ledger } from '../../../audit/ledger.js'
+import type { Complaints } from '../../complaints.js'
 import { loadAll, preload, referenceCount, unloadAll, type Subject } from '../../subject.js'
-import { shellFunction } from '../../../audit/shell-function.js'
-import { leaksAmong, settledMemory } from '../../../audit/audit.js'
+import type { RunOptions, Symptom } from '../../triage/symptom.js'
 import type { Reach } from './reach.js'
-import { commandOf, verbOf, type Sequence } from '../../../program/sequence.js'
+import type { Usage } from './usage.js'
 
-/** Something that went wrong in a trial. */
-export interface Symptom {
-  failure: Failure
-  /** `call` is what the `syscall` program finds in a call. */
-  kind: 'fault' | 'call' | 'stuck' | 'pinned' | 'leak'
-  /** The same for symptoms of one cause. */
-  key: string
-  /** The sequence that was running; absent for what shows only at the end. */
-  at?: number
-  /** The step that was running, where that is known. */
-  step?: string
-  /** Of a finding in a call, its first word. */
-  word?: string
-  /** Of a module that will not unload. */
-  references?: number
-  /** Writes the guest's log and console into a directory. */
-  keepEvidence?: (dir: string) => void
-}
-
-export interface TrialOptions extends Subject {
+/** What is the same for every guest of the stage. */
+export interface Exercise {
+  subject: Subject
   /** The modules that the kernel would load on request. */
   preloaded: string[]
-  /** Whether the modules are unloaded at the end. */
-  unloading: boolean
-  /** `sure` waits for the kernel to free what it will. `quick` takes its trace at its word. */
-  leaks?: 'sure' | 'quick'
-  /** Seconds until a task counts as unkillable. */
-  patience?: number
-  /** Find the line of what a call did to its buffer, which is slower. */
-  locating?: boolean
-  /** The first words of the findings in calls that are known already. */
-  ignored?: string[]
-  reach?: Reach
-  onSequence?: () => void
+  /** False where the plain load and unload has shown that the modules do not unload cleanly. */
+  unloads: boolean
+  /** What a guest that is audited has before the load. */
+  inventory: Inventory
+  /** The calls that leak with no use at all. */
+  reported?: Set<string>
+  complaints: Complaints
+  reach: Reach
+  usage: Usage
 }
 
 // The program ends each call that blocks, so this is for a kernel that has stopped running it.
 const SEQUENCE_SECONDS = 60
 
-/** Loads the modules into a pristine guest, runs the sequences and unloads them. It stops at the first symptom but a leak. */
-export async function runTrial(vm: Guest, sequences: Sequence[], options: TrialOptions): Promise<Symptom[]> {
-  const symptoms = await findSymptoms(vm, sequences, options)
+/** Loads the modules into a pristine guest, runs the sequences and unloads them. It stops at what does harm. */
+export async function exercise(
+  vm: Guest,
+  sequences: Sequence[],
+  shared: Exercise,
+  options: RunOptions,
+): Promise<Symptom[]> {
+  const symptoms = await findSymptoms(vm, sequences, shared, options)
   if (symptoms.length === 0) return []
   const keepEvidence = await gatherEvidence(vm.session)
   return symptoms.map((symptom) => ({ ...symptom, keepEvidence }))
 }
 
-async function findSymptoms(vm: Guest, sequences: Sequence[], options: TrialOptions): Promise<Symptom[]> {
-  const { patience, locating, ignored = [], reach } = options
-  const flags = [
-    '-q',
-    ...(locating ? ['-w'] : []),
-    ...(ignored.length > 0 ? ['-i', ignored.join()] : []),
-    ...(patience ? ['-t', patience] : []),
-  ].join(' ')
+async function findSymptoms(
+  vm: Guest,
+  sequences: Sequence[],
+  shared: Exercise,
+  options: RunOptions,
+): Promise<Symptom[]> {
+  const { subject, inventory, usage } = shared
+  const { counting, auditing } = options
+  const unloading = shared.unloads && options.unloading !== false
   let at: number | undefined
   vm.session.watchesConsole = false
   try {
-    await preload(vm, options.preloaded)
+    await preload(vm, shared.preloaded)
     await shellFunction(vm, 'quiet')
-    await reach?.watch(vm)
-    const ledger = options.leaks && (await Ledger.open(vm))
+    if (counting) await shared.reach.watch(vm)
+    const audit = auditing && unloading ? await Audit.begin(vm, { inventory }) : undefined
     let loaded = false
     const prepared = new Set<string>()
     for (const [index, sequence] of sequences.entries()) {
-      if (!loaded) await loadAll(vm, options)
+      if (!loaded) await loadAll(vm, subject).then(() => prepared.clear())
       const { setUp } = sequence.target
-      if (setUp && !(loaded && prepared.has(setUp))) await vm.sh(setUp).then(() => prepared.add(setUp))
+      if (setUp && !prepared.has(setUp)) await makeNode(vm, setUp).then(() => prepared.add(setUp))
       at = index
-      const seconds = Math.max(SEQUENCE_SECONDS, vm.session.options.timeout) + sequence.steps.length / 20
-      const { output, status } = await vm.run(commandOf(sequence, flags), { timeout: seconds })
-      if (status !== 0) return [{ ...(await readFinding(vm, output)), at }]
-      loaded = !sequence.steps.some((step) => verbOf(step) === 'rmmod')
-      await ledger?.read()
-      options.onSequence?.()
+      const timeout = Math.max(SEQUENCE_SECONDS, vm.session.options.timeout) + sequence.steps.length / 20
+      const result = await runProgram(vm, callsOf(sequence), { ...options, timeout })
+      if (counting) usage.add(sequence, result)
+      if (result.finding && result.finding.kind !== 'cut short')
+        return [{ ...(await describeCall(vm, sequence, result.finding)), at }]
+      loaded = !sequence.steps.some(does('rmmod'))
+      await audit?.ledger?.read()
     }
     at = undefined
-    await reach?.read(vm)
-    const pinned = options.unloading ? await unload(vm, options) : undefined
-    if (pinned) return [pinned]
-    const leaks = ledger && options.unloading ? await findLeaks(vm, ledger, options.leaks === 'sure') : []
+    if (counting) await shared.reach.read(vm)
+    const pinned = unloading ? await unload(vm, subject) : []
+    const left = audit && pinned.length === 0 ? await findRemains(vm, audit, shared, options) : []
     await vm.finish()
-    return leaks
+    // An allocation that was made to fail has the kernel log errors of its own.
+    const failing = sequences.some(({ steps }) => steps.some(does('failing')))
+    const said = await shared.complaints.read(vm, { warning: Boolean(counting) && !failing })
+    return [...pinned, ...left, ...said.map((each): Symptom => ({ ...each, kind: 'complaint' }))]
   } catch (error) {
     if (!(error instanceof ScenarioError)) throw error
     const failure = atItsLine(error.failure)
@@ -102,46 +95,64 @@ async function findSymptoms(vm: Guest, sequences: Sequence[], options: TrialOpti
   }
 }
 
-async function readFinding(vm: Guest, output: string): Promise<Symptom> {
-  const [, step, what] = /^syscall: '(.*)' ((?:writes|returns|gives|waits|does) .*)$/m.exec(output) ?? []
-  if (!what)
-    throw new ScenarioError({ kind: 'error', message: 'the calls could not be made', detail: output })
-  const lines = output.split('\n').map((text) => ({ text }))
-  const frames = await moduleFrames(lines, vm.session.symbols)
-  const stuck = /^(waits|does)/.test(what)
-  const locking =
-    what.startsWith('does') && /\b(mutex_lock|down(_read|_write)?)\(/.test(frames[0]?.text ?? '')
-  const failure = atItsLine({
-    kind: 'misuse',
-    message: `\`${step}\` ${what}${locking ? '; it waits for a lock, which an earlier step may have left held' : ''}`,
-    frames,
-    detail: stuck ? output.replace(/^.*\n/, '').trimEnd() : undefined,
-  })
-  // Without the line, which only some trials look for.
-  const key = stuck ? `stuck ${placeOf(failure)}` : `${step!.split(' ')[0]} ${what.replace(/\d+/g, '')}`
-  return { failure, kind: stuck ? 'stuck' : 'call', key, step, word: stuck ? undefined : what.split(' ')[0] }
+async function makeNode(vm: Guest, command: string): Promise<void> {
+  const { output, status } = await vm.run(command)
+  if (status !== 0) throw setUpFailed(`\`${command}\` exited with status ${status}: ${output.trim()}`)
 }
 
-async function unload(vm: Guest, subject: Subject): Promise<Symptom | undefined> {
+async function describeCall(vm: Guest, { steps }: Sequence, finding: CallFinding): Promise<Symptom> {
+  const { kind, stack, message } = finding
+  const step = steps[finding.index]
+  const frames = await moduleFrames(
+    stack.map((text) => ({ text })),
+    vm.session.symbols,
+  )
+  if (isBufferMisuse(kind)) {
+    const failure = atItsLine({ kind: 'misuse', message, frames })
+    // Without the line, which only some runs look for.
+    return { failure, kind: 'call', misuse: kind, key: `${step?.call.verb} ${kind}`, step }
+  }
+  const locking = kind === 'unkillable' && /\b(mutex_lock|down(_read|_write)?)\(/.test(frames[0]?.text ?? '')
+  const failure = atItsLine({
+    kind: 'misuse',
+    message: `${message}${locking ? '; it waits for a lock, which an earlier step may have left held' : ''}`,
+    frames,
+    detail: stack.join('\n'),
+  })
+  return { failure, kind: 'stuck', key: `stuck ${placeOf(failure)}`, step }
+}
+
+async function unload(vm: Guest, subject: Subject): Promise<Symptom[]> {
   try {
     await unloadAll(vm, subject)
-    return undefined
+    return []
   } catch (error) {
     if (!(error instanceof ScenarioError) || errorCode(error) !== 'EBUSY') throw error
     const failure = { ...error.failure, message: `after use, ${error.failure.message}`, detail: undefined }
-    return { failure, kind: 'pinned', key: 'pinned', references: await referenceCount(vm, subject) }
+    return [{ failure, kind: 'pinned', key: 'pinned', references: await referenceCount(vm, subject) }]
   }
 }
 
-async function findLeaks(vm: Guest, ledger: Ledger, sure: boolean): Promise<Symptom[]> {
-  const pick = (live: Allocation[]): Allocation[] => leaksAmong(live)
-  if (!sure) await shellFunction(vm, 'drain', 0).then(() => ledger.read())
-  const leaked = sure ? await settledMemory(vm, ledger, pick) : pick(ledger.live)
-  const sites = [...new Set(leaked.map(callKey))]
-  return (await describeLeaks(vm, leaked)).map((failure, index) => ({
+async function findRemains(
+  vm: Guest,
+  audit: Audit,
+  shared: Exercise,
+  options: RunOptions,
+): Promise<Symptom[]> {
+  const { reported, preloaded: tolerated } = shared
+  const remains = await audit.remains({
+    reported,
+    tolerated,
+    evicting: true,
+    quick: options.auditing === 'quick',
+  })
+  if (options.counting) shared.usage.noteGained(remains.gained)
+  // In the order of the failures.
+  const keys = [...remains.leftovers.slice(0, 1), ...new Set(remains.leaked.map(callKey))]
+  return (await describeRemains(vm, remains)).map((failure, index) => ({
     failure,
     kind: 'leak',
-    key: sites[index]!,
+    key: keys[index]!,
   }))
 }
 

@@ -1,224 +1,147 @@
-import fs from 'node:fs'
-import path from 'node:path'
+import { takeInventory, type Inventory } from '../../../audit/inventory.js'
+import { poisoning, watchingMemory, whyNoLeakCheck } from '../../../audit/watching.js'
+import { groupBy } from '../../../host/group-by.js'
 import { withProgress } from '../../../host/progress.js'
 import { settleAll } from '../../../host/wait.js'
-import type { Kernel } from '../../../kernel/kernel.js'
-import type { ScenarioResult, Subtest } from '../../../scenario/result.js'
+import { readHints } from '../../../inspect/hints.js'
+import { findHandlers } from '../../../inspect/tables.js'
+import type { Subtest } from '../../../scenario/result.js'
 import { mergeSettings } from '../../../settings/merge.js'
 import type { Settings } from '../../../settings/settings.js'
-import { groupBy } from '../../../audit/allocation.js'
-import type { Binding } from '../../hardware/binding.js'
+import type { Complaints } from '../../complaints.js'
 import type { Guests } from '../../guests.js'
+import { untested, type Verdict } from '../../results.js'
 import { loadAll, preload, type Subject } from '../../subject.js'
-import { canFailCalls, poisoning, watchingMemory, whyNoLeakCheck } from '../../../audit/watching.js'
-import { readHints } from '../../../inspect/hints.js'
-import { hunt, type Finding, type Hunt } from '../../triage/isolate.js'
-import { makePlans } from '../../surfaces/surfaces.js'
-import { Reach } from './reach.js'
-import { describeRepro, writeRepro } from '../../triage/repro.js'
-import { findTargets, takeListing, unboundDrivers, type Target } from '../../surfaces/listing.js'
-import { runTrial, type Symptom } from './exercise.js'
+import { takeListing, unboundDrivers } from '../../surfaces/listing.js'
+import { chooseTargets, findTargets, makePlans } from '../../surfaces/surfaces.js'
+import type { Target } from '../../surfaces/surface.js'
 import { limitsOf } from '../../surfaces/values.js'
+import { isolateCauses, type Triage } from '../../triage/isolate.js'
+import { blameOwner } from '../../triage/owner.js'
+import { reportFinding } from '../../triage/repro.js'
+import { causeOf } from '../../triage/symptom.js'
+import type { Loaded } from '../load.js'
+import { canFailCalls } from '../sweep/needs.js'
+import { exercise, type Exercise } from './exercise.js'
+import { Reach } from './reach.js'
+import { Usage } from './usage.js'
 
-export interface UseRun {
+export const USE = 'survives being used'
+
+export interface UseStage {
   subject: Subject
-  kernel: Kernel
   guests: Guests
-  /** The user's, with the modules. */
-  settings: Settings
-  preloaded: string[]
-  bindings: Binding[]
+  complaints: Complaints
+  loaded: Loaded
   /** By `bus/driver`: why it may have no device, and what would give it one. */
   advice: Map<string, string>
-  /** False where the plain load and unload has shown that the modules do not unload cleanly. */
-  unloads: boolean
-  /** The calls that leak with no use at all. */
-  knownLeaks: Set<string>
   skip: RegExp[]
   exhaustive?: boolean
 }
 
-// How many targets that are alike are used: pcd's four devices differ, and brd's sixteen disks do not.
-const MOST_ALIKE = { device: 4, block: 1, file: 2, attribute: 2, network: 1 }
 const NO_DEVICE = 'it bound no device, so its probe never ran or declined; --device or --qemu can give it one'
 const MINUTES = { usual: 10, exhaustive: 60 }
 
 /** Uses all that the modules made as a careless program would, and reports each cause with a test for it. */
-export async function useModules(run: UseRun): Promise<Partial<ScenarioResult>> {
-  const { subject, kernel, guests, exhaustive } = run
-  const base = mergeSettings(run.settings, { cpus: Math.max(2, run.settings.cpus ?? 2) })
-  const [plain, watched] = [poisoning(base, kernel), watchingMemory(poisoning(base, kernel), kernel)]
-  const leaks = run.unloads && !whyNoLeakCheck(kernel) ? ('sure' as const) : undefined
-  const [{ made, unbound }, hints] = await Promise.all([
-    baseline(run, watched),
-    readHints(subject.modules, kernel.arch),
+export async function checkUse(stage: UseStage): Promise<Verdict> {
+  const { subject, guests, complaints, exhaustive } = stage
+  const { preloaded, unloads = false, bindings = [], baseline } = stage.loaded
+  const { kernel } = guests
+  const { name } = subject.modules.at(-1)!
+  const unpoisoned = mergeSettings(guests.settings, { cpus: Math.max(2, guests.settings.cpus ?? 2) })
+  const plain = poisoning(unpoisoned, kernel)
+  const watched = watchingMemory(plain, kernel)
+  const inspecting = findHandlers(subject.modules, kernel)
+  const [{ made, unbound, inventory }, handlers, hints] = await Promise.all([
+    lookAround(stage, watched),
+    inspecting,
+    inspecting.then((found) => readHints(subject.modules, found, kernel)),
   ])
-  const { targets, passedOver } = choose(made, run)
-  const reach = new Reach(subject.modules, kernel, exhaustive)
+  const { targets, passedOver } = chooseTargets(made, stage.skip, exhaustive)
   const plans = makePlans(targets, {
     hints,
     exhaustive,
     injecting: canFailCalls(kernel),
-    devices: run.bindings.map(({ bus, device }) => `${bus}/${device}`),
-    module: run.unloads ? subject.modules.at(-1)!.name : undefined,
+    devices: bindings.map(({ bus, device }) => `${bus}/${device}`),
+    module: unloads ? name : undefined,
   })
 
+  const reach = new Reach(subject.modules, handlers, kernel, exhaustive)
   const deadline = performance.now() + MINUTES[exhaustive ? 'exhaustive' : 'usual'] * 60_000
-  const outcomes = await withProgress(`using ${subject.modules.at(-1)!.name}`, (update) => {
+  const [outcomes, usage] = await withProgress(`using ${name}`, async (update) => {
     let done = 0
-    const shared: Hunt = {
-      trial: (sequences, options) =>
-        guests.attempt(options.leaks || options.reach ? watched : plain, (vm) =>
-          runTrial(vm, sequences, {
-            ...subject,
-            preloaded: run.preloaded,
-            unloading: run.unloads,
-            ...options,
-          }),
+    const usage = new Usage(() => update(`sequences of calls so far: ${++done}`))
+    const reported = baseline?.reported
+    const shared: Exercise = { subject, preloaded, unloads, inventory, reported, complaints, reach, usage }
+    const triage: Triage = {
+      run: (sequences, options) =>
+        guests.lend(options.doubting ? unpoisoned : options.auditing ? watched : plain, (vm) =>
+          exercise(vm, sequences, shared, options),
         ),
-      thorough: {
-        leaks,
-        reach,
-        onSequence: () => update(`sequences of calls so far: ${++done}`),
-      },
-      knownLeaks: new Set(run.knownLeaks),
+      known: new Set(),
       late: () => performance.now() > deadline,
     }
-    // With nothing to use, a load and an unload still show what never runs.
-    const idle =
-      plans.length === 0
-        ? guests.attempt(watched, (vm) =>
-            reach
-              .watch(vm)
-              .then(() => loadAll(vm, subject))
-              .then(() => reach.read(vm)),
-          )
-        : undefined
-    return settleAll(plans.map((plan) => hunt(plan, shared))).finally(() => idle)
+    // With nothing to use, a load still shows what never runs.
+    if (plans.length === 0)
+      await guests.lend(watched, async (vm) => {
+        await reach.watch(vm)
+        await loadAll(vm, subject)
+        await reach.read(vm)
+      })
+    return [await settleAll(plans.map((plan) => isolateCauses(plan, triage))), usage] as const
   })
 
-  const findings = groupBy(
-    outcomes.flatMap((outcome) => outcome.findings),
-    ({ symptom }) => causeOf(symptom),
-  ).map(([first]) => first)
-  const reported = await Promise.all(findings.map((finding) => report(finding, run, plain)))
-  const skipped = (title: string, message: string): Subtest => ({ title, outcome: 'skip', message })
-  const spare = hints.commands.length - limitsOf(exhaustive).commands
-  const subtests: Subtest[] = [
-    ...targets.map(({ path: title }): Subtest => {
-      const wrong = outcomes.some((outcome) =>
-        outcome.findings.some(({ sequences }) => sequences.at(-1)!.target.path === title),
-      )
-      return { title, outcome: wrong ? 'fail' : 'pass' }
+  const found = outcomes.flatMap(({ findings }) => findings)
+  const reported = await Promise.all(
+    groupBy(found, ({ symptom }) => causeOf(symptom)).map(async ([finding]) => {
+      const symptom = { ...finding.symptom, failure: await blameOwner(finding, handlers.tables) }
+      return reportFinding({ ...finding, symptom }, subject, guests, plain)
     }),
+  )
+  const verdicts = targets.map(({ path }): Subtest => {
+    const wrong = found.some(({ sequences }) => sequences.at(-1)!.target.path === path)
+    return wrong ? { title: path, outcome: 'fail' } : usage.verdictOn(path)
+  })
+  const spare = hints.commands.length - limitsOf(exhaustive).commands
+  const noLeaks = unloads ? whyNoLeakCheck(kernel) : 'it has to unload cleanly first'
+  const more = exhaustive ? 'there are too many' : '--exhaustive tries more'
+  const subtests = [
+    ...verdicts,
+    ...complaints.takeWarnings(),
     ...[...passedOver, ...outcomes.flatMap(({ untried }) => untried)].map(([what, why]) =>
-      skipped(what, why),
+      untested(what, why),
     ),
-    ...(spare > 0
-      ? [
-          skipped(
-            `${spare} numbers that may be ioctl commands`,
-            exhaustive ? 'there are too many' : '--exhaustive tries more',
-          ),
-        ]
-      : []),
-    ...(leaks || targets.length === 0
-      ? []
-      : [skipped('leaks', whyNoLeakCheck(kernel) ?? 'it has to unload cleanly first')]),
-    ...unbound.map((driver) => skipped(`driver ${driver}`, run.advice.get(driver) ?? NO_DEVICE)),
-    ...(reach.excuse ? [skipped('which functions ran', reach.excuse)] : []),
+    ...usage.gaps,
+    ...(spare > 0 ? [untested(`${spare} numbers that may be ioctl commands`, more)] : []),
+    ...(noLeaks && targets.length > 0 ? [untested('leaks', noLeaks)] : []),
+    ...unbound.map((driver) => untested(`driver ${driver}`, stage.advice.get(driver) ?? NO_DEVICE)),
     // A guest that ends in a finding has not been asked what ran.
-    ...(reach.missed.length > 0 && findings.length === 0
-      ? [skipped('functions that never ran', [...new Set(reach.missed)].join(', '))]
-      : []),
+    ...(found.length === 0 ? reach.subtests() : []),
   ]
-  if (targets.length === 0)
-    return {
-      outcome: 'skip',
-      skipReason:
-        passedOver.length > 0
-          ? 'all that it made is skipped'
-          : 'it made no device, file or writable parameter',
-      subtests,
-    }
-  if (reported.length === 0) return { subtests }
-  return {
-    outcome: 'fail',
-    status: 1,
-    subtests,
-    failures: reported.map(({ failure }) => failure),
-    resultsDir: reported[0]!.dir,
+  if (reported.length > 0) {
+    const failures = reported.map(({ failure }) => failure)
+    return { outcome: 'fail', status: 1, subtests, failures, resultsDir: reported[0]!.dir }
   }
+  if (verdicts.some(({ outcome }) => outcome === 'pass')) return { subtests }
+  const nothing =
+    passedOver.length > 0 ? 'all that it made is skipped' : 'it made no device, file or writable parameter'
+  const skipReason = verdicts[0] ? `${verdicts[0].title}: ${verdicts[0].message}` : nothing
+  return { outcome: 'skip', skipReason, subtests }
 }
 
-function baseline(
-  { guests, subject, preloaded }: UseRun,
+function lookAround(
+  { guests, subject, loaded }: UseStage,
   settings: Settings,
-): Promise<{ made: Target[]; unbound: string[] }> {
-  return guests.attempt(settings, async (vm) => {
-    await preload(vm, preloaded)
-    const before = await takeListing(vm)
+): Promise<{ made: Target[]; unbound: string[]; inventory: Inventory }> {
+  return guests.lend(settings, async (vm) => {
+    await preload(vm, loaded.preloaded)
+    const [inventory, before] = [await takeInventory(vm), await takeListing(vm)]
     await loadAll(vm, subject)
     const after = await takeListing(vm)
     return {
       made: await findTargets(vm, subject.modules, before, after),
       unbound: unboundDrivers(before, after),
+      inventory,
     }
   })
-}
-
-function choose(
-  made: Target[],
-  { skip, exhaustive }: UseRun,
-): { targets: Target[]; passedOver: [string, string][] } {
-  const skipped = made.filter((target) => skip.some((pattern) => pattern.test(target.path)))
-  // Reading a parameter that cannot be written only shows a variable.
-  const worthwhile = made.filter(
-    (target) => !skipped.includes(target) && (target.writable || !target.path.startsWith('/sys/module/')),
-  )
-  const groups = groupBy(worthwhile, ({ likeness }) => likeness)
-  const most = ({ kind }: Target): number => (exhaustive ? Infinity : MOST_ALIKE[kind])
-  return {
-    targets: groups.flatMap((alike) => alike.slice(0, most(alike[0]))),
-    passedOver: [
-      ...skipped.map((target): [string, string] => [target.path, 'it matches --skip']),
-      ...groups.flatMap((alike): [string, string][] =>
-        alike.length > most(alike[0])
-          ? [[`${alike.length - most(alike[0])} more like ${alike[0].path}`, '--exhaustive uses them too']]
-          : [],
-      ),
-    ],
-  }
-}
-
-function causeOf({ failure, key, kind }: Symptom): string {
-  return failure.file ? `${kind === 'leak'} ${failure.file}:${failure.line}` : key
-}
-
-async function report(
-  { symptom, sequences, confirmed }: Finding,
-  run: UseRun,
-  plain: Settings,
-): Promise<{ failure: Symptom['failure']; dir: string }> {
-  const { subject, kernel, guests } = run
-  const leak = symptom.kind === 'leak'
-  const settings = { ...plain, noLeaks: leak || undefined }
-  const dir = guests.directoryFor(
-    `${path.basename(sequences.at(-1)!.target.path)} ${symptom.failure.message}`,
-    causeOf(symptom),
-  )
-  const file = path.join(dir, 'repro.klog')
-  fs.writeFileSync(file, writeRepro({ symptom, sequences, subject, kernel, settings }, dir))
-  symptom.keepEvidence?.(dir)
-  const doubt = confirmed
-    ? []
-    : ['It did not come again on a pristine guest, so it may be a race. Try the test with --repeat.']
-  const detail = [
-    describeRepro(confirmed ? sequences : [], file, kernel),
-    ...doubt,
-    symptom.failure.detail && `\n${symptom.failure.detail}`,
-  ]
-    .filter(Boolean)
-    .join('\n')
-  return { failure: { ...symptom.failure, detail, repro: file }, dir }
 }

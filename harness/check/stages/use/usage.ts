@@ -1,0 +1,68 @@
+import type { ProgramResult } from '../../../executor/run.js'
+import { isScaffold, type Sequence } from '../../../program/sequence.js'
+import type { Subtest } from '../../../scenario/result.js'
+import { untested } from '../../results.js'
+
+interface Tally {
+  opened: boolean
+  errors: Set<string>
+  calls: number
+  succeeded: number
+}
+
+/** Which calls really ran on each target, and what kept others from it. */
+export class Usage {
+  #targets = new Map<string, Tally>()
+  #gaps = new Map<string, string>()
+
+  constructor(private readonly onSequence: () => void = () => {}) {}
+
+  /** What could not be done or looked for. */
+  get gaps(): Subtest[] {
+    return [...this.#gaps].sort().map(([what, why]) => untested(what, why))
+  }
+
+  add({ target, steps }: Sequence, { results, finding }: ProgramResult): void {
+    let open: Tally | undefined
+    for (const [index, step] of steps.entries()) {
+      const [{ call }, result] = [step, results[index]]
+      if (result && (call.verb === 'open' || call.verb === 'interface')) {
+        const tally = this.#of(call.verb === 'open' ? call.path : call.name)
+        if (result.error) tally.errors.add(result.error)
+        else tally.opened = true
+        open = result.error ? undefined : tally
+      } else if (result && open && !isScaffold(step)) {
+        open.calls++
+        open.succeeded += Number(!result.error)
+      }
+    }
+    if (finding?.kind === 'cut short')
+      this.#gaps.set(`${target.path}: ${steps[finding.index]?.family}`, finding.message)
+    this.onSequence()
+  }
+
+  noteGained(modules: string[]): void {
+    if (modules.length > 0) this.#gaps.set(...registeredUnchecked(modules))
+  }
+
+  /** A target counts as used only if it opened. */
+  verdictOn(path: string): Subtest {
+    const { opened, errors, calls, succeeded } = this.#of(path)
+    if (opened)
+      return { title: path, outcome: 'pass', message: `${calls} calls, of which ${succeeded} succeeded` }
+    const why =
+      errors.size > 0 ? `no open succeeded (${[...errors].sort().join(', ')})` : 'its turn never came'
+    return untested(path, `${why}, so no other call was made`)
+  }
+
+  #of(path: string): Tally {
+    if (!this.#targets.has(path))
+      this.#targets.set(path, { opened: false, errors: new Set(), calls: 0, succeeded: 0 })
+    return this.#targets.get(path)!
+  }
+}
+
+/** What to say where other modules have come and stayed. */
+export function registeredUnchecked(modules: string[]): [what: string, why: string] {
+  return ['leaves nothing registered', `${modules.join(', ')} would not unload, and its entries would count`]
+}

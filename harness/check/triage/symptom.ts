@@ -1,0 +1,66 @@
+import type { BufferMisuse } from '../../executor/run.js'
+import type { Failure } from '../../guest/link/failure.js'
+import type { Sequence, Step } from '../../program/sequence.js'
+
+/** Something that went wrong in one guest. */
+export type Symptom = {
+  failure: Failure
+  /** The same for symptoms of one cause. */
+  key: string
+  /** The sequence that was running; absent for what shows only at the end. */
+  at?: number
+  /** The step that was running, where that is known. */
+  step?: Step
+  /** Writes the guest's log and console into a directory. */
+  keepEvidence?: (dir: string) => void
+} & (
+  | { kind: 'fault' | 'stuck' | 'leak' }
+  | { kind: 'call'; misuse: BufferMisuse }
+  | { kind: 'complaint'; text: string }
+  | { kind: 'pinned'; references: number }
+)
+
+/** A cause, with the fewest steps that bring it about. */
+export interface Finding {
+  symptom: Symptom
+  sequences: Sequence[]
+  /** It came again on a pristine guest. */
+  confirmed: boolean
+}
+
+/** How to run sequences on a pristine guest. */
+export interface RunOptions {
+  /** Whether the modules are unloaded at the end, as they are where this is absent. */
+  unloading?: boolean
+  /** Look for what they leave. `sure` waits for the kernel to free what it will, and `quick` does not. */
+  auditing?: 'sure' | 'quick'
+  /** Seconds until a task counts as unkillable. */
+  patience?: number
+  /** Find the line of what a call did to its buffer, which is slower. */
+  locating?: boolean
+  /** Use a guest that has no poison. What looks like it there is data. */
+  doubting?: boolean
+  /** What is known already, and does no damage. */
+  ignored?: BufferMisuse[]
+  /** This is the run of a whole plan, whose calls count towards what was used. */
+  counting?: boolean
+}
+
+export type Run = (sequences: Sequence[], options: RunOptions) => Promise<Symptom[]>
+
+/** Whether it is seen only once all steps have run, and so hides nothing. */
+export function isHarmless({ kind }: Symptom): boolean {
+  return kind === 'leak' || kind === 'complaint'
+}
+
+// Damaged memory shows in many ways, so any fault will do for another, unless both have lines and those differ.
+export function isAlike(a: Symptom, b: Symptom): boolean {
+  const placed = ({ failure }: Symptom): boolean => Boolean(failure.frames?.length)
+  const faults = a.kind === 'fault' && b.kind === 'fault' && a.failure.kind === b.failure.kind
+  return a.key === b.key || (faults && !(placed(a) && placed(b)))
+}
+
+/** What findings are told apart by. */
+export function causeOf({ failure, key, kind }: Symptom): string {
+  return failure.file ? `${kind === 'leak'} ${failure.file}:${failure.line}` : key
+}

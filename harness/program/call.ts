@@ -1,0 +1,52 @@
+/** What a named call returned, or with `offset` the four bytes that it left there in its buffer. */
+export interface Earlier {
+  name: string
+  offset?: number
+}
+
+/** A number; one that is added to the size that the file has revealed; or an earlier call's result. */
+export type Value = bigint | { size: bigint } | Earlier
+
+export const PLACES = ['null', 'unmapped', 'kernel', 'partial', 'readonly'] as const
+
+/** Where a bad buffer lies. */
+export type Place = (typeof PLACES)[number]
+
+/** Part of an ioctl's buffer. */
+export interface Field {
+  offset: number | 'all'
+  value: Value | 'pointer'
+}
+
+/** Of a raw call: a number, bytes that are passed by address, or room for the kernel to fill. */
+export type RawArgument = Value | Uint8Array | { room: number }
+
+export const BARE_VERBS = ['close', 'keep', 'poll', 'touch', 'munmap', 'up', 'down', 'failing'] as const
+export const COUNTED_VERBS = ['file', 'mtu', 'send', 'ethtool', 'sleep', 'repeat', 'together'] as const
+export const NAMING_VERBS = ['interface', 'rmmod', 'unbind'] as const
+
+/** One step of the guest's `syscall` program. With `as`, later calls can use its result under that name. */
+export type Call = { as?: string } & (
+  | { verb: (typeof BARE_VERBS)[number] }
+  | { verb: (typeof COUNTED_VERBS)[number]; amount: Value }
+  | { verb: (typeof NAMING_VERBS)[number]; name: string }
+  | { verb: 'open'; path: string; flags: string[] }
+  | { verb: 'read' | 'write'; content: Value | Uint8Array | 'back'; at?: Value; place?: Place }
+  | { verb: 'seek'; offset: Value; whence: string }
+  | { verb: 'ioctl'; command: Value; argument: Value | Place | Field[] }
+  | { verb: 'mmap'; size: Value; at?: Value; private?: boolean }
+  | { verb: 'call'; name: string; args: RawArgument[] }
+)
+
+export type Verb = Call['verb']
+
+/** Whether every result that a call uses comes from a call before it. */
+export function isWhole(calls: Call[]): boolean {
+  const known = new Set<string | undefined>()
+  return calls.every((call) => earlierIn(call).every(({ name }) => known.has(name)) && known.add(call.as))
+}
+
+function earlierIn(part: unknown): Earlier[] {
+  if (typeof part !== 'object' || !part || part instanceof Uint8Array) return []
+  return 'name' in part && !('verb' in part) ? [part as Earlier] : Object.values(part).flatMap(earlierIn)
+}

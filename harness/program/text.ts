@@ -1,0 +1,142 @@
+// Calls as the steps of `syscall`. images/syscall/parse.c reads the same text.
+import { UsageError } from '../host/errors.js'
+import { BARE_VERBS, COUNTED_VERBS, NAMING_VERBS, PLACES } from './call.js'
+import type { Call, Field, RawArgument, Value } from './call.js'
+
+const ESCAPES: Record<string, string> = { '\n': 'n', '\0': '0', '"': '"', '\\': '\\' }
+// From here on a number is likelier to be a limit or a mask than a size.
+const HEX_FROM = 0x100000n
+
+/** With `compact`, bytes are escaped only where they must be, and the text is Latin-1. */
+export function printCall(call: Call, compact = false): string {
+  const words = [call.verb, ...operands(call, compact), ...(call.as ? ['as', call.as] : [])]
+  return words.filter(Boolean).join(' ')
+}
+
+export function parseCall(text: string): Call {
+  const words: string[] = text.match(/"(?:[^"\\]|\\.)*"|\S+/gs) ?? []
+  const named = words.length > 2 && words.at(-2) === 'as' ? { as: words.splice(-2)[1] } : {}
+  const call = parseWords(words)
+  if (!call) throw new UsageError(`"${text}" is not a step`)
+  return { ...call, ...named }
+}
+
+/** Bytes, or text as UTF-8, in double quotes. */
+export function quoted(content: string | Uint8Array, compact = false): string {
+  const escape = (byte: string): string =>
+    `\\${ESCAPES[byte] ?? `x${byte.charCodeAt(0).toString(16).padStart(2, '0')}`}`
+  const text = Buffer.from(content).toString('latin1')
+  return `"${text.replace(compact ? /[\0"\\]/g : /[^ -~]|["\\]/g, escape)}"`
+}
+
+function operands(call: Call, compact: boolean): (string | false | undefined)[] {
+  const print = (part: RawArgument | string): string => printPart(part, compact)
+  const at = 'at' in call && call.at !== undefined && `at ${print(call.at)}`
+  switch (call.verb) {
+    case 'open':
+      return [/[^!-~]|["\\]/.test(call.path) ? quoted(call.path) : call.path, ...call.flags]
+    case 'read':
+    case 'write':
+      return [print(call.content), at, call.place]
+    case 'seek':
+      return [print(call.offset), call.whence]
+    case 'mmap':
+      return [print(call.size), at, call.private && 'private']
+    case 'call':
+      return [call.name, ...call.args.map(print)]
+    case 'ioctl': {
+      const { command, argument } = call
+      const fields =
+        Array.isArray(argument) && argument.map(({ offset, value }) => `${offset}=${print(value)}`)
+      return [printValue(command, 10n), fields ? fields.join(' ') || 'buffer' : print(argument as Value)]
+    }
+    default:
+      return ['amount' in call ? print(call.amount) : 'name' in call && call.name]
+  }
+}
+
+function printPart(part: RawArgument | string, compact: boolean): string {
+  if (typeof part === 'string') return part
+  if (part instanceof Uint8Array) return quoted(part, compact)
+  return typeof part === 'object' && 'room' in part ? `buffer=${part.room}` : printValue(part)
+}
+
+function printValue(value: Value, hexFrom = HEX_FROM): string {
+  if (typeof value === 'bigint')
+    return value < 0n ? `-${printValue(-value)}` : value < hexFrom ? `${value}` : `0x${value.toString(16)}`
+  if ('size' in value) return `size${value.size > 0n ? '+' : ''}${value.size || ''}`
+  return `$${value.name}${value.offset === undefined ? '' : `@${value.offset}`}`
+}
+
+function parseWords([verb = '', first = '', ...rest]: string[]): Call | undefined {
+  const at = rest.includes('at') ? { at: parseValue(rest[rest.indexOf('at') + 1]) } : {}
+  const place = PLACES.find((name) => rest.includes(name))
+  const name = (): string => (first.startsWith('"') ? unquoted(first).toString() : first)
+  if (isAmong(BARE_VERBS, verb)) return { verb }
+  if (isAmong(COUNTED_VERBS, verb)) return { verb, amount: parseValue(first) }
+  if (isAmong(NAMING_VERBS, verb)) return { verb, name: name() }
+  switch (verb) {
+    case 'open':
+      return { verb, path: name(), flags: rest }
+    case 'read':
+    case 'write': {
+      const content = first === 'back' ? first : first.startsWith('"') ? unquoted(first) : parseValue(first)
+      return { verb, content, ...at, ...(place && { place }) }
+    }
+    case 'seek':
+      return { verb, offset: parseValue(first), whence: rest[0] ?? 'set' }
+    case 'mmap':
+      return { verb, size: parseValue(first), ...at, ...(rest.includes('private') && { private: true }) }
+    case 'call':
+      return { verb, name: first, args: rest.map(parseRawArgument) }
+    case 'ioctl': {
+      const fields = rest.filter((word) => word.includes('=')).map(parseField)
+      const buffered = fields.length > 0 || rest.includes('buffer')
+      return {
+        verb,
+        command: parseValue(first),
+        argument: place ?? (buffered ? fields : parseValue(rest[0] ?? '0')),
+      }
+    }
+  }
+  return undefined
+}
+
+function parseRawArgument(word: string): RawArgument {
+  if (word.startsWith('buffer=')) return { room: Number(word.slice('buffer='.length)) }
+  return word.startsWith('"') ? unquoted(word) : parseValue(word)
+}
+
+function parseField(word: string): Field {
+  const [offset, value] = word.split('=')
+  return {
+    offset: offset === 'all' ? offset : Number(offset),
+    value: value === 'pointer' ? value : parseValue(value),
+  }
+}
+
+function parseValue(word = ''): Value {
+  const [, name, offset] = /^\$([a-z]\w*)(?:@(\d+))?$/i.exec(word) ?? []
+  if (name) return { name, ...(offset && { offset: Number(offset) }) }
+  if (word.startsWith('size')) return { size: parseNumber(word.slice('size'.length) || '0') }
+  return parseNumber(word)
+}
+
+function parseNumber(word: string): bigint {
+  const [, sign, digits] = /^([-+]?)(0x[\da-f]+|\d+)$/i.exec(word) ?? []
+  if (!digits) throw new UsageError(`expected a number in a step, got "${word}"`)
+  // C reads a leading zero as octal.
+  const size = BigInt(digits.replace(/^0(?=\d)/, '0o'))
+  return sign === '-' ? -size : size
+}
+
+function unquoted(word: string): Buffer {
+  const unescape = (_: string, code: string): string =>
+    code.length > 1 ? String.fromCharCode(parseInt(code.slice(1), 16)) : ({ n: '\n', 0: '\0' }[code] ?? code)
+  const bytes = Buffer.from(word.slice(1, -1)).toString('latin1')
+  return Buffer.from(bytes.replace(/\\(x[\da-f]{2}|.)/gis, unescape), 'latin1')
+}
+
+function isAmong<T extends string>(names: readonly T[], word: string): word is T {
+  return names.includes(word as T)
+}
