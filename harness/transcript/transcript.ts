@@ -43,6 +43,8 @@ export interface Step {
 }
 
 // A marker counts only before a blank, so a kernel's "=====" rule or "%p" is a log line.
+// Guests keep their console awake, so this line no longer comes. A transcript may still have it recorded.
+const CONSOLE_SUSPENDED = /Suspending console\(s\) \(use no_console_suspend to debug\)$/
 const MARKER = /^(===|[%>?|])(?:[ \t]|$)/
 const SINGLE_VALUES = ['build', 'timeout', 'cpus', 'memory'] as const
 
@@ -121,7 +123,8 @@ function readRow(row: string, line: number, top: TranscriptScenario, transcript:
   if (!step) throw new UsageError(`${describe(row)} comes before any command${hint(row)}`)
   if (marker === '?') return setStatus(rest.trim(), line, step)
   const stream = marker === '>' ? 'output' : marker === '|' ? 'console' : 'log'
-  step[stream].push(parseExpected(rest, stream, line))
+  if (stream === 'output' || !CONSOLE_SUSPENDED.test(rest))
+    step[stream].push(parseExpected(rest, stream, line))
 }
 
 function addSetting(row: string, line: number, top: TranscriptScenario, transcript: Transcript): void {

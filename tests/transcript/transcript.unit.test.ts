@@ -347,3 +347,8 @@ holds(
     assert.equal(update(parse(after), ...observed), after)
   }),
 )
+
+t.test('a recorded line that the console is suspended is no longer expected', async (t) => {
+  const text = '% suspend\n<6> printk: Suspending console(s) (use no_console_suspend to debug)\nawake\n'
+  t.match(parseTranscript(text, 'a.klog').scenarios[0].steps[0].log, { length: 1, 0: { text: 'awake' } })
+})
