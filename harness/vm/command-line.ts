@@ -1,7 +1,6 @@
 import type { Initramfs } from '../image/initramfs.js'
 import type { Kernel } from '../kernel/kernel.js'
 import { SERIAL_ARGUMENTS } from './serial.js'
-import { needsSysrq } from './sysrq.js'
 
 export type Accelerator = 'kvm' | 'tcg'
 
@@ -75,4 +74,9 @@ function bootArguments({ kernel, cmdline }: Pick<Shape, 'kernel' | 'cmdline'>): 
   ]
     .filter(Boolean)
     .join(' ')
+}
+
+/** Before Linux 5.15, a panic on an NMI loses the list of tasks that it prints, so SysRq must ask for it. */
+export function needsSysrq({ arch, version: [major = 0, minor = 0] }: Kernel): boolean {
+  return arch.name === 'x86_64' && (major < 5 || (major === 5 && minor < 15))
 }

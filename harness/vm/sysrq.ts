@@ -1,13 +1,7 @@
-import type { Kernel } from '../kernel/kernel.js'
 import type { Qemu } from './qemu.js'
 
 // The first serial port of a PC: its data and modem control registers, and the values of the latter.
 const UART = { data: 0x3f8, control: 0x3fc, usual: 0x0b, loopback: 0x1b }
-
-/** Before Linux 5.15, a panic on an NMI loses the list of tasks that it prints, so SysRq must ask for it. */
-export function needsSysrq({ arch, version: [major = 0, minor = 0] }: Kernel): boolean {
-  return arch.name === 'x86_64' && (major < 5 || (major === 5 && minor < 15))
-}
 
 /** Types a break and a key on the serial console. Its ring takes no input, so the port sends the key to itself. */
 export async function sendSysrq(qemu: Qemu, key: string): Promise<void> {
