@@ -17,7 +17,10 @@ export interface CheckOptions extends StandaloneOptions {
   exhaustive?: boolean
 }
 
-export type CheckResult = Omit<ScenarioResult, 'counters'>
+export type CheckResult = Pick<
+  ScenarioResult,
+  'title' | 'outcome' | 'skipReason' | 'failures' | 'subtests' | 'resultsDir' | 'durationMs'
+>
 
 /** A result of the check has failed. `failure` is the first of its failures. */
 export class CheckError extends ScenarioError {
@@ -39,7 +42,7 @@ export async function check(options: CheckOptions): Promise<CheckResult[]> {
   const modules = run.named ?? run.defaults.modules ?? []
   if (modules.length === 0) throw new UsageError('check(): name the modules to check')
 
-  const results: CheckResult[] = []
+  const results: ScenarioResult[] = []
   await checkModules(
     {
       ...run,

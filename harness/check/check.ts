@@ -37,9 +37,16 @@ export async function checkModules(run: CheckRun, listener: CheckListener): Prom
   const resultsOf = (file: string, prefix?: string): Results =>
     new Results(listener, run, { file, line: 0, release: kernel?.release }, prefix)
   const refuse = async (results: Results, title: string, verdict: Verdict, reason: string): Promise<void> => {
-    await results.report(title, async () => verdict, true)
+    // With no module's name in front, --grep could not have meant to leave it out.
+    const give = (name: string, said: Verdict): Promise<void> =>
+      results.report(
+        name,
+        async () => said,
+        !results.prefix || [title, LOAD, SWEEP, USE].some((each) => results.wants(each)),
+      )
+    await give(title, verdict)
     for (const later of [run.inTable && title === BUILD && LOAD, stages.sweep && SWEEP, stages.use && USE])
-      if (later) await results.report(later, async () => skipped(reason), true)
+      if (later) await give(later, skipped(reason))
   }
   const refuseFor = (results: Results, error: unknown): Promise<void> => {
     if (error instanceof RuledOutError) return refuse(results, LOAD, skipped(error.message), error.message)
@@ -57,20 +64,31 @@ export async function checkModules(run: CheckRun, listener: CheckListener): Prom
     const options = { make: defaults.make, build: defaults.build, coverage }
     build = await onFittingKernel(kernel, defaults, listener.note, (fitting) =>
       buildModules(defaults.modules!, (kernel = fitting), options),
-    )
-    requireTakers({ modules: build.modules, parameters })
+    ).catch(async (error) => {
+      // Where modules are checked apart, one that does not build need not stop the others.
+      if (run.together || !(error instanceof BuildError) || error instanceof RuledOutError) throw error
+      const lone = defaults.modules!.length === 1 && first.endsWith('.c')
+      const rest = lone
+        ? undefined
+        : await buildModules(defaults.modules!, kernel!, { ...options, salvage: true })
+      if (!rest?.modules.length) throw error
+      return rest
+    })
+    // A parameter may be meant for one that did not build.
+    if (build.broken.length === 0) requireTakers({ modules: build.modules, parameters })
   } catch (error) {
     return refuseFor(resultsOf(first), error)
   }
-  if (run.inTable) await resultsOf(first).report(BUILD, async () => ({}))
+  for (const { name, source, error } of build.broken) await refuseFor(resultsOf(source, `${name}: `), error)
+  if (run.inTable && build.broken.length === 0) await resultsOf(first).report(BUILD, async () => ({}))
   if (build.warnings)
     listener.note(`warnings from the build for ${kernel.name}:\n${build.warnings.trimEnd()}`)
 
   const builds = new Map([[buildKey(kernel, defaults, coverage), Promise.resolve(build)]])
   const groups = run.together ? [build.modules] : groupsApart(build.modules)
   const checks = groups.map((modules) => {
-    const { name } = modules.at(-1)!
-    const file = first
+    const { name, source } = modules.at(-1)!
+    const file = run.together ? first : source
     const guests = new Guests(
       kernel!,
       { ...run, builds, onNote: listener.note },
@@ -80,7 +98,7 @@ export async function checkModules(run: CheckRun, listener: CheckListener): Prom
       { modules, parameters },
       guests,
       stages,
-      resultsOf(file, groups.length > 1 ? `${name}: ` : ''),
+      resultsOf(file, groups.length + build.broken.length > 1 ? `${name}: ` : ''),
     )
   })
   await Promise.all(checks)

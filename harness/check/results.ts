@@ -1,4 +1,5 @@
 import { explain } from '../host/errors.js'
+import { picks } from '../log/slow-patterns.js'
 import { blankResult, toFailure } from '../scenario/execute.js'
 import type { ScenarioResult, Subtest } from '../scenario/result.js'
 import type { RunOptions } from '../scenario/run-options.js'
@@ -25,7 +26,7 @@ export class Results {
   readonly note = (text: string): void => this.listener.note(text)
 
   wants(title: string): boolean {
-    return new RegExp(this.options.grep ?? '').test(this.prefix + title)
+    return picks(this.options.grep, this.prefix + title)
   }
 
   /** Gives one result, if it is wanted. Whatever goes wrong in `work` is in that result. */

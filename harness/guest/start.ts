@@ -12,7 +12,7 @@ import { ScenarioError, setUpFailed } from './link/failure.js'
 import { Session, type SessionOptions } from './link/session.js'
 import { execCommand, execOrThrow } from './shell.js'
 
-export interface Furnishings {
+export interface GuestContents {
   intree: string[]
   files: GuestFile[]
   copy: { from: string; to: string }[]
@@ -30,7 +30,7 @@ const SMALL_PAYLOAD = 256 * 1024
 export async function startGuest(
   machine: Machine,
   options: SessionOptions,
-  wanted: Furnishings,
+  wanted: GuestContents,
 ): Promise<Guest> {
   const { kernel } = machine.shape
   const payload = new ModulePayload(kernel)

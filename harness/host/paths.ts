@@ -11,7 +11,7 @@ export function packageFile(...parts: string[]): string {
 /** A path as messages show it: relative when it lies under the working directory. */
 export function displayPath(file: string): string {
   const relative = path.relative(process.cwd(), file)
-  return /^(\.\.(\/|$)|$)/.test(relative) ? path.resolve(file) : relative
+  return /^\.\.(\/|$)/.test(relative) ? path.resolve(file) : relative || '.'
 }
 
 /** How a transcript's name ends. Some file systems and tools give it in capitals. */

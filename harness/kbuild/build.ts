@@ -2,19 +2,20 @@ import os from 'node:os'
 import path from 'node:path'
 import pLimit from 'p-limit'
 import type { CacheEntry } from '../host/cache.js'
-import { UsageError } from '../host/errors.js'
+import { BuildError, UsageError } from '../host/errors.js'
 import { displayPath } from '../host/paths.js'
 import { settleAll } from '../host/wait.js'
 import { readConfig } from '../kernel/config.js'
 import type { Kernel } from '../kernel/kernel.js'
 import { compile } from './compile.js'
-import { DEBUG_SUFFIX } from './module-file.js'
+import { DEBUG_SUFFIX, type ModuleFile } from './module-file.js'
 import { adoptModule } from './prebuilt.js'
 import { findProject, type Product, type Project } from './project.js'
 import { loadOrder, neededSymvers, requireSymbols } from './symbols.js'
 import type { Build, BuildOptions } from './types.js'
 
 type Built = CacheEntry<Product> & { project: Project }
+type Broken = Build['broken']
 
 /** Builds module directories and lone .c files for a kernel, and takes built .ko files as they are. */
 export async function buildModules(
@@ -30,12 +31,19 @@ export async function buildModules(
     )
   }
 
-  const apart = await inParallel(projects, async (project) => {
-    const entry = await (project.kind === 'built'
-      ? adoptModule(project.path, kernel)
-      : compile(project, kernel))
-    return { ...entry, project }
-  })
+  const sourceOf = (project: Project): string => paths[found.findIndex((each) => each.path === project.path)]!
+  const broken: Broken = []
+  const setAside = (name: string, project: Project, error: unknown): [] => {
+    if (!options.salvage || !(error instanceof BuildError)) throw error
+    broken.push({ name, source: sourceOf(project), error })
+    return []
+  }
+  const apart = await inParallel(projects, (project) =>
+    (project.kind === 'built' ? adoptModule(project.path, kernel) : compile(project, kernel)).then(
+      (entry) => ({ ...entry, project }),
+      (error) => setAside(path.parse(project.path).name, project, error),
+    ),
+  )
   requireDistinctNames(apart)
 
   // Only now is it known who exports what. A project that was given other symbols than it needs is linked again.
@@ -47,13 +55,36 @@ export async function buildModules(
     return symvers === value.symvers ? built : { ...(await compile(project, kernel, symvers)), project }
   })
   const unresolved = linked.flatMap(({ value }) => (value.unresolved ? value.modules : []))
-  if (unresolved.length > 0 && !options.make?.KBUILD_MODPOST_WARN) requireSymbols(unresolved, all, kernel)
-  return combine(linked)
+  const judged = unresolved.length > 0 && !options.make?.KBUILD_MODPOST_WARN
+  if (judged && !options.salvage) requireSymbols(unresolved, all, kernel)
+
+  // A module that uses the symbols of one that is set aside follows it.
+  const isSound = ({ name }: ModuleFile): boolean => !broken.some((each) => each.name === name)
+  for (let before = -1; options.salvage && before < broken.length;) {
+    before = broken.length
+    for (const { project, value } of linked) {
+      for (const module of value.modules.filter(isSound)) {
+        const errors = value.errors?.[module.file]
+        try {
+          if (errors)
+            throw new BuildError(`${module.name} does not build for kernel ${kernel.release}:\n${errors}`)
+          if (judged || broken.length > 0) requireSymbols([module], all.filter(isSound), kernel)
+        } catch (error) {
+          setAside(module.name, project, error)
+        }
+      }
+    }
+  }
+  const sound = linked.map((built) => ({
+    ...built,
+    value: { ...built.value, modules: built.value.modules.filter(isSound) },
+  }))
+  return { ...combine(sound, sourceOf), broken }
 }
 
-function inParallel<T>(items: T[], work: (item: T) => Promise<Built>): Promise<Built[]> {
+async function inParallel<T>(items: T[], work: (item: T) => Promise<Built | []>): Promise<Built[]> {
   const limit = pLimit(os.availableParallelism())
-  return settleAll(items.map((item) => limit(work, item)))
+  return (await settleAll(items.map((item) => limit(work, item)))).flat()
 }
 
 function requireDistinctNames(builds: Built[]): void {
@@ -70,16 +101,17 @@ function requireDistinctNames(builds: Built[]): void {
   }
 }
 
-function combine(builds: Built[]): Build {
+function combine(builds: Built[], sourceOf: (project: Project) => string): Omit<Build, 'broken'> {
   const products = builds.map(({ value }) => value)
-  const stored = builds.flatMap(({ dir, value: { modules, kernelDirs, paths, inputs } }) =>
-    modules.map((module) => ({ ...module, dir, kernelDirs, paths, inputs })),
+  const stored = builds.flatMap(({ dir, project, value: { modules, kernelDirs, paths, inputs } }) =>
+    modules.map((module) => ({ ...module, source: sourceOf(project), dir, kernelDirs, paths, inputs })),
   )
   return {
     modules: loadOrder(stored).map(
-      ({ name, file, hash, uses, before, after, imports, dir, kernelDirs, paths, inputs }) => ({
+      ({ name, file, source, hash, uses, before, after, imports, dir, kernelDirs, paths, inputs }) => ({
         name,
         file,
+        source,
         path: path.join(dir, file),
         debugPath: path.join(dir, file + DEBUG_SUFFIX),
         hash,

@@ -13,6 +13,7 @@ import { type MakeResult, runMake, toolchainStamp } from './make.js'
 import { mirrorFiles } from './mirror.js'
 import { toUser } from './path-map.js'
 import type { Product, Project } from './project.js'
+import { errorsIn, makeTheRest } from './salvage.js'
 import { fingerprints, type Sources, readSources } from './sources.js'
 import { standInKernel } from './stand-in.js'
 import { watch, type Watched, watchedFiles } from './watched.js'
@@ -68,7 +69,9 @@ async function build(job: Job, workspace: Workspace, isSteady: SteadyCheck): Pro
   const { work, tree } = workspace
   const { kernel, paths: kernelPaths } = standInKernel(job.kernel, work)
   const paths = [...workspace.paths, ...kernelPaths]
-  const made = await runMake({ project, kernel, work, paths, symvers })
+  const makeJob = { project, kernel, work, paths, symvers }
+  const first = await runMake(makeJob)
+  const made = project.options.salvage ? await makeTheRest(makeJob, first) : { ...first, errors: [] }
 
   const files = mirrorFiles(tree)
   const { objects, outside, kernelDirs } = readDependencies(files, tree, paths, kernel.buildDir)
@@ -108,6 +111,12 @@ async function build(job: Job, workspace: Workspace, isSteady: SteadyCheck): Pro
   const label = `${path.basename(project.path)} for ${kernel.release}`
   const entry = await cached<Product>({ kind: 'modules', key: [job.key, watched], label }, async (dir) => ({
     modules: await collectModules(built, dir, kernel, paths),
+    errors: Object.fromEntries(
+      built.flatMap((file) => {
+        const text = made.errors.length > 0 && errorsIn(file, made.errors)
+        return text ? [[path.basename(file), toUser(text, paths).trimEnd()]] : []
+      }),
+    ),
     coverage: collectCoverage(files, dir),
     warnings: warnings.trimEnd(),
     overruled: made.overruled.map((setting) => toUser(setting, paths)),

@@ -18,6 +18,8 @@ export interface Project {
 /** What a project gave, as its cache entry records it. File names are relative to the entry. */
 export interface Product {
   modules: ModuleFile[]
+  /** Under `salvage`, by file name: the errors of those that were linked with stubs. */
+  errors?: Record<string, string>
   warnings: string
   /** What its makefile asked of kbuild for another machine, such as `ARCH=arm`. */
   overruled?: string[]
@@ -34,10 +36,10 @@ export interface Product {
 export const MAKEFILES = ['GNUmakefile', 'makefile', 'Makefile']
 const EXPECTED = 'Give a module directory, a .c file or a built .ko file.'
 
-export function findProject(given: string, { make = {}, build, coverage }: BuildOptions): Project {
+export function findProject(given: string, { make = {}, build, coverage, salvage }: BuildOptions): Project {
   const bad = Object.keys(make).find((name) => !/^[^\s=:#$-][^\s=:#$]*$/.test(name))
   if (bad !== undefined) throw new UsageError(`"${bad}" is not a name for a make variable; write NAME=value`)
-  const options = { make, coverage: Boolean(coverage) }
+  const options = { make, coverage: Boolean(coverage), ...(salvage && { salvage }) }
 
   if (stat(given).isDirectory()) {
     const dir = fs.realpathSync(given)

@@ -5,6 +5,8 @@ export interface BuildOptions {
   build?: string
   /** Instrument the code for gcov. */
   coverage?: boolean
+  /** Give the modules that build, and list the others in `broken`. */
+  salvage?: boolean
 }
 
 export interface BuiltModule {
@@ -12,6 +14,8 @@ export interface BuiltModule {
   name: string
   /** The file's name, such as `acpi-call.ko`. */
   file: string
+  /** The path that the user gave for it. */
+  source: string
   /** The copy for the guest: uncompressed, without debug information. */
   path: string
   /** The copy with debug information, which names sources by the user's own paths. */
@@ -46,6 +50,8 @@ export interface CoverageObject {
 export interface Build {
   /** In an order in which they load. */
   modules: BuiltModule[]
+  /** Empty unless `salvage` was asked for. */
+  broken: { name: string; source: string; error: Error }[]
   /** Compiler and modpost warnings, with the user's own paths; empty where there were none. */
   warnings: string
   /** What the user should know of how it was built, even where all went well. */

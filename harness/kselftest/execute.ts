@@ -41,7 +41,7 @@ export async function executeSelftest(
   let status: number | undefined
 
   const body = async (vm: Guest): Promise<Failure[]> => {
-    await furnish(vm, suite, options)
+    await sendIn(vm, suite, options)
     hints = missingOptions(suite, vm.kernel)
     const { dir, base } = path.parse(path.join(suite.guestDir, name))
     // Scripts take a missing KDIR to mean that their modules could not be built.
@@ -73,7 +73,7 @@ export async function executeSelftest(
   return result
 }
 
-async function furnish(vm: Guest, suite: Suite, { payloads }: SelftestOptions): Promise<void> {
+async function sendIn(vm: Guest, suite: Suite, { payloads }: SelftestOptions): Promise<void> {
   const { session, kernel } = vm
   if (!payloads.has(suite)) payloads.set(suite, buildSuite(suite, kernel, session.machine.shape.initramfs))
   const links = suite.moduleDirs.flatMap((dir) =>

@@ -70,8 +70,8 @@ async function launchOn(kernel: Kernel, settings: Settings, options: LaunchOptio
   }
   const start = (): Promise<Machine> =>
     startMachine(kernel, { ...shape, cold, isolated, pool, gdbSocket: gdb && gdbSocket(gdb) })
-  const [starting, building, furnishing] = [start(), build(kernel, settings, options), hardware.furnish()]
-  const built = Promise.allSettled([building, furnishing])
+  const [starting, building, preparing] = [start(), build(kernel, settings, options), hardware.prepare()]
+  const built = Promise.allSettled([building, preparing])
   const machine = await starting
     .then(async (started) => {
       // kbuild keeps one core busy, and the emulator can use the other.
@@ -89,7 +89,7 @@ async function launchOn(kernel: Kernel, settings: Settings, options: LaunchOptio
     const { intree = [], copy = [], ignore = [], faults = [], timeout = kernel.timeout } = settings
     const sources = [...inputs, ...programs.flatMap((program) => program.inputs)]
     options.onInputs?.([...sources, ...hardware.inputs])
-    const more = await furnishing
+    const more = await preparing
     const vm = await startGuest(
       machine,
       { modules, sources, timeout, faults, ignore: ignore.map((pattern) => new RegExp(pattern)) },

@@ -6,7 +6,7 @@ import { combineDevices, isWired } from '../devices/device.js'
 import { compileTree, readTree, treeSupport, whyNoTree } from '../devices/devicetree.js'
 import { diskArguments } from '../devices/disks.js'
 import { pciArguments } from '../devices/pci.js'
-import type { Furnishings } from '../guest/start.js'
+import type { GuestContents } from '../guest/start.js'
 import { UsageError } from '../host/errors.js'
 import { displayPath } from '../host/paths.js'
 import type { Kernel } from '../kernel/kernel.js'
@@ -19,7 +19,7 @@ export interface Hardware extends Pick<MachineOptions, 'deviceTree'> {
   /** The user's files that it is made of. */
   inputs: string[]
   /** This may have a module to build, so it runs while the machine starts. */
-  furnish: () => Promise<Furnishings>
+  prepare: () => Promise<GuestContents>
 }
 
 const FIRMWARE = '/lib/firmware'
@@ -51,7 +51,7 @@ export async function planHardware(kernel: Kernel, settings: Settings): Promise<
     qemu: [...cards.flatMap(({ name }) => pciArguments(name)), ...diskArguments(disks)],
     deviceTree: source && !grafted ? (machine) => compileTree(source, machine) : undefined,
     inputs: source?.inputs ?? [],
-    async furnish() {
+    async prepare() {
       const board =
         source || devices.length > cards.length
           ? [await prepareBoard(kernel, devices, { tree: grafted, everyBus: devicetree.length > 0 })]

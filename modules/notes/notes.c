@@ -151,7 +151,7 @@ static int notes_open(struct inode *inode, struct file *file)
 	return 0;
 }
 
-static struct file_operations notes_fops = {
+static struct file_operations notes_fops = { /* fault: ownerless */
 	.owner = THIS_MODULE,
 	.open = notes_open,
 	.read = notes_read,

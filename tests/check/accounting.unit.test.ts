@@ -3,6 +3,9 @@ import { findOrigin } from '../../harness/audit/allocation.js'
 import { findLeftovers } from '../../harness/audit/inventory.js'
 import { aimAt } from '../../harness/check/stages/sweep/baseline.js'
 import { parseFormats, parseTrace } from '../../harness/audit/trace-buffer.js'
+import { findLeaks } from '../../harness/audit/leaks.js'
+import { Ledger } from '../../harness/audit/ledger.js'
+import { pageSize } from '../../harness/kernel/config.js'
 
 const words = (...values) => Buffer.from(new Uint32Array(values).buffer)
 const longs = (...values) => Buffer.from(new BigUint64Array(values.map(BigInt)).buffer)
@@ -76,4 +79,44 @@ t.test('a failure is aimed through the frame that needs the least counting', asy
 t.test('a leftover within another is named once', async (t) => {
   const now = new Set(['/dev/null', '/sys/class/a', '/sys/class/a/b', '/sys/class/ab', '/sys/module/crc32'])
   t.same(findLeftovers(new Set(['/dev/null']), now), ['/sys/class/a', '/sys/class/ab'])
+})
+
+t.test('what is in /dev is left only together with its device', async (t) => {
+  const now = new Set(['/dev/plain', '/dev/ours', '/sys/class/misc/ours'])
+  t.same(findLeftovers(new Set(), now), ['/dev/ours', '/sys/class/misc/ours'])
+})
+
+t.test('the rule for a leak', async (t) => {
+  const left = (helper, ...turns) =>
+    turns.map(([cycle, call]) => ({
+      direct: !helper,
+      helpers: helper ? [helper] : [],
+      places: [{ key: 'k' }],
+      cycle,
+      call,
+    }))
+  const leaks = (live, yardstick) => findLeaks(live, yardstick).length > 0
+  t.ok(leaks(left('', [1, 1])), "any of the module's own")
+  t.notOk(leaks(left('', [1, 1]), { reported: new Set(['k']) }), 'but only once')
+  t.notOk(leaks(left('idr+0x1', [1, 1], [1, 2])), "a helper's first and latest")
+  t.ok(leaks(left('idr+0x1', [1, 1], [1, 2], [1, 3])), 'more with each call')
+  t.notOk(leaks(left('idr+0x1', [1, 1], [1, 2], [1, 3]), { loads: 3 }), 'the first load alone')
+  t.ok(leaks(left('idr+0x1', [2, 1], [3, 2]), { loads: 3 }), 'more with each load')
+  t.ok(leaks(left('__register_sysctl_table+0x1', [1, 1])), 'an entry that is registered once')
+  t.ok(leaks(left('idr+0x1', [1, 1]), { kept: new Set() }), 'more than with nothing failing')
+  t.notOk(leaks(left('idr+0x1', [1, 1]), { kept: new Set(['idr+0x1']) }))
+})
+
+t.test("an object's size is judged by the kernel's own pages", async (t) => {
+  const fields = { ptr: [8, 8], bytes_req: [16, 8], bytes_alloc: [16, 8], gfp_flags: [24, 8] }
+  const map = { formats: { 300: { name: 'kmalloc', fields } }, symbols: [] }
+  const dump = page(0, 0, [record(0, Buffer.concat([words(300, 7), longs(1, 20_000, 0)])), stack([5])])
+  const followed = async (...options) => {
+    const bytes = pageSize(new Map(options.map((name) => [name, 'y'])))
+    const ledger = new Ledger(async () => dump, map, { placeOf: () => ({ key: '' }) }, bytes)
+    await ledger.read()
+    return ledger.live.length
+  }
+  t.equal(await followed(), 0, 'with 4 KiB, the page allocator has an event for it')
+  t.equal(await followed('CONFIG_ARM64_16K_PAGES'), 1)
 })

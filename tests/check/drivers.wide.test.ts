@@ -5,7 +5,22 @@ import { resolveKernel } from '../../harness/kernel/resolve.js'
 import { checkIn } from '../support/check.js'
 import { project, sample } from '../support/cli.js'
 
-const drivers = 'tun loop brd uinput fuse uhid dummy ifb nbd zram ppp_generic vhost_net'.split(' ')
+// Each with a handler that must be seen to run.
+const handlers = {
+  tun: 'tun_chr_ioctl',
+  loop: 'lo_ioctl',
+  brd: 'brd_submit_bio',
+  uinput: 'uinput_ioctl',
+  fuse: 'fuse_dev_ioctl',
+  uhid: 'uhid_char_write',
+  dummy: 'dummy_xmit',
+  ifb: 'ifb_xmit',
+  nbd: 'nbd_ioctl',
+  zram: 'disksize_store',
+  ppp_generic: 'ppp_ioctl',
+  vhost_net: 'vhost_net_ioctl',
+}
+const drivers = Object.keys(handlers)
 const samples = ['pcd', 'notes', 'knobs', 'log-levels', 'log-rate', 'shop', 'thermostat']
 const kernel = await resolveKernel()
 const paths = [
@@ -25,7 +40,13 @@ for (const path of paths) {
     for (let round = 0; round < Number(process.env.KMODRIG_ROUNDS ?? 1); round++) {
       const { exitCode, use, all } = await checkIn(project(t), path)
       t.same([exitCode, use.outcome], [0, 'pass'], 'it is used, and passes', { all })
-      verdicts.add(JSON.stringify(use.subtests.filter(({ outcome }) => outcome !== 'skip')))
+      const ran = use.subtests.find(({ title }) => title === 'functions that ran')?.message.split(', ')
+      const handler = handlers[path.replace(/.*\/|\..*/g, '')]
+      t.ok(handler ? ran?.includes(handler) : ran?.length, `${handler ?? 'a function'} ran`, { all })
+      const used = use.subtests.filter(
+        ({ outcome, title }) => outcome !== 'skip' && !title.startsWith('warning'),
+      )
+      verdicts.add(used.map(({ title }) => title).join())
     }
     t.equal(verdicts.size, 1, 'the same files each time')
   })

@@ -2,14 +2,18 @@
 import t from 'tap'
 import { groupsApart } from '../../harness/check/groups.js'
 import { readHints } from '../../harness/inspect/hints.js'
+import { findHandlers } from '../../harness/inspect/tables.js'
 import { buildModules } from '../../harness/kbuild/build.js'
 import { inTreeModules } from '../../harness/kernel/intree.js'
 import { resolveKernel } from '../../harness/kernel/resolve.js'
+import { fixture } from '../support/check.js'
 import { sample } from '../support/cli.js'
 
 const kernel = await resolveKernel()
-const commandsOf = async (path) =>
-  (await readHints((await buildModules([path], kernel)).modules, kernel.arch)).commands
+async function commandsOf(path) {
+  const { modules } = await buildModules([path], kernel)
+  return (await readHints(modules, await findHandlers(modules, kernel), kernel)).commands
+}
 const lacking = (found, wanted) => wanted.filter((command) => !found.includes(command))
 
 t.test('the ioctl commands of a module with source, and of one without', async (t) => {
@@ -17,6 +21,7 @@ t.test('the ioctl commands of a module with source, and of one without', async (
   const [loop] = await inTreeModules(kernel, ['loop'])
   // LOOP_SET_FD, LOOP_GET_STATUS64, LOOP_CONFIGURE, LOOP_CTL_ADD and LOOP_CTL_GET_FREE.
   t.same(lacking(await commandsOf(loop.path), [0x4c00, 0x4c05, 0x4c0a, 0x4c80, 0x4c82]), [])
+  t.same(lacking(await commandsOf(fixture('quirks.c')), [57]), [], 'whatever the handler is called')
   t.same(await commandsOf(sample('pcd')), [], 'none where there is no handler')
 })
 

@@ -88,3 +88,30 @@ t.test('a check takes the settings of a transcript', async (t) => {
     'loads and unloads cleanly: skip',
   ])
 })
+
+t.test('a module that does not build stops no other, and each result bears its own path', async (t) => {
+  const files = {
+    Kbuild: 'obj-m := good.o bad.o needy.o\n',
+    'good.c': sources.b_helper,
+    'bad.c': `\nbroken\n${sources.library}`,
+    'needy.c': sources.user,
+  }
+  const flags = ['--no-sweep', '--no-use', '--cycles', '2']
+  const mixed = project(t, files)
+  const whole = await checkIn(mixed, '.', ...flags)
+  t.same(verdicts(whole), [
+    'bad: builds: fail',
+    'good: loads and unloads cleanly: pass',
+    'needy: builds: fail',
+  ])
+  t.match(whole.results[0].failures, [{ file: 'bad.c', line: 2 }])
+  t.match(whole.stdout, /^ok \d - \.: good: loads/m)
+  t.equal((await checkIn(mixed, '.', '--grep', '^good:', ...flags)).exitCode, 0)
+
+  const { results } = await checkIn(mixed, 'bad.c', 'good.c', `${dir}/tree/one.c`, '--apart', ...flags)
+  t.same(results.map(({ file, outcome }) => `${file.replace(/.*\//, '')} ${outcome}`).sort(), [
+    'bad.c fail',
+    'good.c pass',
+    'one.c pass',
+  ])
+})

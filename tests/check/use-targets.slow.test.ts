@@ -20,6 +20,7 @@ t.test(
       '/sys/kernel/debug/varied',
       '/sys/kernel/value',
       '/sys/module/varied/parameters/format',
+      'functions that ran',
       'varied0',
     ])
     t.same(

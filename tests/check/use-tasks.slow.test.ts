@@ -30,6 +30,11 @@ t.test('a module that cannot be unloaded afterwards', (t) =>
 
 t.test('an unload while a file is open', (t) =>
   assertFindings(t, {
-    ownerless: { message: /page fault/, fault: 'oops', steps: /^% syscall -q 'open [^']+' 'rmmod notes'/ },
+    ownerless: {
+      message: /page fault.*set `.owner = THIS_MODULE`/,
+      line: 'ownerless',
+      fault: 'oops',
+      steps: /^% syscall -q 'open [^']+' 'rmmod notes'/,
+    },
   }),
 )

@@ -30,10 +30,13 @@ t.test('leaks are found on a stock kernel, once what the scenario holds has been
 })
 
 t.test('@noleaks makes that part of a test', async (t) => {
-  const text = `@module ${sample('notes')}\n${scenario('none', '@noleaks')}${scenario('leak', '@noleaks')}${scenario('leak,unasked')}`
+  // Its guest has poison, which this text is not.
+  const letters = `=== letters\n@noleaks\n% insmod notes.ko; echo kkkk > /dev/notes\n% syscall -q 'open /dev/notes r' 'read 9'\n`
+  const text = `@module ${sample('notes')}\n${scenario('none', '@noleaks')}${scenario('leak', '@noleaks')}${scenario('leak,unasked')}${letters}`
   t.match((await kmodrigTest(project(t, { 'a.klog': text }))).results, {
     none: { outcome: 'pass' },
     leak: { failures: [{ kind: 'leak', line: line('leak') }] },
+    letters: { outcome: 'pass' },
     'leak,unasked': { outcome: 'pass' },
   })
 })

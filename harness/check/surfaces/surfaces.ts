@@ -1,6 +1,7 @@
 import type { Guest } from '../../guest/guest.js'
 import { groupBy } from '../../host/group-by.js'
 import type { BuiltModule } from '../../kbuild/types.js'
+import { picks } from '../../log/slow-patterns.js'
 import type { Sequence } from '../../program/sequence.js'
 import { attribute, planSetting } from './attribute.js'
 import { file } from './file.js'
@@ -30,7 +31,7 @@ export function chooseTargets(
   skip: RegExp[],
   exhaustive?: boolean,
 ): { targets: Target[]; passedOver: [what: string, why: string][] } {
-  const skipped = made.filter(({ path }) => skip.some((pattern) => pattern.test(path)))
+  const skipped = made.filter(({ path }) => skip.some((pattern) => picks(pattern, path)))
   const passedOver = skipped.map(({ path }): [string, string] => [path, 'it matches --skip'])
   const wanted = made.filter((target) => !skipped.includes(target))
   const targets = groupBy(wanted, ({ likeness }) => likeness).flatMap((alike) => {

@@ -2,16 +2,25 @@ import fs from 'node:fs'
 import path from 'node:path'
 import type { Failure } from '../../guest/link/failure.js'
 import { parameterWords } from '../../guest/modules.js'
+import { errorCode, writeError } from '../../host/errors.js'
 import { displayPath } from '../../host/paths.js'
 import { shellQuote } from '../../host/process.js'
 import { readConfig } from '../../kernel/config.js'
 import type { Kernel } from '../../kernel/kernel.js'
 import { callsOf, commandOf, does, type Sequence } from '../../program/sequence.js'
+import { toFailure } from '../../scenario/execute.js'
 import type { Settings } from '../../settings/settings.js'
 import { writeSettings } from '../../transcript/setting-lines.js'
 import type { Guests } from '../guests.js'
 import { shareOut, type Subject } from '../subject.js'
 import { causeOf, type Finding, type Symptom } from './symptom.js'
+
+export interface Reported {
+  failure: Failure
+  dir?: string
+  /** Why its directory could not be written. */
+  trouble?: Failure
+}
 
 const DOUBT = 'It did not come again on a pristine guest, so it may be a race. Try the test with --repeat.'
 
@@ -21,26 +30,32 @@ export function reportFinding(
   subject: Subject,
   guests: Guests,
   settings: Settings,
-): { failure: Failure; dir: string } {
+): Reported {
   const { symptom, sequences, confirmed } = finding
   const { failure } = symptom
   const { kernel } = guests
-  const dir = guests.directoryFor(
-    `${path.basename(sequences.at(-1)!.target.path)} ${failure.message}`,
-    causeOf(symptom),
-  )
-  const repro = path.join(dir, 'repro.klog')
-  const noLeaks = symptom.kind === 'leak' || undefined
-  fs.writeFileSync(repro, transcriptOf(finding, subject, kernel, { ...settings, noLeaks }, dir))
-  symptom.keepEvidence?.(dir)
-  const flag = kernel.request.kernel ? ` --kernel ${shellQuote(kernel.request.kernel)}` : ''
-  const detail = [
-    ...(confirmed ? ['It takes:', ...sequences.map((sequence) => `  ${commandOf(callsOf(sequence))}`)] : []),
-    `A test for it: kmodrig test ${shellQuote(displayPath(repro))}${flag}`,
-    ...(confirmed ? [] : [DOUBT]),
-    ...(failure.detail ? ['', failure.detail] : []),
-  ]
-  return { failure: { ...failure, detail: detail.join('\n'), repro }, dir }
+  const steps = confirmed ? ['It takes:', ...sequences.map((each) => `  ${commandOf(callsOf(each))}`)] : []
+  const detail = (...test: string[]): string =>
+    [...steps, ...test, ...(confirmed ? [] : [DOUBT]), ...(failure.detail ? ['', failure.detail] : [])].join(
+      '\n',
+    )
+  try {
+    const title = `${path.basename(sequences.at(-1)!.target.path)} ${failure.message}`
+    const dir = guests.directoryFor(title, causeOf(symptom))
+    const repro = path.join(dir, 'repro.klog')
+    const noLeaks = symptom.kind === 'leak' || undefined
+    fs.writeFileSync(repro, transcriptOf(finding, subject, kernel, { ...settings, noLeaks }, dir))
+    symptom.keepEvidence?.(dir)
+    const flag = kernel.request.kernel ? ` --kernel ${shellQuote(kernel.request.kernel)}` : ''
+    const test = `A test for it: kmodrig test ${shellQuote(displayPath(repro))}${flag}`
+    return { failure: { ...failure, detail: detail(test), repro }, dir }
+  } catch (error) {
+    if (!errorCode(error)) throw error
+    return {
+      failure: { ...failure, detail: detail() },
+      trouble: toFailure(writeError("a finding's test", error)),
+    }
+  }
 }
 
 /** A transcript, to lie in `dir`, that fails as the finding did and passes once the bug is fixed. */

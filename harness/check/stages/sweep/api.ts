@@ -65,6 +65,7 @@ export async function sweep(options: SweepOptions, steps: SweepSteps): Promise<S
     exhaustive,
     guests,
     complaints,
+    suffix: ` (line ${site.line})`,
   })
   const [first, ...others] = sweepFailures(report)
   if (first) throw new SweepError([first, ...others], report)

@@ -43,6 +43,8 @@ export interface SweepRun {
   exhaustive?: boolean
   /** Try no more than so many turns of each call, where it is made again and again. */
   turns?: number
+  /** Tells its results directories from those of another sweep in the same file. */
+  suffix?: string
   guests: Guests
   complaints: Complaints
 }
@@ -88,11 +90,16 @@ async function tryTarget(run: SweepRun, target: Allocation, title: string): Prom
   const aim = aimAt(target, baseline)
   for (let tries = 0; aim && tries < TRIES; tries++) {
     const observed: Observed = {}
-    const result = await guests.run(title, (vm) => failOne(vm, run, { target, aim }, observed))
+    const result = await guests.run(title + (run.suffix ?? ''), (vm) =>
+      failOne(vm, run, { target, aim }, observed),
+    )
     const { failures, status, resultsDir } = result
     const [first] = failures
     if (first && status > 1)
-      throw new KmodrigError([first.message, first.detail].join('\n').trim(), status as 2 | 3)
+      throw new KmodrigError(
+        failures.flatMap(({ message, detail }) => [message, detail ?? []].flat()).join('\n'),
+        status as 2 | 3,
+      )
     if (!first && !isOnTarget(observed, target)) continue
 
     const { hit, error, excused } = observed

@@ -119,8 +119,15 @@ export async function checkUse(stage: UseStage): Promise<Verdict> {
     ...(found.length === 0 ? reach.subtests() : []),
   ]
   if (reported.length > 0) {
-    const failures = reported.map(({ failure }) => failure)
-    return { outcome: 'fail', status: 1, subtests, failures, resultsDir: reported[0]!.dir }
+    const troubles = reported.flatMap(({ trouble }) => trouble ?? []).slice(0, 1)
+    const failures = [...reported.map(({ failure }) => failure), ...troubles]
+    return {
+      outcome: 'fail',
+      status: troubles.length > 0 ? 3 : 1,
+      subtests,
+      failures,
+      resultsDir: reported[0]!.dir,
+    }
   }
   if (verdicts.some(({ outcome }) => outcome === 'pass')) return { subtests }
   const nothing =
