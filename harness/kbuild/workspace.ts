@@ -98,13 +98,7 @@ function newDirectory(home: string): Pick<Workspace, 'work' | 'close'> {
   const copies = path.join(fs.realpathSync(home), 'copies')
   if (!isSafePath(copies)) return temporaryDirectory(home)
   fs.mkdirSync(copies, { recursive: true })
-  for (const name of fs.readdirSync(copies)) {
-    try {
-      fs.rmSync(path.join(copies, name), { recursive: true, force: true })
-    } catch {
-      // Such a compiler is still writing there. The next copy will clear it away.
-    }
-  }
+  for (const name of fs.readdirSync(copies)) removeUnlessBusy(path.join(copies, name))
   return { work: fs.mkdtempSync(`${copies}/`), close: () => {} }
 }
 
@@ -113,17 +107,26 @@ function temporaryDirectory(home: string): Pick<Workspace, 'work' | 'close'> {
   const parent = [fs.realpathSync(os.tmpdir()), '/tmp'].find(isSafePath) as string
   const note = path.join(home, 'temporary')
   const earlier = readText(note)
-  if (path.basename(earlier).startsWith(TEMPORARY))
-    fs.rmSync(earlier, { recursive: true, force: true, maxRetries: 3 })
+    .split('\n')
+    .filter((dir) => path.basename(dir).startsWith(TEMPORARY))
   const work = path.join(parent, `${TEMPORARY}${randomBytes(8).toString('hex')}`)
-  fs.writeFileSync(note, work)
+  fs.writeFileSync(note, [...earlier.filter((dir) => fs.existsSync(dir)), work].join('\n'))
   fs.mkdirSync(work, { mode: 0o700 })
+  // A compiler that has outlived its run may still write there, so they go last.
   const close = (): void => {
     process.off('exit', close)
-    fs.rmSync(work, { recursive: true, force: true, maxRetries: 3 })
+    for (const dir of [work, ...earlier]) removeUnlessBusy(dir)
   }
   process.on('exit', close)
   return { work, close }
+}
+
+function removeUnlessBusy(dir: string): void {
+  try {
+    fs.rmSync(dir, { recursive: true, force: true })
+  } catch {
+    // Such a compiler is still writing there. The next build will clear it away.
+  }
 }
 
 function treeStamp(work: string): string {
