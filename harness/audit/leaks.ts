@@ -25,11 +25,16 @@ export function findLeaks(live: Allocation[], { loads = 1, kept, reported }: Yar
     const count = (key: 'cycle' | 'call'): number => new Set(group.map((each) => each[key])).size
     if (kept) return !kept.has(wayOf(group[0]))
     if (loads > 1) return count('cycle') >= Math.max(2, loads - 1)
-    return count('call') >= CALLS_THAT_GROW || group[0].helpers.some((name) => REGISTERS.test(name))
+    return count('call') >= CALLS_THAT_GROW || registers(group[0])
   }
   return groupBy(live, signature)
     .filter((group) => !reported?.has(callKey(group[0])) && (group[0].direct || grows(group)))
     .flat()
+}
+
+// Not so a directory that the kernel makes in passing, as it does for an interrupt.
+function registers({ helpers }: Allocation): boolean {
+  return helpers.some((name) => REGISTERS.test(name)) && /proc_|sysctl/.test(helpers.at(-1)!)
 }
 
 /** What `kept` holds. */
