@@ -7,6 +7,7 @@ const layers = [
   'kernel',
   'kbuild',
   'inspect',
+  'hooks',
   'image',
   'devices',
   'vm',

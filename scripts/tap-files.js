@@ -16,7 +16,7 @@ const PURE = /\.unit\.test\.ts$/
 const LONGEST =
   /project\/(docs|install)|check\/|coverage\/|kernel\/(kernels|matrix|series|.*scenarios)|verdicts/
 // A file that is missed here still works. It waits for the build in the middle of a test.
-const NAMES_DEBUG_KERNEL = /-debug\b|\bDEBUG\b|debug kernel|--coverage/
+const NAMES_DEBUG_KERNEL = /-debug\b|\bDEBUG\b|debug kernel/
 
 const { values, positionals: files } = parseArgs({
   allowPositionals: true,

@@ -14,7 +14,11 @@ export const parts = {
   repeats: { about: 'the slow tests that have more kernels or rounds to try', files: /\.slow\.test\.ts$/ },
   check: {
     about: "check of the kernel's own drivers, and of the samples",
-    files: /^tests\/check\/.*\.wide\./,
+    files: /^tests\/check\/(?!sources).*\.wide\./,
+  },
+  sources: {
+    about: "check of the kernel's own drivers, built from source",
+    files: /^tests\/check\/sources\.wide\./,
   },
   qemu: {
     about: 'the newer QEMUs, and every scenario with and without rewinding',

@@ -118,3 +118,9 @@ export async function framesOf({ places }: Origin, modules: BuiltModule[]): Prom
   })
   return (await Promise.all(frames)).flat()
 }
+
+/** Names the line that asked for an allocation, in the same way for every build of the module. */
+export async function lineOf(origin: Origin, modules: BuiltModule[]): Promise<string> {
+  const [frame] = await framesOf(origin, modules)
+  return frame?.file ? `${frame.file}:${frame.line}` : (frame?.function ?? callKey(origin))
+}

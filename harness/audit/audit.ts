@@ -1,9 +1,11 @@
 import type { Guest } from '../guest/guest.js'
 import type { Load } from '../guest/link/symbols.js'
-import type { Allocation } from './allocation.js'
+import { groupBy } from '../host/group-by.js'
+import { callKey, lineOf, type Allocation } from './allocation.js'
 import { findLeftovers, gainedModules, takeInventory, type Inventory } from './inventory.js'
 import { findLeaks, type Yardstick } from './leaks.js'
 import { Ledger } from './ledger.js'
+import { freedByRedZone, hasRedZones } from './red-zones.js'
 import { freedByShadow, hasShadow } from './shadow.js'
 import { shellFunction } from './shell-function.js'
 import { freedBySlub } from './slub.js'
@@ -19,7 +21,9 @@ export interface Remains {
   held: Allocation[]
 }
 
-export interface RemainsOptions extends Yardstick {
+export interface RemainsOptions extends Omit<Yardstick, 'reported'> {
+  /** The lines whose leaks have been reported already, as `lineOf` names them. */
+  reported?: Set<string>
   /** Do not wait for the kernel to free what it will, and so perhaps see too much. */
   quick?: boolean
   /** Unload the other modules that have come, where they let it. */
@@ -32,6 +36,9 @@ export interface RemainsOptions extends Yardstick {
 
 // Seconds. The last outlasts kfree_rcu(), which may sit on an object for five.
 const PAUSES = [0, 0.2, 6]
+const SHORT_PAUSE = 1
+// The kernel never puts off the removal of these.
+const GONE_AT_ONCE = /^(\/proc\/|\/sys\/(kernel\/debug|class\/misc)\/|major |handler )/
 
 /** Notes what a guest has before the modules are loaded, to tell what they leave behind. */
 export class Audit {
@@ -66,41 +73,71 @@ export class Audit {
 
     let leftovers = gained.length > 0 ? [] : findLeftovers(inventory, now)
     if (leftovers.length > 0)
-      leftovers = await this.#untilNone(quick, async () => findLeftovers(inventory, await takeInventory(vm)))
+      leftovers = await this.#untilNone(
+        quick,
+        async () => findLeftovers(inventory, await takeInventory(vm)),
+        (found) => !found.some((name) => GONE_AT_ONCE.test(name)),
+      )
     if (!ledger || (early && leftovers.length === 0)) return { gained, leftovers, leaked: [], held: [] }
 
-    const suspects = (live: Allocation[]): Allocation[] =>
-      findLeaks(live, options).filter(({ direct }) => direct || leftovers.length === 0)
+    const yardstick = async (): Promise<Yardstick> => ({
+      ...options,
+      reported: await this.#callsAt(options.reported),
+    })
+    const suspects = async (live: Allocation[]): Promise<Allocation[]> =>
+      findLeaks(live, await yardstick()).filter(({ direct }) => direct || leftovers.length === 0)
     const leaked = await this.#stillLive(ledger, suspects, quick)
     const helped = ledger.live.filter(({ direct }) => !direct && leftovers.length > 0)
-    return { gained, leftovers, leaked, held: options.kept ? findLeaks(helped, options) : helped }
+    return { gained, leftovers, leaked, held: options.kept ? findLeaks(helped, await yardstick()) : helped }
   }
 
   /** All that stays allocated, leak or not. */
   async kept(): Promise<Allocation[]> {
-    return this.ledger ? this.#stillLive(this.ledger, (live) => live) : []
+    return this.ledger ? this.#stillLive(this.ledger, async (live) => live) : []
+  }
+
+  /** The calls at these lines. Each build of a module has them at other addresses. */
+  async #callsAt(lines = new Set<string>()): Promise<Set<string>> {
+    const calls = lines.size > 0 ? groupBy(this.ledger!.live, callKey) : []
+    const keys = calls.map(async ([first]) =>
+      lines.has(await lineOf(first, this.vm.modules)) ? callKey(first) : '',
+    )
+    return new Set(await Promise.all(keys))
   }
 
   #stillLive(
     ledger: Ledger,
-    pick: (live: Allocation[]) => Allocation[],
+    pick: (live: Allocation[]) => Promise<Allocation[]>,
     quick?: boolean,
   ): Promise<Allocation[]> {
     const { vm } = this
-    return this.#untilNone(quick, async (pause) => {
+    // Only kfree_rcu() holds on for long to memory that a module allocated itself.
+    const defers = vm.modules.some(({ imports }) => imports.some((name) => /call_rcu|rcu_work/.test(name)))
+    const look = async (pause: number): Promise<Allocation[]> => {
       await ledger.read()
-      const objects = quick ? [] : pick(ledger.live).filter(({ kind }) => kind === 'slab')
+      const objects = quick ? [] : (await pick(ledger.live)).filter(({ kind }) => kind === 'slab')
       if (objects.length > 0 && hasShadow(vm.kernel)) ledger.forget(await freedByShadow(vm, objects))
+      else if (objects.length > 0 && hasRedZones(vm.kernel)) {
+        ledger.forget(await freedByRedZone(vm, objects))
+        // One that is in use may have been handed to somebody else since the trace was read.
+        await ledger.read()
+      }
       // SLUB's lists take seconds, so the kernel first gets a moment to free what it will.
       else if (objects.length > 0 && pause > 0) ledger.forget(await freedBySlub(vm, objects))
       return pick(ledger.live)
-    })
+    }
+    return this.#untilNone(quick, look, (found) => defers || found.some(({ direct }) => !direct))
   }
 
   /** What `look` still finds once the kernel has had time to let go of it. */
-  async #untilNone<T>(quick: boolean | undefined, look: (pause: number) => Promise<T[]>): Promise<T[]> {
+  async #untilNone<T>(
+    quick: boolean | undefined,
+    look: (pause: number) => Promise<T[]>,
+    mayLinger: (found: T[]) => boolean = () => true,
+  ): Promise<T[]> {
     let found: T[] = []
-    for (const pause of quick ? PAUSES.slice(0, 1) : PAUSES) {
+    for (const longest of quick ? PAUSES.slice(0, 1) : PAUSES) {
+      const pause = mayLinger(found) ? longest : Math.min(longest, SHORT_PAUSE)
       await shellFunction(this.vm, 'drain', pause)
       found = await look(pause)
       if (found.length === 0) break

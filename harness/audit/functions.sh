@@ -89,6 +89,11 @@ kmodrig_live() {
 	done
 }
 
+# The kernel's byte at each address.
+kmodrig_peek() {
+	kmodrig-agent peek "$@"
+}
+
 # Sets NAME=VALUE pairs of one fault injector, in order.
 kmodrig_arm() {
 	local injector="/sys/kernel/debug/$1" setting
@@ -107,6 +112,12 @@ kmodrig_disarm() {
 # A driver that logs each call would spend its time on the serial port. Warnings still reach it.
 kmodrig_quiet() {
 	echo 5 >/proc/sys/kernel/printk
+}
+
+# For the search, which waits for RCU at each reload. Faults still reach the console.
+kmodrig_hurry() {
+	echo 5 >/proc/sys/kernel/printk
+	[ ! -e /sys/kernel/rcu_expedited ] || echo 1 >/sys/kernel/rcu_expedited
 }
 
 # Counts the calls of functions, each given as NAME=MODULE:FUNCTION, from when the module is loaded.

@@ -5,7 +5,7 @@ import { execOrThrow } from '../guest/shell.js'
 import { cached } from '../host/cache.js'
 import { withProgress } from '../host/progress.js'
 import { HARNESS_SECONDS } from './shell-function.js'
-import { EVENTS, parseFormats, type Formats } from './trace-buffer.js'
+import { memoryEvents, parseFormats, type Formats } from './trace-buffer.js'
 
 /** What it takes to read a kernel's binary trace. Guests boot with nokaslr, so it holds for all of them. */
 export interface KernelMap {
@@ -52,12 +52,13 @@ export function functionRange({ symbols }: KernelMap, names: string[]): [bigint,
 
 async function load(vm: Guest): Promise<KernelMap> {
   const { id, release } = vm.kernel
+  const events = memoryEvents(vm.kernel)
   const cat = (files: string[]): Promise<string> =>
     execOrThrow(vm.session, `cat ${files.join(' ')}`, { timeout: HARNESS_SECONDS })
-  const { dir, value } = await cached({ kind: 'symbols', key: [id, EVENTS], label: release }, (dir) =>
+  const { dir, value } = await cached({ kind: 'symbols', key: [id, events], label: release }, (dir) =>
     withProgress(`reading the symbols of ${release}`, async () => {
       fs.writeFileSync(path.join(dir, 'functions'), functions(await cat(['/proc/kallsyms'])).join('\n'))
-      return parseFormats(await cat(EVENTS.map((event) => `/sys/kernel/tracing/events/${event}/format`)))
+      return parseFormats(await cat(events.map((event) => `/sys/kernel/tracing/events/${event}/format`)))
     }),
   )
   return { formats: value, symbols: fs.readFileSync(path.join(dir, 'functions'), 'utf8').split('\n') }

@@ -6,7 +6,7 @@ import { callKey, findOrigin, signature, slotOf, type Allocation, type Origin } 
 import { kernelMap, type KernelMap } from './kernel-map.js'
 import { shellFunction } from './shell-function.js'
 import { ModuleRanges } from './module-ranges.js'
-import { ALLOCATING, parseTrace, type TraceEvent } from './trace-buffer.js'
+import { allocatingEvents, parseTrace, type TraceEvent } from './trace-buffer.js'
 import { openTraceReader } from './trace-reader.js'
 
 /** An allocation that fault injection could have failed, by anybody. */
@@ -44,7 +44,7 @@ export class Ledger {
     const dump = await openTraceReader(vm.session)
     const ranges = await ModuleRanges.of(vm.session.symbols, expected)
     const ledger = new Ledger(dump, await kernelMap(vm), ranges, pageSize(readConfig(vm.kernel)))
-    await shellFunction(vm, 'trace', ...ALLOCATING)
+    await shellFunction(vm, 'trace', ...allocatingEvents(vm.kernel))
     return ledger
   }
 
@@ -86,7 +86,8 @@ export class Ledger {
       kind === 'pages'
         ? this.pageBytes * 2 ** Number(number('order'))
         : Number(number(kind === 'slab' ? 'bytes_req' : 'size'))
-    if (bytes === 0 || (name === 'kmalloc' && bytes > MOST_SLAB_PAGES * this.pageBytes)) return undefined
+    if (bytes === 0 || (name.startsWith('kmalloc') && bytes > MOST_SLAB_PAGES * this.pageBytes))
+      return undefined
     const { stack, pid } = event
     const origin = findOrigin(kind, stack, this.map, (frame) => this.ranges.placeOf(frame, pid))
     const own: Allocation | undefined = origin && {
@@ -94,7 +95,7 @@ export class Ledger {
       kind,
       address,
       bytes,
-      slot: kind === 'slab' ? slotOf(name === 'kmalloc', number('bytes_alloc')) : undefined,
+      slot: kind === 'slab' ? slotOf(name.startsWith('kmalloc'), number('bytes_alloc')) : undefined,
       call: this.#callOf(origin, pid),
       cycle: this.cycle,
     }

@@ -1,12 +1,14 @@
-/** The trace events that memory is accounted from, as their paths under tracefs. */
-export const ALLOCATING = [
+import type { Kernel } from '../kernel/kernel.js'
+import { unmetRequirement } from '../settings/requirements.js'
+
+const ALLOCATING = [
   'kmem/kmalloc',
   'kmem/kmem_cache_alloc',
   'kmem/mm_page_alloc',
   'percpu/percpu_alloc_percpu',
 ]
-export const EVENTS = [
-  ...ALLOCATING,
+const BEFORE_6_1 = ['kmem/kmalloc_node', 'kmem/kmem_cache_alloc_node']
+const OTHERS = [
   'kmem/kfree',
   'kmem/kmem_cache_free',
   'kmem/mm_page_free',
@@ -35,6 +37,16 @@ const MISSED_EVENTS = 2 ** 31
 const [PADDING, TIME_EXTEND, TIME_STAMP] = [29, 30, 31]
 const STACK = { id: 4, count: 8, addresses: 16 }
 const INTERRUPT_FLAGS = 0x58
+
+/** The trace events that tell of an allocation, as their paths under tracefs. */
+export function allocatingEvents(kernel: Kernel): string[] {
+  return unmetRequirement(['>=6.1'], kernel) ? [...ALLOCATING, ...BEFORE_6_1] : ALLOCATING
+}
+
+/** All that memory is accounted from. */
+export function memoryEvents(kernel: Kernel): string[] {
+  return [...allocatingEvents(kernel), ...OTHERS]
+}
 
 /** Reads the `format` files of events, one after another. */
 export function parseFormats(text: string): Formats {

@@ -5,7 +5,8 @@ import { openChannel } from '../vm/ssh.js'
 import { HARNESS_SECONDS } from './shell-function.js'
 
 const END = Buffer.from('kmodrig: end of trace\n')
-const SERVER = `while read -r end && kmodrig-agent -c kmodrig-trace; do echo "$end"; done`
+// It answers each line with the trace and then that line.
+const SERVER = 'kmodrig-trace'
 
 /**
  * Gives a function that empties the guest's trace buffer. It has one channel, opened beforehand: for each

@@ -1,3 +1,6 @@
+import path from 'node:path'
+import { callerDirectory } from '../host/call-site.js'
+import { Corpus } from './search/corpus.js'
 import { ScenarioError } from '../guest/link/failure.js'
 import { KmodrigError, UsageError } from '../host/errors.js'
 import type { ScenarioResult } from '../scenario/result.js'
@@ -15,6 +18,8 @@ export interface CheckOptions extends StandaloneOptions {
   together?: boolean
   skip?: (string | RegExp)[]
   exhaustive?: boolean
+  /** A directory of programs from `kmodrig fuzz`, to replay. */
+  corpus?: string
 }
 
 export type CheckResult = Pick<
@@ -34,7 +39,7 @@ export class CheckError extends ScenarioError {
 /** Does what `kmodrig check` does, on one kernel. Gives its results, or throws where one has failed. */
 export async function check(options: CheckOptions): Promise<CheckResult[]> {
   const { parameters = {}, cycles = 3, sweep = true, use = true, madeUp = true, ...more } = options ?? {}
-  const { together, skip = [], exhaustive, ...rest } = more
+  const { together, skip = [], exhaustive, corpus: dir, ...rest } = more
   if (!Number.isInteger(cycles) || cycles < 2)
     throw new UsageError(`check(): cycles must be a whole number of 2 or more, not ${cycles}`)
   const run = standalone('check()', rest)
@@ -42,12 +47,21 @@ export async function check(options: CheckOptions): Promise<CheckResult[]> {
   const modules = run.named ?? run.defaults.modules ?? []
   if (modules.length === 0) throw new UsageError('check(): name the modules to check')
 
+  const corpus = dir === undefined ? undefined : new Corpus(path.resolve(callerDirectory(), dir), false)
   const results: ScenarioResult[] = []
   await checkModules(
     {
       ...run,
       defaults: { ...run.defaults, modules },
-      stages: { cycles, sweep, use, madeUp, exhaustive, skip: skip.map((pattern) => new RegExp(pattern)) },
+      stages: {
+        cycles,
+        sweep,
+        use,
+        madeUp,
+        exhaustive,
+        corpus,
+        skip: skip.map((pattern) => new RegExp(pattern)),
+      },
       parameters: Object.fromEntries(Object.entries(parameters).map(([name, value]) => [name, `${value}`])),
       together: together ?? modules.length > 1,
     },

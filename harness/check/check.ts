@@ -85,6 +85,19 @@ export async function checkModules(run: CheckRun, listener: CheckListener): Prom
     listener.note(`warnings from the build for ${kernel.name}:\n${build.warnings.trimEnd()}`)
 
   const builds = new Map([[buildKey(kernel, defaults, coverage), Promise.resolve(build)]])
+  // A module that does not build must not keep the others from being instrumented.
+  if (build.broken.length > 0 && (stages.sweep || stages.use)) {
+    const { make, build: command, modules } = defaults
+    const instrumented = buildModules(modules!, kernel, {
+      make,
+      build: command,
+      coverage,
+      salvage: true,
+      instrumented: true,
+    })
+    instrumented.catch(() => {})
+    builds.set(buildKey(kernel, { ...defaults, instrumented: true }, coverage), instrumented)
+  }
   const groups = run.together ? [build.modules] : groupsApart(build.modules)
   const checks = groups.map((modules) => {
     const { name, source } = modules.at(-1)!

@@ -5,14 +5,16 @@ import { errorMessage } from '../host/errors.js'
 import { displayPath } from '../host/paths.js'
 import type { Build } from '../kbuild/types.js'
 import type { Kernel } from '../kernel/kernel.js'
-import { launch, type LaunchOptions } from '../scenario/boot.js'
+import type { Hooks } from '../hooks/hooks.js'
+import { onFittingKernel } from '../scenario/fitting-kernel.js'
+import { buildFor, launch, type LaunchOptions } from '../scenario/boot.js'
 import { freshDirectory } from '../scenario/evidence.js'
 import { executeScenario, type Body, type Scenario } from '../scenario/execute.js'
 import type { ScenarioResult } from '../scenario/result.js'
 import type { RunOptions } from '../scenario/run-options.js'
 import { mergeSettings } from '../settings/merge.js'
 import type { Settings } from '../settings/settings.js'
-import { watchingMemory } from '../audit/watching.js'
+import { audited } from '../audit/watching.js'
 
 export interface GuestsOptions extends RunOptions, LaunchOptions {
   /** Bounds the guests that run at a time. */
@@ -30,7 +32,19 @@ export class Guests {
   ) {}
 
   get settings(): Settings {
-    return this.options.defaults
+    return mergeSettings(this.options.defaults, this.place.settings)
+  }
+
+  /** How many may run at a time. */
+  get jobs(): number {
+    return this.options.limit.concurrency
+  }
+
+  /** Builds the modules as a guest with these settings would have them, and gives their hooks. */
+  async hooksFor(more: Settings): Promise<Hooks | undefined> {
+    const settings = mergeSettings(this.settings, more)
+    const build = (kernel: Kernel): ReturnType<typeof buildFor> => buildFor(kernel, settings, this.options)
+    return (await onFittingKernel(this.kernel, settings, () => {}, build)).hooks
   }
 
   /** The same, with more in each guest. */
@@ -44,7 +58,7 @@ export class Guests {
 
   /** Runs a body as a scenario, with memory watched. */
   async run(title: string, body: Body): Promise<ScenarioResult> {
-    const options = { ...this.options, adapt: watchingMemory }
+    const options = { ...this.options, adapt: audited }
     const { counters, ...result } = await options.limit(
       executeScenario,
       { ...this.place, title },

@@ -32,6 +32,9 @@ const BLAMES: [words: RegExp, callee: RegExp][] = [
   [/^VFS: Busy inodes after unmount/, NO_CALL],
 ]
 
+// The network core's answer to an MTU that we chose to be out of range.
+const PROVOKED = /: (mtu (greater|less) than device|Invalid MTU )/
+
 /** The kernel's own error lines, once each. `formats` are the modules' strings: what they print is their own affair. */
 export function findKernelErrors(lines: Line[], formats: string[]): KernelError[] {
   const found = new Map<string, KernelError | undefined>()
@@ -39,7 +42,7 @@ export function findKernelErrors(lines: Line[], formats: string[]): KernelError[
     const key = text.replace(/\b(0x)?[0-9a-f]{6,}\b|\d+/g, '')
     if (action || facility || level === undefined || found.has(key)) continue
     const blames = BLAMES.find(([words]) => words.test(text))?.[1]
-    const counts = (blames || level <= KERN_ERR) && !isPrintedBy(formats, text)
+    const counts = (blames || level <= KERN_ERR) && !PROVOKED.test(text) && !isPrintedBy(formats, text)
     found.set(key, counts ? { text, key, blames } : undefined)
   }
   return [...found.values()].filter((error) => error !== undefined)

@@ -1,3 +1,5 @@
+import type { Failure } from '../guest/link/failure.js'
+import { displayPath } from '../host/paths.js'
 import { explain } from '../host/errors.js'
 import { picks } from '../log/slow-patterns.js'
 import { blankResult, toFailure } from '../scenario/execute.js'
@@ -8,10 +10,15 @@ export interface CheckListener {
   started(title: string, file: string): void
   note(text: string): void
   result(result: ScenarioResult): void
+  /** Has `work` called if the run is interrupted. Gives a function that withdraws it. */
+  onInterrupt?(work: () => void): () => void
 }
 
 /** What a part of a check has to say; the rest of its result is that of a pass. */
 export type Verdict = Partial<ScenarioResult>
+
+/** Shows a finding at once, and keeps it for a result that never gets to its end. */
+export type SoFar = (failure: Failure) => void
 
 /** Where the results of one group of modules, or of one workload, go. */
 export class Results {
@@ -25,23 +32,52 @@ export class Results {
 
   readonly note = (text: string): void => this.listener.note(text)
 
+  /** Shows these lines of a result whatever its outcome, and gives them back. */
+  tell(lines: Subtest[]): Subtest[] {
+    for (const { title, message } of lines) this.note(`${this.prefix}${title}: ${message}`)
+    return lines
+  }
+
   wants(title: string): boolean {
     return picks(this.options.grep, this.prefix + title)
   }
 
   /** Gives one result, if it is wanted. Whatever goes wrong in `work` is in that result. */
-  async report(title: string, work: () => Promise<Verdict>, wanted = this.wants(title)): Promise<void> {
+  async report(
+    title: string,
+    work: (soFar: SoFar) => Promise<Verdict>,
+    wanted = this.wants(title),
+  ): Promise<void> {
     if (!wanted) return
     const identity = { ...this.place, title: this.prefix + title }
     this.listener.started(identity.title, identity.file)
     const began = performance.now()
-    const verdict = await work().catch(failed)
-    const result = { ...blankResult(identity, this.options), release: identity.release, ...verdict }
-    this.listener.result({
-      ...result,
-      title: identity.title,
-      durationMs: Math.round(performance.now() - began),
+    const give = (verdict: Verdict): void =>
+      this.listener.result({
+        ...blankResult(identity, this.options),
+        release: identity.release,
+        ...verdict,
+        title: identity.title,
+        durationMs: Math.round(performance.now() - began),
+      })
+    const found: Failure[] = []
+    const withdraw = this.listener.onInterrupt?.(() => {
+      const subtests = [untested('the rest', 'the run was interrupted')]
+      if (found.length > 0) give({ outcome: 'fail', status: 1, failures: found, subtests })
     })
+    const soFar: SoFar = (failure) => {
+      const place = failure.file ? `${displayPath(failure.file)}:${failure.line}: ` : ''
+      this.note(
+        `found: ${place}${failure.message}${failure.repro ? `\n  its test: ${displayPath(failure.repro)}` : ''}`,
+      )
+      found.push(failure)
+    }
+    const verdict = await work(soFar).catch((error): Verdict => {
+      const trouble = failed(error)
+      return { ...trouble, failures: [...trouble.failures!, ...found] }
+    })
+    withdraw?.()
+    give(verdict)
   }
 }
 

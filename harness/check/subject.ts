@@ -19,6 +19,11 @@ export interface Subject {
 
 const PARAMETER_SYMBOL = '__param_'
 
+/** The same modules with more parameters. */
+export function loadedWith(subject: Subject, more: CheckParameters = {}): Subject {
+  return { ...subject, parameters: { ...subject.parameters, ...more } }
+}
+
 /** Loads the modules in order of dependency. */
 export async function loadAll(vm: Guest, subject: Subject): Promise<void> {
   const shares = shareOut(subject)
@@ -84,7 +89,7 @@ export function requireTakers({ modules, parameters }: Subject): void {
   throw new UsageError(`no module has a parameter "${unknown}"; there are: ${all.join(', ') || 'none'}`)
 }
 
-function takes(module: BuiltModule, given: string): boolean {
+export function takes(module: BuiltModule, given: string): boolean {
   const [name, owner = module.name] = kernelName(given).split('.').reverse() as [string, string?]
   return owner === module.name && (name === 'dyndbg' || parameterNames(module).includes(name))
 }

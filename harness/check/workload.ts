@@ -11,12 +11,14 @@ import type { Subtest } from '../scenario/result.js'
 import type { TranscriptScenario } from '../transcript/transcript.js'
 import { Complaints } from './complaints.js'
 import { Guests, type GuestsOptions } from './guests.js'
-import { Results, skipped, untested, type CheckListener, type Verdict } from './results.js'
+import { Results, skipped, untested, type CheckListener, type SoFar, type Verdict } from './results.js'
 import { makeBaseline, type Baseline } from './stages/sweep/baseline.js'
-import { sweepErrorPaths } from './stages/sweep/error-paths.js'
+import { Sight } from './sight.js'
+import { sweepErrorPaths } from './stages/sweep/sweep.js'
+import type { SweepAttempt } from './stages/sweep/error-paths.js'
 import type { SweepSteps } from './stages/sweep/fail-one.js'
 import { whyNoSweep } from './stages/sweep/needs.js'
-import { SWEEP, sweepVerdict } from './stages/sweep/verdict.js'
+import { attemptFailures, SWEEP, sweepVerdict } from './stages/sweep/verdict.js'
 import { registeredUnchecked } from './stages/use/usage.js'
 import { unloadAll } from './subject.js'
 
@@ -58,8 +60,8 @@ export async function auditWorkload(
     ...(ledger ? [] : [untested('leaks no memory', whyNoLeakCheck(vm.kernel)!)]),
     ...(gained.length > 0 ? [untested(...registeredUnchecked(gained))] : []),
   ]
-  if (ledger && leftovers.length + gained.length === 0)
-    learnt.baseline = makeBaseline(vm, audit, requests, { kept: ledger.live, leaked }, [])
+  if (leftovers.length + gained.length === 0)
+    learnt.baseline = await makeBaseline(vm, audit, requests, { kept: ledger?.live ?? [], leaked }, [])
   return describeRemains(vm, remains)
 }
 
@@ -99,11 +101,16 @@ export async function checkWorkload(
       subtests: [...(result.subtests ?? []), ...complaints.takeWarnings(), ...(learnt.unchecked ?? [])],
     }
   }
-  const sweep = async (): Promise<Verdict> => {
+  const sweep = async (soFar: SoFar): Promise<Verdict> => {
     const [guests, { baseline }] = [await open(), learnt]
-    const reason =
-      unmet ?? whyNoSweep(guests.kernel) ?? (settings.faults?.length ? 'it expects a fault' : undefined)
-    if (reason || !baseline) return skipped(reason ?? 'it has to pass, and leave nothing registered, first')
+    const own = settings.faults?.length
+      ? 'it expects a fault'
+      : settings.fail?.length && 'it fails a call itself'
+    if (unmet || own || !baseline)
+      return skipped(unmet || own || 'it has to pass, and leave nothing registered, first')
+    const sight = await Sight.of(guests)
+    const refusal = whyNoSweep(guests.kernel, sight)
+    if (refusal) return skipped(refusal)
     const steps: SweepSteps = {
       setUp: remember,
       // After a failure the rest still runs, as that is where a scenario cleans up.
@@ -116,8 +123,11 @@ export async function checkWorkload(
       tearDown: tidy,
     }
     const turns = exhaustive ? undefined : TURNS
-    const report = await sweepErrorPaths({ baseline, steps, exhaustive, turns, guests, complaints })
-    return { ...sweepVerdict(report), release: guests.kernel.release }
+    const onFailed = (attempt: SweepAttempt): void => attemptFailures(attempt).forEach(soFar)
+    const run = { baseline, steps, exhaustive, turns, guests, complaints, onFailed }
+    const verdict = sweepVerdict(await sweepErrorPaths(run, sight))
+    const subtests = [...verdict.subtests!, ...results.tell(await sight.summary())]
+    return { ...verdict, subtests, release: guests.kernel.release }
   }
   await results.report(LEAKS, leaks, true)
   await results.report(SWEEP, sweep, options.sweep)

@@ -6,12 +6,13 @@ import { UsageError } from '../host/errors.js'
 import { TRANSCRIPT_SUFFIX } from '../host/paths.js'
 import { isAlias, isSeveral } from '../kernel/kernel.js'
 import type { Reporter, ReportOptions } from '../report/reporter.js'
+import { printable } from '../report/text.js'
 import type { Column } from '../runner/matrix.js'
 import { addCoverageOptions, coverageChoice, type CoverageFlags } from './coverage-flags.js'
 import { addGuestOptions, chooseGuest, collect, wholeNumber, type GuestFlags } from './options.js'
 import { addRunOptions, regex } from './run-flags.js'
 
-interface Flags extends GuestFlags, CoverageFlags, ReportOptions {
+export interface CheckFlags extends GuestFlags, CoverageFlags, ReportOptions {
   param?: CheckParameters
   cycles: number
   sweep: boolean
@@ -22,6 +23,9 @@ interface Flags extends GuestFlags, CoverageFlags, ReportOptions {
   skip?: string[]
   grep?: string
   exhaustive?: boolean
+  corpus?: string
+  /** Seconds, for `kmodrig fuzz`. */
+  for?: number
   results: string
 }
 
@@ -33,17 +37,27 @@ export function register(program: Command): void {
       '[paths...]',
       'module directories, .c or .ko files (default: the config file\'s "modules"); or .klog files, as workloads',
     )
-    .option('-p, --param <[module.]name=value>', 'a module parameter', parameter)
     .option('--cycles <count>', 'how often to load and unload', cycles, 3)
-    .option('--no-sweep', 'do not fail the allocations of the load, even on a kernel that can')
+    .option('--no-sweep', "do not make the load's calls fail one by one")
     .option('--no-use', 'do not use the devices and files that the modules make')
+    .option('--exhaustive', 'go deeper: a longer search on more files, and every failure of the load')
+    .option('--corpus <dir>', 'also replay the programs that `kmodrig fuzz` has kept there')
+    .option('--ignore <regex>', 'log lines that a workload is not compared with', collect)
+  addSubjectOptions(command)
+    .addHelpText('after', '\nExample:\n  kmodrig check drivers/mydev --kernel 6.12-debug --param buffers=4')
+    .action(check)
+}
+
+/** The flags that `check` and `fuzz` share. */
+export function addSubjectOptions(command: Command): Command {
+  command
+    .option('-p, --param <[module.]name=value>', 'a module parameter, which is then never varied', parameter)
     .option('--no-made-up', 'do not make up a device for a driver that has none')
     .option(
       '--skip <regex>',
       'leave alone the files and devices whose path matches',
       (text, earlier?: string[]) => collect(regex(text), earlier),
     )
-    .option('--exhaustive', 'go deeper: more calls on more files, and every allocation of the load')
     .addOption(
       new Option('--together', 'load all the modules into one guest (default: with several paths)').conflicts(
         'apart',
@@ -56,13 +70,10 @@ export function register(program: Command): void {
       'skip the kernels for which this does not hold, such as CONFIG_I2C',
       collect,
     )
-    .option('--ignore <regex>', 'log lines that a workload is not compared with', collect)
-  addRunOptions(addGuestOptions(addCoverageOptions(command)))
-    .addHelpText('after', '\nExample:\n  kmodrig check drivers/mydev --kernel 6.12-debug --param buffers=4')
-    .action(check)
+  return addRunOptions(addGuestOptions(addCoverageOptions(command)))
 }
 
-async function check(paths: string[], flags: Flags): Promise<void> {
+export async function check(paths: string[], flags: CheckFlags): Promise<void> {
   const { config, requests: chosen, settings, jobs } = chooseGuest(flags)
   const { requests, coverageFile } = coverageChoice(flags, chosen)
   const files = paths.filter((given) => TRANSCRIPT_SUFFIX.test(given))
@@ -70,6 +81,9 @@ async function check(paths: string[], flags: Flags): Promise<void> {
     throw new UsageError('name either modules or transcripts; --module adds a module to a transcript')
   if (files.length > 0 && flags.param)
     throw new UsageError('a transcript loads its modules itself, so give the parameters there')
+  if (files.length > 0 && (flags.corpus ?? flags.for) !== undefined)
+    throw new UsageError('the search takes modules, and no transcript')
+  if (flags.corpus !== undefined && !flags.use) throw new UsageError('--corpus cannot go with --no-use')
   // A project's other modules are not to be loaded beside those that were named.
   const named = [...paths, ...(flags.module ?? [])].map((given) => path.resolve(given))
   const modules = files.length === 0 && named.length > 0 ? named : (settings.modules ?? [])
@@ -84,6 +98,8 @@ async function check(paths: string[], flags: Flags): Promise<void> {
     { runMatrix },
     { findProject },
     { readTranscript },
+    { Corpus },
+    { onInterrupt },
     { default: pLimit },
   ] = await Promise.all([
     import('../check/check.js'),
@@ -91,10 +107,16 @@ async function check(paths: string[], flags: Flags): Promise<void> {
     import('../runner/matrix.js'),
     import('../kbuild/project.js'),
     import('../transcript/transcript.js'),
+    import('../check/search/corpus.js'),
+    import('../runner/interrupt.js'),
     import('p-limit'),
   ])
   // A mistyped path is refused before any kernel is fetched for it.
   for (const module of modules) findProject(module, settings)
+  const corpus =
+    flags.corpus === undefined ? undefined : new Corpus(path.resolve(flags.corpus), Boolean(flags.for))
+  for (const complaint of corpus?.complaints ?? [])
+    console.error(`kmodrig: ${printable(complaint)}; the file is left out`)
   const transcripts = files.map(readTranscript)
   const { preflight } = await import('../transcript/preflight.js')
   for (const each of transcripts) await preflight(each, each.scenarios, settings, requests[0]!.arch)
@@ -111,6 +133,8 @@ async function check(paths: string[], flags: Flags): Promise<void> {
     together: flags.together || (!flags.apart && modules.length > 1),
     stages: {
       ...flags,
+      corpus,
+      seconds: flags.for,
       skip: [...(config.skip ?? []), ...(flags.skip ?? [])].map((text) => new RegExp(text)),
     },
     // Programs count the results of the other specs, so those get no more.
@@ -123,6 +147,7 @@ async function check(paths: string[], flags: Flags): Promise<void> {
     const listener: CheckListener = {
       started: (title, file) => reporter.started({ title, file, kernel }),
       note: reporter.note,
+      onInterrupt,
       result: (result) => reporter.result({ ...result, kernel }),
     }
     if (transcripts.length === 0) return [() => checkModules({ ...options, request }, listener)]

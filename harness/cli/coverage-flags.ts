@@ -1,5 +1,4 @@
 import type { Command } from 'commander'
-import { COVERAGE_KERNEL } from '../coverage/gcov-tool.js'
 import { debugSeries, type KernelRequest } from '../kernel/kernel.js'
 
 export interface CoverageFlags {
@@ -12,14 +11,14 @@ const COVERAGE_FILE = 'coverage/lcov.info'
 
 export function addCoverageOptions(command: Command): Command {
   return command
-    .option('--coverage', `report the modules' line and branch coverage (default kernel: ${COVERAGE_KERNEL})`)
+    .option('--coverage', "report the modules' line and branch coverage")
     .option(
       '--coverage-file <file>',
       `where the lcov file goes (default: ${COVERAGE_FILE}); implies --coverage`,
     )
 }
 
-/** Where no kernel is named, coverage takes the debug kernels among those of the config file, or else ours. */
+/** Where no kernel is named, coverage takes the debug kernels among those of the config file, if it has any. */
 export function coverageChoice(
   flags: CoverageFlags,
   requests: KernelRequest[],
@@ -28,5 +27,5 @@ export function coverageChoice(
   if (coverageFile === undefined || flags.kernel || process.env.KMODRIG_KERNEL)
     return { requests, coverageFile }
   const own = requests.filter(({ kernel }) => debugSeries(kernel))
-  return { requests: own.length > 0 ? own : [{ ...requests[0], kernel: COVERAGE_KERNEL }], coverageFile }
+  return { requests: own.length > 0 ? own : requests, coverageFile }
 }

@@ -6,6 +6,7 @@ import { printableLines } from '../report/text.js'
 import * as cache from './cache.js'
 import * as check from './check.js'
 import * as doctor from './doctor.js'
+import * as fuzz from './fuzz.js'
 import * as kernel from './kernel.js'
 import * as kselftest from './kselftest.js'
 import * as create from './new.js'
@@ -15,7 +16,7 @@ import * as shell from './shell.js'
 import * as test from './test.js'
 
 // Each command loads its implementation when it runs, so none pays for another.
-const commands = [test, check, run, shell, create, kselftest, report, kernel, cache, doctor]
+const commands = [test, check, fuzz, run, shell, create, kselftest, report, kernel, cache, doctor]
 
 const { version } = JSON.parse(fs.readFileSync(packageFile('package.json'), 'utf8')) as { version: string }
 const program = new Command('kmodrig')

@@ -32,6 +32,8 @@ export interface ProgramOptions {
   locating?: boolean
   /** Report the bytes of poison only in a guest that has none, where they must be data. */
   doubting?: boolean
+  /** Have the kernel look for damage to the heap after each call. */
+  validating?: boolean
   ignored?: BufferMisuse[]
 }
 
@@ -48,9 +50,9 @@ export function isBufferMisuse(kind: string): kind is BufferMisuse {
 
 /** Makes the calls in one process of the guest, as a transcript's `syscall` would. */
 export async function runProgram(vm: Shell, calls: Call[], options: ProgramOptions): Promise<ProgramResult> {
-  const { timeout, patience, locating, doubting, ignored = [] } = options
+  const { timeout, patience, locating, doubting, validating, ignored = [] } = options
   const flags = [
-    `-qr${locating ? 'w' : ''}${doubting ? 'd' : ''}`,
+    `-qr${locating ? 'w' : ''}${doubting ? 'd' : ''}${validating ? 'v' : ''}`,
     ...(ignored.length > 0 ? ['-i', ignored.map((kind) => FIRST_WORDS[kind]).join()] : []),
     ...(patience ? [`-t${patience}`] : []),
   ]

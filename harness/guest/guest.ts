@@ -194,6 +194,7 @@ export class Guest {
     await this.console.checkEnd()
     await checkDeviceWrites(session)
     await checkFailuresHappened(session)
+    if (session.options.rules?.length) await (await import('./hooks.js')).checkRulesApplied(session)
     this.#finishedAt = session.actions
   }
 

@@ -25,6 +25,7 @@ export interface ExecResult {
 }
 
 const PANICKED = 255
+const LONGEST_NAMED = 2000
 
 /** Runs a command in the scenario's one shell, and notes it in the log. `directory` holds for it alone. */
 export async function runCommand(
@@ -37,15 +38,26 @@ export async function runCommand(
   await session.announce(command)
   session.witnesses.startCommand()
   const script = options.directory ? `(cd ${shellQuote(options.directory)} && exec ${command})` : command
-  // The function comes from images/root/lib/kmodrig/prelude.
-  const line = Buffer.from(`kmodrig_command=${shellQuote(script)}; kmodrig_run\n`)
-  const status = await session.fenced(`\`${command}\``, 'run', line, options.timeout).catch((error) => {
+  const what = `\`${command.length > LONGEST_NAMED ? `${command.slice(0, LONGEST_NAMED)}...` : command}\``
+  const status = await session.fenced(what, 'run', forShell(script), options.timeout).catch((error) => {
     if (wasAlive && error instanceof PanickedError) return PANICKED
     throw error
   })
   const output = session.witnesses.takeOutput()
   if (session.unloadable.size > 0) await blameSetUp(session, output)
   return { output, status }
+}
+
+/** Runs a command of our own in the scenario's shell, before the scenario does. That costs less than a new channel. */
+export async function runUnseen(session: Session, command: string): Promise<void> {
+  const status = await session.fenced(`\`${command}\``, 'run', forShell(command))
+  const output = session.witnesses.takeOutput()
+  if (status !== 0) throw commandFailed(command, { output, status })
+}
+
+// The function comes from images/root/lib/kmodrig/prelude.
+function forShell(script: string): Buffer {
+  return Buffer.from(`kmodrig_command=${shellQuote(script)}; kmodrig_run\n`)
 }
 
 // kmod would only say that the module has an unknown symbol.

@@ -10,7 +10,7 @@ import { loadDependencies } from './dependencies.js'
 import { Guest } from './guest.js'
 import { ScenarioError, setUpFailed } from './link/failure.js'
 import { Session, type SessionOptions } from './link/session.js'
-import { execCommand, execOrThrow } from './shell.js'
+import { execCommand, execOrThrow, runUnseen } from './shell.js'
 
 export interface GuestContents {
   intree: string[]
@@ -20,6 +20,8 @@ export interface GuestContents {
   helpers: BuiltModule[]
   /** They make the scenario's devices. */
   commands: string[]
+  /** Loads the hooks, before anything can load a module that needs them. */
+  hooksCommand?: string
 }
 
 // A scenario's own timeout is for its commands, and may be too short for a starved host to set up in.
@@ -52,6 +54,7 @@ export async function startGuest(
     session.put(files)
     const waking = machine.origin === 'fork' && wakingCommand(machine.shape.extra)
     if (waking) await execOrThrow(session, waking)
+    if (wanted.hooksCommand) await runUnseen(session, wanted.hooksCommand)
     for (const { from, to } of wanted.copy) await copyIn(session, from, to)
     await loadDependencies(session, dependencies, wanted.helpers)
     for (const command of wanted.commands) {

@@ -62,6 +62,7 @@ export async function buildInitramfs(kernel: Kernel): Promise<Initramfs> {
   const sources = await findPrograms(Object.keys(programs), arch)
   const own = ['root', ...Object.keys(ownPrograms)]
     .flatMap((name) => readTree(`images/${name}`))
+    .concat(readTree('images/hooks').filter((file) => file.path === '/shared.h'))
     .map((file) => digest(file.data))
   const key = [
     kernel.id,
@@ -120,10 +121,11 @@ function readTree(folder: string): { path: string; mode: number; data: Buffer }[
 async function compile(name: string, arch: Arch, dir: string): Promise<string> {
   const output = path.join(dir, name)
   const cwd = packageFile('images', name)
-  // Both speak the agent's frames.
+  // Both speak the agent's frames, and both validate the slabs.
+  const common = ['io.c', 'slab.c']
   const sources = [
-    ...listFiles(cwd).filter((file) => file.endsWith('.c') && file !== 'io.c'),
-    '../agent/io.c',
+    ...listFiles(cwd).filter((file) => file.endsWith('.c') && !common.includes(file)),
+    ...common.map((file) => `../agent/${file}`),
   ]
   const flags = ['-D_GNU_SOURCE', '-O2', '-Wall', '-static', '-pthread', '-s']
   await runTool(crossTool(arch, 'gcc'), [...flags, '-o', output, ...sources], { cwd, env: { TMPDIR: dir } })

@@ -23,11 +23,11 @@ export class ModulePayload {
   async add(own: BuiltModule[], inTree: string[]): Promise<GuestFile[]> {
     const directory = modulesDirectory(this.kernel)
     const files: GuestFile[] = []
-    for (const { name, file, path: source, hash } of own) {
+    for (const { name, file, path: source, hash, hooked } of own) {
       const place = `updates/${file}`
       this.#sent.set(name, { place, source, hash })
       files.push(
-        { path: `${HOME}/${file}`, mode: 0o644, data: fs.readFileSync(source) },
+        { path: `${HOME}/${file}`, mode: 0o644, data: hooked ?? fs.readFileSync(source) },
         { path: `${directory}/${place}`, target: `${HOME}/${file}` },
       )
     }

@@ -4,7 +4,7 @@ import { disassemble, type Routine } from './disassembly.js'
 import { stringsOf } from './strings.js'
 import type { Handlers } from './tables.js'
 
-/** What a module's code gives away about how to use it. It needs no source, so it holds for a built .ko too. */
+/** What a module's code gives away about how to use it. It stands in for the search where a module is not instrumented. */
 export interface Hints {
   /** ioctl commands, the likeliest first. */
   commands: number[]
@@ -30,6 +30,7 @@ export async function readHints(
   handlers: Handlers,
   { arch }: Kernel,
 ): Promise<Hints> {
+  if (modules.length === 0) return { commands: [], sizes: [], bounds: [], words: [] }
   const routines = await disassemble(modules, arch)
   const compared = [...routines.values()].flatMap((routine) => routine.compared)
   const ioctls = findIoctls(routines, handlers)

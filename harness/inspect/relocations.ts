@@ -10,6 +10,8 @@ export interface Relocation {
   kind?: 'call' | 'pointer' | 'address'
   symbol: ElfSymbol
   addend: number
+  /** Its own bytes in the file. */
+  entry: Buffer
 }
 
 const SHT_RELA = 4
@@ -46,6 +48,7 @@ export function relocations({ sections, symbols }: Elf, within: RegExp): Relocat
           kind: KINDS[data.readUInt32LE(at + 8)],
           symbol: symbols[data.readUInt32LE(at + 12)]!,
           addend: Number(data.readBigInt64LE(at + 16)),
+          entry: data.subarray(at, at + ENTRY_BYTES),
         }
       }),
     )

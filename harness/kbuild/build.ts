@@ -5,9 +5,9 @@ import type { CacheEntry } from '../host/cache.js'
 import { BuildError, UsageError } from '../host/errors.js'
 import { displayPath } from '../host/paths.js'
 import { settleAll } from '../host/wait.js'
-import { readConfig } from '../kernel/config.js'
 import type { Kernel } from '../kernel/kernel.js'
 import { compile } from './compile.js'
+import { needsOwnGcov } from './instrumenting.js'
 import { DEBUG_SUFFIX, type ModuleFile } from './module-file.js'
 import { adoptModule } from './prebuilt.js'
 import { findProject, type Product, type Project } from './project.js'
@@ -25,11 +25,6 @@ export async function buildModules(
 ): Promise<Build> {
   const found = paths.map((given) => findProject(given, options))
   const projects = [...new Map(found.map((project) => [project.path, project])).values()]
-  if (options.coverage && !readConfig(kernel).has('CONFIG_GCOV_KERNEL')) {
-    throw new UsageError(
-      `coverage needs CONFIG_GCOV_KERNEL, which kernel ${kernel.name} lacks. Use a -debug kernel.`,
-    )
-  }
 
   const sourceOf = (project: Project): string => paths[found.findIndex((each) => each.path === project.path)]!
   const broken: Broken = []
@@ -79,7 +74,7 @@ export async function buildModules(
     ...built,
     value: { ...built.value, modules: built.value.modules.filter(isSound) },
   }))
-  return { ...combine(sound, sourceOf), broken }
+  return { ...combine(sound, sourceOf), broken, ownGcov: needsOwnGcov(options, kernel) }
 }
 
 async function inParallel<T>(items: T[], work: (item: T) => Promise<Built | []>): Promise<Built[]> {
@@ -101,7 +96,7 @@ function requireDistinctNames(builds: Built[]): void {
   }
 }
 
-function combine(builds: Built[], sourceOf: (project: Project) => string): Omit<Build, 'broken'> {
+function combine(builds: Built[], sourceOf: (project: Project) => string): Omit<Build, 'broken' | 'ownGcov'> {
   const products = builds.map(({ value }) => value)
   const stored = builds.flatMap(({ dir, project, value: { modules, kernelDirs, paths, inputs } }) =>
     modules.map((module) => ({ ...module, source: sourceOf(project), dir, kernelDirs, paths, inputs })),

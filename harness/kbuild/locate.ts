@@ -47,14 +47,47 @@ export async function locateVariable(
   return { ...line, function: variable.name }
 }
 
+/** The source lines of many places in one section, each as `locate` gives them. */
+export async function locateAll(
+  module: BuiltModule,
+  section: string,
+  offsets: number[],
+): Promise<SourceLine[][]> {
+  return linesOfAll(module, await readModule(module), section, offsets)
+}
+
 async function sourceLines(module: BuiltModule, elf: Elf, place: Place): Promise<SourceLine[]> {
-  const args = ['-f', '-i', '-e', module.debugPath, '-j', place.section, `0x${place.offset.toString(16)}`]
+  return (await linesOfAll(module, elf, place.section, [place.offset]))[0] ?? []
+}
+
+async function linesOfAll(
+  module: BuiltModule,
+  elf: Elf,
+  section: string,
+  offsets: number[],
+): Promise<SourceLine[][]> {
+  const args = [
+    '-a',
+    '-f',
+    '-i',
+    '-e',
+    module.debugPath,
+    '-j',
+    section,
+    ...offsets.map((at) => at.toString(16)),
+  ]
   const output = await mustRun(crossTool(findArch(elf.arch), 'addr2line'), args)
-  const frames = output.matchAll(/^(\S+)\n(\/.*):([1-9]\d*)(?: \(discriminator \d+\))?$/gm)
-  return Array.from(frames, ([, name = '', found = '', number]) => {
-    const [file, line] = [path.resolve(toUser(found, module.paths)), Number(number)]
-    const own = !isKernelHeader(file, module.kernelDirs)
-    return { function: name, file, line, ...lineText(file, line), own }
+  const texts = new Map<string, string[]>()
+  const answers = output.split(/^0x[\da-f]+\n/m).slice(1)
+  return answers.map((answer) => {
+    const frames = answer.matchAll(/^(\S+)\n(\/.*):([1-9]\d*)(?: \(discriminator \d+\))?$/gm)
+    return Array.from(frames, ([, name = '', found = '', number]) => {
+      const [file, line] = [path.resolve(toUser(found, module.paths)), Number(number)]
+      if (!texts.has(file)) texts.set(file, readLines(file))
+      const text = texts.get(file)![line - 1]
+      const own = !isKernelHeader(file, module.kernelDirs)
+      return { function: name, file, line, ...(text !== undefined && { text }), own }
+    })
   })
 }
 
@@ -111,10 +144,10 @@ function nextSymbol({ symbols }: Elf, { section, value }: ElfSymbol): number | u
   return later.map((each) => each.value).sort((a, b) => a - b)[0]
 }
 
-function lineText(file: string, line: number): { text?: string } {
+function readLines(file: string): string[] {
   try {
-    return { text: fs.readFileSync(file, 'utf8').split(/\r?\n/)[line - 1] }
+    return fs.readFileSync(file, 'utf8').split(/\r?\n/)
   } catch {
-    return {}
+    return []
   }
 }

@@ -9,6 +9,7 @@ import { findTool, requireTool } from '../host/tools.js'
 import type { Kernel } from '../kernel/kernel.js'
 import { type Diagnostics, parseOutput } from './diagnostics.js'
 import { listsObjects, readText } from './file-kinds.js'
+import { instrumentingFlags, instrumentingSymvers, needsOwnGcov } from './instrumenting.js'
 import { toCopy } from './path-map.js'
 import { MAKEFILES, type Project } from './project.js'
 import { targetVariables, toolchainVariables } from './target.js'
@@ -91,7 +92,12 @@ export function toolchainStamp(project: Project, kernel: Kernel): string {
   const scripts = Object.keys(SCRIPTS).map((name) =>
     fs.readFileSync(packageFile('harness/kbuild/shims', name), 'utf8'),
   )
-  return digest([tools.flatMap((name) => findTool(name) ?? []).map(fileStamp), kernel.makeVariables, scripts])
+  return digest([
+    tools.flatMap((name) => findTool(name) ?? []).map(fileStamp),
+    kernel.makeVariables,
+    scripts,
+    ...instrumentingFlags(project.options, kernel),
+  ])
 }
 
 function prepare(job: MakeJob): Record<string, string> {
@@ -133,11 +139,13 @@ function kbuildArguments({ project, kernel, work, paths, symvers }: MakeJob): st
   )
   fs.writeFileSync(
     `${work}/flags`,
-    ['-g', ...maps].map((flag) => flag.replace(/[\s'"\\]/g, '\\$&')).join('\n'),
+    ['-g', ...maps, ...instrumentingFlags(project.options, kernel)]
+      .map((flag) => flag.replace(/[\s'"\\]/g, '\\$&'))
+      .join('\n'),
   )
   // A new name makes kbuild run modpost again.
   const symversFile = `${work}/${digest(symvers)}.symvers`
-  fs.writeFileSync(symversFile, symvers)
+  fs.writeFileSync(symversFile, symvers + instrumentingSymvers(project.options, kernel))
   const { make = {}, coverage } = project.options
   return [
     ...[
@@ -153,7 +161,7 @@ function kbuildArguments({ project, kernel, work, paths, symvers }: MakeJob): st
     `KBUILD_EXTRA_SYMBOLS=${symversFile}`,
     // A missing symbol is judged later, when it is known what the user's other modules export.
     'KBUILD_MODPOST_WARN=1',
-    ...(coverage ? ['GCOV_PROFILE=y'] : []),
+    ...(coverage && !needsOwnGcov(project.options, kernel) ? ['GCOV_PROFILE=y'] : []),
   ]
 }
 

@@ -76,8 +76,8 @@ function softDependencies(elf: Elf, wanted: string): string[] {
   })
 }
 
-// Read from the file itself, because a built module comes with no Module.symvers.
-function exportedSymbols({ symbols }: Elf, module: string): Record<string, string> {
+/** A line of Module.symvers for each export. It is read from the file itself, as a built module comes with none. */
+export function exportedSymbols({ symbols }: Elf, module: string): Record<string, string> {
   const byName = new Map(symbols.map((symbol) => [symbol.name, symbol]))
   const lines = symbols.flatMap(({ name: entry, section }) => {
     if (!entry.startsWith('__ksymtab_') || !section?.name.startsWith('__ksymtab')) return []

@@ -36,10 +36,16 @@ export interface Product {
 export const MAKEFILES = ['GNUmakefile', 'makefile', 'Makefile']
 const EXPECTED = 'Give a module directory, a .c file or a built .ko file.'
 
-export function findProject(given: string, { make = {}, build, coverage, salvage }: BuildOptions): Project {
+export function findProject(given: string, wanted: BuildOptions): Project {
+  const { make = {}, build, coverage, salvage, instrumented } = wanted
   const bad = Object.keys(make).find((name) => !/^[^\s=:#$-][^\s=:#$]*$/.test(name))
   if (bad !== undefined) throw new UsageError(`"${bad}" is not a name for a make variable; write NAME=value`)
-  const options = { make, coverage: Boolean(coverage), ...(salvage && { salvage }) }
+  const options = {
+    make,
+    coverage: Boolean(coverage),
+    ...(salvage && { salvage }),
+    ...(instrumented && { instrumented }),
+  }
 
   if (stat(given).isDirectory()) {
     const dir = fs.realpathSync(given)

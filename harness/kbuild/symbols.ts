@@ -2,6 +2,7 @@ import fs from 'node:fs'
 import path from 'node:path'
 import { BuildError } from '../host/errors.js'
 import type { Kernel } from '../kernel/kernel.js'
+import { isSuppliedByHooks } from './instrumenting.js'
 import type { ModuleFile } from './module-file.js'
 
 export class MissingSymbolsError extends BuildError {
@@ -30,7 +31,8 @@ export function neededSymvers(modules: ModuleFile[], all: ModuleFile[]): string 
 export function requireSymbols(modules: ModuleFile[], all: ModuleFile[], kernel: Kernel): void {
   const table = fs.readFileSync(path.join(kernel.buildDir, 'Module.symvers'), 'utf8')
   const known = new Set(table.split('\n').map((line) => line.split('\t')[1]))
-  const isMissing = (symbol: string): boolean => !known.has(symbol) && exportersOf(symbol, all).length === 0
+  const isMissing = (symbol: string): boolean =>
+    !known.has(symbol) && !isSuppliedByHooks(symbol) && exportersOf(symbol, all).length === 0
   const problems = modules.flatMap(({ file, imports }) => {
     const missing = imports.filter(isMissing)
     if (missing.length === 0) return []

@@ -5,6 +5,8 @@ export interface BuildOptions {
   build?: string
   /** Instrument the code for gcov. */
   coverage?: boolean
+  /** Have the compiler report each block and comparison. Such a module loads only once it is hooked. */
+  instrumented?: boolean
   /** Give the modules that build, and list the others in `broken`. */
   salvage?: boolean
 }
@@ -34,6 +36,8 @@ export interface BuiltModule {
   paths: PathMap
   /** The user's files that its build read. */
   inputs: string[]
+  /** @internal What the guest gets in place of `path`, where the module is hooked. */
+  hooked?: Buffer
 }
 
 /** Prefixes of paths in the copy where a build ran, each with the user's path for it. `toUser` applies them. */
@@ -62,6 +66,8 @@ export interface Build {
   paths: PathMap
   /** Empty unless `coverage` was asked for. */
   coverage: CoverageObject[]
+  /** The kernel has no gcov, so the modules must be hooked for their counters to be kept. */
+  ownGcov: boolean
 }
 
 /** A place in a module's code, by symbol as the kernel prints it or by ELF section. */

@@ -12,26 +12,44 @@ export const PLACES = ['null', 'unmapped', 'kernel', 'partial', 'readonly'] as c
 /** Where a bad buffer lies. */
 export type Place = (typeof PLACES)[number]
 
-/** Part of an ioctl's buffer. */
+/** Part of the buffer of an ioctl or a write. */
 export interface Field {
+  /** The offsets of the pointers that lead to its buffer, where that is not the call's own. */
+  within?: number[]
   offset: number | 'all'
-  value: Value | 'pointer'
+  value: Value | Uint8Array | 'pointer'
 }
 
 /** Of a raw call: a number, bytes that are passed by address, or room for the kernel to fill. */
 export type RawArgument = Value | Uint8Array | { room: number }
 
-export const BARE_VERBS = ['close', 'keep', 'poll', 'touch', 'munmap', 'up', 'down', 'failing'] as const
+export const BARE_VERBS = [
+  'close',
+  'keep',
+  'poll',
+  'touch',
+  'munmap',
+  'up',
+  'down',
+  'failing',
+  'next',
+] as const
 export const COUNTED_VERBS = ['file', 'mtu', 'send', 'ethtool', 'sleep', 'repeat', 'together'] as const
 export const NAMING_VERBS = ['interface', 'rmmod', 'unbind'] as const
 
 /** One step of the guest's `syscall` program. With `as`, later calls can use its result under that name. */
-export type Call = { as?: string } & (
+export type Call = { as?: string; times?: number } & (
   | { verb: (typeof BARE_VERBS)[number] }
   | { verb: (typeof COUNTED_VERBS)[number]; amount: Value }
   | { verb: (typeof NAMING_VERBS)[number]; name: string }
   | { verb: 'open'; path: string; flags: string[] }
-  | { verb: 'read' | 'write'; content: Value | Uint8Array | 'back'; at?: Value; place?: Place }
+  | {
+      verb: 'read' | 'write'
+      content: Value | Uint8Array | 'back'
+      at?: Value
+      place?: Place
+      fields?: Field[]
+    }
   | { verb: 'seek'; offset: Value; whence: string }
   | { verb: 'ioctl'; command: Value; argument: Value | Place | Field[] }
   | { verb: 'mmap'; size: Value; at?: Value; private?: boolean }
@@ -44,6 +62,20 @@ export type Verb = Call['verb']
 export function isWhole(calls: Call[]): boolean {
   const known = new Set<string | undefined>()
   return calls.every((call) => earlierIn(call).every(({ name }) => known.has(name)) && known.add(call.as))
+}
+
+/** Whether each field behind a pointer comes after that pointer. */
+export function hasItsPointers(fields: Field[]): boolean {
+  const paths = new Set([''])
+  return fields.every(({ within = [], offset, value }) => {
+    if (value === 'pointer') paths.add([...within, offset].join())
+    return paths.has(within.join())
+  })
+}
+
+/** The names of the results that a call uses. */
+export function namesUsed(call: Call): string[] {
+  return earlierIn(call).map(({ name }) => name)
 }
 
 function earlierIn(part: unknown): Earlier[] {

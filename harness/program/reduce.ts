@@ -1,5 +1,6 @@
-import { isWhole } from './call.js'
-import { callsOf, isScaffold, type Sequence, type Step } from './sequence.js'
+import { hasItsPointers, isWhole, type Call, type Field } from './call.js'
+import { callsOf, does, isScaffold, stepOf, type Sequence, type Step } from './sequence.js'
+import { printCall } from './text.js'
 
 /** Whether these sequences still show the symptom, on a pristine guest. */
 export type Shows = (sequences: Sequence[]) => Promise<boolean>
@@ -9,7 +10,9 @@ interface Item {
   step: Step
 }
 
-const MOST_TRIALS = 70
+const MOST_TRIALS = 90
+const MOST_SIMPLIFIED = 8
+const FEW = 8
 
 /** The fewest steps found that still show a symptom. The sequences are known to show it, in `step` of the one `at`. */
 export async function reduce(
@@ -26,6 +29,18 @@ export async function reduce(
 
   let kept = at === undefined ? sequences : sequences.slice(0, at + 1)
   if (at !== undefined && at > 0 && (await still(kept.slice(-1)))) kept = kept.slice(-1)
+  if (kept.length > FEW) {
+    // There are far fewer kinds of call than calls.
+    const all = kept
+    const kinds = [...new Set(all.flatMap(({ steps }) => steps.filter(isCall).map(kindOf)))]
+    const needed = await fewest(kinds, (some) => still(only(some, all)))
+    if (needed !== kinds) kept = only(needed, all)
+  }
+  for (const repeated of kept.length > FEW ? asRepeats(kept) : [])
+    if (kept.length > 1 && (await still([repeated]))) kept = [repeated]
+  // In a long history, what set the scene is mostly not far back.
+  for (let length = 4; at !== undefined && 2 * length < kept.length; length *= 4)
+    if (await still(kept.slice(-length))) kept = kept.slice(-length)
   kept = await fewest(kept, still)
 
   let items = kept.flatMap((sequence) => sequence.steps.map((each) => ({ sequence, step: each })))
@@ -42,7 +57,74 @@ export async function reduce(
   )
   const needed = withTheirFiles(calls, all)
   if (needed.length < all.length && (await stillWith(needed))) items = needed
-  return assemble(await fewest(items, stillWith))
+  items = await fewest(items, stillWith)
+
+  for (const item of items.slice(0, MOST_SIMPLIFIED)) {
+    const without = (call: Call): Item[] =>
+      items.map((each) => (each === item ? { ...item, step: { ...item.step, call } } : each))
+    const call = await simplest(item.step.call, (candidate) => stillWith(without(candidate)))
+    if (call !== item.step.call) items = without(call)
+  }
+  return assemble(items)
+}
+
+function isCall(step: Step): boolean {
+  return !isScaffold(step) || step.call.verb === 'together'
+}
+
+function kindOf({ call }: Step): string {
+  return stepOf(call).family
+}
+
+/** The sequences that have a call of these kinds, less their other calls. */
+function only(kinds: string[], sequences: Sequence[]): Sequence[] {
+  return sequences.flatMap((sequence) => {
+    const stays = (step: Step | undefined): boolean => !step || !isCall(step) || kinds.includes(kindOf(step))
+    const steps = sequence.steps.filter((step, index) =>
+      stays(step.call.verb === 'failing' ? sequence.steps[index + 1] : step),
+    )
+    return steps.some(isCall) && isWhole(callsOf({ steps })) ? { ...sequence, steps } : []
+  })
+}
+
+/** Each of the calls that are made most often, as one step. It may take nothing more than to fill a table. */
+function asRepeats(sequences: Sequence[]): Sequence[] {
+  const items = sequences.flatMap((sequence) =>
+    sequence.steps.filter(does('ioctl', 'write')).map((step) => ({ sequence, step })),
+  )
+  const alike = new Map<string, Item[]>()
+  for (const item of items) {
+    const text = printCall({ ...item.step.call, as: undefined })
+    alike.set(text, [...(alike.get(text) ?? []), item])
+  }
+  const commonest = [...alike.values()].sort((a, b) => b.length - a.length).slice(0, 2)
+  return commonest.flatMap(([item]) => {
+    const { sequence, step } = item!
+    const open = sequence.steps.slice(0, sequence.steps.indexOf(step)).findLast(does('open'))
+    const times = Math.max(
+      step.call.times ?? 0,
+      items.filter((each) => kindOf(each.step) === kindOf(step)).length,
+    )
+    return open
+      ? { ...sequence, steps: [open, { ...step, call: { ...step.call, as: undefined, times } }] }
+      : []
+  })
+}
+
+/** A call less the fields and the repeats that it does not need. */
+async function simplest(call: Call, still: (candidate: Call) => Promise<boolean>): Promise<Call> {
+  let kept = call
+  for (let [tooFew, enough] = [0, call.times ?? 1]; enough - tooFew > 1;) {
+    const fewer = Math.max(tooFew + 1, Math.floor(Math.sqrt(tooFew * enough)))
+    const candidate = { ...call, times: fewer > 1 ? fewer : undefined }
+    if (await still(candidate)) [kept, enough] = [candidate, fewer]
+    else tooFew = fewer
+  }
+  const fields = call.verb === 'ioctl' ? call.argument : call.verb === 'write' && call.fields
+  if (!Array.isArray(fields) || fields.length < 2) return kept
+  const having = (some: Field[]): Call => ({ ...kept, [call.verb === 'ioctl' ? 'argument' : 'fields']: some })
+  const needed = await fewest(fields, async (some) => hasItsPointers(some) && still(having(some)))
+  return needed === fields ? kept : having(needed)
 }
 
 /** Drops halves, then quarters and so on, for as long as `still` holds. Each failure of it costs little. */

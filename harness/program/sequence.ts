@@ -1,5 +1,5 @@
 import { shellQuote } from '../host/process.js'
-import type { Call, Verb } from './call.js'
+import { namesUsed, type Call, type Verb } from './call.js'
 import { parseCall, printCall } from './text.js'
 
 export interface Step {
@@ -13,6 +13,8 @@ export interface Sequence {
   /** What it uses, and the command that makes its node, where the module made none. */
   target: { path: string; setUp?: string }
   steps: Step[]
+  /** What the modules are loaded with for it, beside the user's own parameters. */
+  parameters?: Record<string, string>
 }
 
 export function family(name: string, ...calls: (string | Call)[]): Step[] {
@@ -26,6 +28,17 @@ export function commandOf(calls: Call[], ...flags: string[]): string {
 
 export function callsOf({ steps }: Pick<Sequence, 'steps'>): Call[] {
   return steps.map(({ call }) => call)
+}
+
+/** The same calls, less the names that none of them uses. */
+export function tidied(calls: Call[]): Call[] {
+  const used = new Set(calls.flatMap(namesUsed))
+  return calls.map((call) => (call.as && !used.has(call.as) ? { ...call, as: undefined } : call))
+}
+
+/** Steps of one verb, and of an ioctl those of one command, are a family. */
+export function stepOf(call: Call): Step {
+  return { call, family: call.verb === 'ioctl' ? printCall(call).split(' ', 2).join(' ') : call.verb }
 }
 
 /** Gives a test for the steps with one of these verbs. */

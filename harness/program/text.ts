@@ -9,16 +9,23 @@ const HEX_FROM = 0x100000n
 
 /** With `compact`, bytes are escaped only where they must be, and the text is Latin-1. */
 export function printCall(call: Call, compact = false): string {
-  const words = [call.verb, ...operands(call, compact), ...(call.as ? ['as', call.as] : [])]
+  const words = [
+    call.verb,
+    ...operands(call, compact),
+    call.times && `times ${call.times}`,
+    call.as && `as ${call.as}`,
+  ]
   return words.filter(Boolean).join(' ')
 }
 
 export function parseCall(text: string): Call {
-  const words: string[] = text.match(/"(?:[^"\\]|\\.)*"|\S+/gs) ?? []
+  const words: string[] = text.match(/(?:[\d.]+=)?"(?:[^"\\]|\\.)*"|\S+/gs) ?? []
   const named = words.length > 2 && words.at(-2) === 'as' ? { as: words.splice(-2)[1] } : {}
+  const times =
+    words.length > 2 && words.at(-2) === 'times' ? { times: Number(parseNumber(words.splice(-2)[1]!)) } : {}
   const call = parseWords(words)
   if (!call) throw new UsageError(`"${text}" is not a step`)
-  return { ...call, ...named }
+  return { ...call, ...times, ...named }
 }
 
 /** Bytes, or text as UTF-8, in double quotes. */
@@ -31,13 +38,15 @@ export function quoted(content: string | Uint8Array, compact = false): string {
 
 function operands(call: Call, compact: boolean): (string | false | undefined)[] {
   const print = (part: RawArgument | string): string => printPart(part, compact)
+  const fields = (list: Field[] = []): string =>
+    list.map(({ within = [], offset, value }) => `${[...within, offset].join('.')}=${print(value)}`).join(' ')
   const at = 'at' in call && call.at !== undefined && `at ${print(call.at)}`
   switch (call.verb) {
     case 'open':
       return [/[^!-~]|["\\]/.test(call.path) ? quoted(call.path) : call.path, ...call.flags]
     case 'read':
     case 'write':
-      return [print(call.content), at, call.place]
+      return [print(call.content), fields(call.fields), at, call.place]
     case 'seek':
       return [print(call.offset), call.whence]
     case 'mmap':
@@ -46,9 +55,10 @@ function operands(call: Call, compact: boolean): (string | false | undefined)[] 
       return [call.name, ...call.args.map(print)]
     case 'ioctl': {
       const { command, argument } = call
-      const fields =
-        Array.isArray(argument) && argument.map(({ offset, value }) => `${offset}=${print(value)}`)
-      return [printValue(command, 10n), fields ? fields.join(' ') || 'buffer' : print(argument as Value)]
+      return [
+        printValue(command, 10n),
+        Array.isArray(argument) ? fields(argument) || 'buffer' : print(argument),
+      ]
     }
     default:
       return ['amount' in call ? print(call.amount) : 'name' in call && call.name]
@@ -71,6 +81,7 @@ function printValue(value: Value, hexFrom = HEX_FROM): string {
 function parseWords([verb = '', first = '', ...rest]: string[]): Call | undefined {
   const at = rest.includes('at') ? { at: parseValue(rest[rest.indexOf('at') + 1]) } : {}
   const place = PLACES.find((name) => rest.includes(name))
+  const fields = rest.filter((word) => /^[\w.]+=/.test(word) && verb !== 'call').map(parseField)
   const name = (): string => (first.startsWith('"') ? unquoted(first).toString() : first)
   if (isAmong(BARE_VERBS, verb)) return { verb }
   if (isAmong(COUNTED_VERBS, verb)) return { verb, amount: parseValue(first) }
@@ -81,7 +92,7 @@ function parseWords([verb = '', first = '', ...rest]: string[]): Call | undefine
     case 'read':
     case 'write': {
       const content = first === 'back' ? first : first.startsWith('"') ? unquoted(first) : parseValue(first)
-      return { verb, content, ...at, ...(place && { place }) }
+      return { verb, content, ...at, ...(place && { place }), ...(fields.length > 0 && { fields }) }
     }
     case 'seek':
       return { verb, offset: parseValue(first), whence: rest[0] ?? 'set' }
@@ -90,7 +101,6 @@ function parseWords([verb = '', first = '', ...rest]: string[]): Call | undefine
     case 'call':
       return { verb, name: first, args: rest.map(parseRawArgument) }
     case 'ioctl': {
-      const fields = rest.filter((word) => word.includes('=')).map(parseField)
       const buffered = fields.length > 0 || rest.includes('buffer')
       return {
         verb,
@@ -108,10 +118,13 @@ function parseRawArgument(word: string): RawArgument {
 }
 
 function parseField(word: string): Field {
-  const [offset, value] = word.split('=')
+  const value = word.slice(word.indexOf('=') + 1)
+  const within = word.slice(0, word.indexOf('=')).split('.')
+  const offset = within.pop()!
   return {
-    offset: offset === 'all' ? offset : Number(offset),
-    value: value === 'pointer' ? value : parseValue(value),
+    ...(within.length > 0 && { within: within.map((each) => Number(parseNumber(each))) }),
+    offset: offset === 'all' ? offset : Number(parseNumber(offset)),
+    value: value === 'pointer' ? value : value.startsWith('"') ? unquoted(value) : parseValue(value),
   }
 }
 

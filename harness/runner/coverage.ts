@@ -14,6 +14,7 @@ import { expandAliases } from '../kernel/origins/aliases.js'
 import type { KernelRequest } from '../kernel/kernel.js'
 import { resolveKernel } from '../kernel/resolve.js'
 import { checkDestination } from '../report/files.js'
+import { coveragePage } from '../report/html-coverage.js'
 import { count } from '../report/text.js'
 import { onInterrupt } from './interrupt.js'
 
@@ -23,7 +24,12 @@ export async function startCoverage(file: string, requests: KernelRequest[]): Pr
   checkDestination({ format: 'coverage-file', file })
   // If this run is cut short, the figures of an earlier one must not be taken for its own.
   writeCoverage(file, '')
+  fs.rmSync(pageOf(file), { force: true })
   return new CoverageRun(file)
+}
+
+function pageOf(file: string): string {
+  return `${file.replace(/\.(info|lcov)$/, '')}.html`
 }
 
 function writeCoverage(file: string, text: string): void {
@@ -54,16 +60,19 @@ export class CoverageRun {
     this.#reading.catch(() => {})
   }
 
-  /** Writes the lcov file, and gives the table. */
+  /** Writes the lcov file and the page, and gives the table. */
   async report(): Promise<string> {
     await this.#reading
     writeCoverage(this.file, formatLcov(this.#totals))
     if (this.#totals.size === 0) return 'No coverage: no scenario ran with a module built from source.'
+    writeCoverage(pageOf(this.file), coveragePage(this.#totals))
     const lost = `Not counted: ${count(this.#lost, 'scenario')} whose guest crashed, hung or lost its debugfs.`
     const table = formatTable(this.#totals)
-    return [`Coverage, also in ${displayPath(this.file)}:`, table, ...(this.#lost > 0 ? [lost] : [])].join(
-      '\n',
-    )
+    return [
+      `Coverage, also in ${displayPath(this.file)} and ${displayPath(pageOf(this.file))}:`,
+      table,
+      ...(this.#lost > 0 ? [lost] : []),
+    ].join('\n')
   }
 
   close(): void {

@@ -9,7 +9,10 @@ import type { Build } from '../kbuild/types.js'
 import type { Kernel, KernelRequest } from '../kernel/kernel.js'
 import { resolveKernel } from '../kernel/resolve.js'
 import { startMachine, type Machine, type MachineOptions } from '../vm/machine.js'
-import { BuildError } from '../host/errors.js'
+import type { SessionOptions } from '../guest/link/session.js'
+import { parseRule } from '../hooks/rule.js'
+import type { GuestFile } from '../image/guest-file.js'
+import { BuildError, UsageError } from '../host/errors.js'
 import { callerDirectory } from '../host/call-site.js'
 import { checkSettings } from '../settings/validate.js'
 import { loadConfig } from '../settings/config.js'
@@ -35,6 +38,9 @@ export interface LaunchOptions extends Pick<MachineOptions, 'cold' | 'isolated' 
   /** Is told the user's files and directories that go into the guest, as they become known. */
   onInputs?: (files: string[]) => void
 }
+
+type Built = Pick<Build, 'modules' | 'inputs'> &
+  Pick<SessionOptions, 'hooks' | 'rules'> & { setUp?: { file: GuestFile; command: string } }
 
 const told = new Set<string>()
 
@@ -70,7 +76,7 @@ async function launchOn(kernel: Kernel, settings: Settings, options: LaunchOptio
   }
   const start = (): Promise<Machine> =>
     startMachine(kernel, { ...shape, cold, isolated, pool, gdbSocket: gdb && gdbSocket(gdb) })
-  const [starting, building, preparing] = [start(), build(kernel, settings, options), hardware.prepare()]
+  const [starting, building, preparing] = [start(), buildFor(kernel, settings, options), hardware.prepare()]
   const built = Promise.allSettled([building, preparing])
   const machine = await starting
     .then(async (started) => {
@@ -82,7 +88,7 @@ async function launchOn(kernel: Kernel, settings: Settings, options: LaunchOptio
     })
     .finally(() => built)
   try {
-    const { modules, inputs } = await building
+    const { modules, inputs, hooks, rules, setUp } = await building
     const programs = await Promise.all(
       (settings.programs ?? []).map((program) => programFiles(program, kernel, machine.shape.initramfs)),
     )
@@ -92,12 +98,25 @@ async function launchOn(kernel: Kernel, settings: Settings, options: LaunchOptio
     const more = await preparing
     const vm = await startGuest(
       machine,
-      { modules, sources, timeout, faults, ignore: ignore.map((pattern) => new RegExp(pattern)) },
+      {
+        modules,
+        sources,
+        timeout,
+        faults,
+        hooks,
+        rules,
+        ignore: ignore.map((pattern) => new RegExp(pattern)),
+      },
       {
         ...more,
         intree: [...intree, ...more.intree],
         copy: [...copy, ...more.copy],
-        files: [...programs.flatMap((program) => program.files), ...more.files],
+        files: [
+          ...programs.flatMap((program) => program.files),
+          ...more.files,
+          ...(setUp ? [setUp.file] : []),
+        ],
+        hooksCommand: setUp?.command,
       },
     )
     if (gdb) await offerDebugger(vm.session, gdb, onNote)
@@ -111,8 +130,16 @@ async function launchOn(kernel: Kernel, settings: Settings, options: LaunchOptio
 }
 
 /** What a build goes by in `builds`. */
-export function buildKey(kernel: Kernel, { modules, make, build }: Settings, coverage?: boolean): string {
-  return JSON.stringify([kernel.id, [...new Set(modules)], make, build, Boolean(coverage)])
+export function buildKey(kernel: Kernel, settings: Settings, coverage?: boolean): string {
+  const { modules, make, build, instrumented } = settings
+  return JSON.stringify([
+    kernel.id,
+    [...new Set(modules)],
+    make,
+    build,
+    Boolean(coverage),
+    Boolean(instrumented),
+  ])
 }
 
 /** A remark on a build is made once, however many scenarios use it. */
@@ -121,18 +148,29 @@ export function tellOnce(note: string, { onNote = console.error }: LaunchOptions
   told.add(note)
 }
 
-async function build(
+/** The modules of these settings, hooked if anything needs that. */
+export async function buildFor(
   kernel: Kernel,
   settings: Settings,
   { builds, coverage, onBuild, onNote }: LaunchOptions,
-): Promise<Pick<Build, 'modules' | 'inputs'>> {
+): Promise<Built> {
+  const { make, instrumented, fail = [] } = settings
   const paths = [...new Set(settings.modules)]
+  if (paths.length === 0 && fail.length > 0)
+    throw new UsageError(`cannot fail "${fail[0]}": there is no module`)
   if (paths.length === 0) return { modules: [], inputs: [] }
-  const options = { make: settings.make, build: settings.build, coverage }
+  const options = { make, build: settings.build, coverage, instrumented }
   const key = buildKey(kernel, settings, coverage)
   const result = builds?.get(key) ?? buildModules(paths, kernel, options)
   builds?.set(key, result)
   onBuild?.(await result)
   for (const note of (await result).notes) tellOnce(note, { onNote })
-  return result
+  if (!instrumented && !settings.failing && fail.length === 0 && !(await result).ownGcov) return result
+
+  const [{ hookBuild }, { hooksSetUp }] = await Promise.all([
+    import('../hooks/hooks.js'),
+    import('../guest/hooks.js'),
+  ])
+  const [hooks, rules] = [await hookBuild(await result, kernel), fail.map(parseRule)]
+  return { ...(await result), modules: hooks.modules, hooks, rules, setUp: await hooksSetUp(hooks, rules) }
 }

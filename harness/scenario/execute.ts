@@ -61,6 +61,9 @@ export async function executeScenario(
     result.failures = await body(vm)
     // After a failure too: a fault may be what lies behind it.
     await (result.failures.length === 0 ? vm.finish() : vm.session.sync())
+    // So may a call that was to fail, and has not.
+    if (result.failures.length > 0 && vm.session.options.rules?.length)
+      await (await import('../guest/hooks.js')).checkRulesApplied(vm.session)
   } catch (error) {
     if (error instanceof RuledOutError) return { ...result, outcome: 'skip', skipReason: error.message }
     addError(result, error)

@@ -5,7 +5,7 @@ import type { Settings } from './settings.js'
 
 const SETS = ['modules', 'intree', 'programs', 'packages', 'devicetree', 'ignore', 'requires'] as const
 // Listing a kind of fault twice expects two, and so with a device.
-const LISTS = ['faults', 'copy', 'devices', 'disks', 'firmware', 'qemu'] as const
+const LISTS = ['faults', 'fail', 'copy', 'devices', 'disks', 'firmware', 'qemu'] as const
 
 /** Lists, make variables and boot arguments add up. For a single value, `over` wins. */
 export function mergeSettings(base: Settings, over: Settings): Settings {

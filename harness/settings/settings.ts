@@ -41,6 +41,12 @@ export interface GivenSettings {
   requires?: string[]
   /** Faults that must happen. */
   faults?: FaultKind[]
+  /** Calls of the modules' that are to fail, such as `kzalloc in pcd_open` or `request_irq errno=EINVAL`. */
+  fail?: string[]
+  /** Lets the `failing` step of `syscall` work on any kernel. */
+  failing?: boolean
+  /** Build the modules as the search of `kmodrig check` does. */
+  instrumented?: boolean
   /** Deadline for each command, in seconds. */
   timeout?: number
   cpus?: number

@@ -1,5 +1,6 @@
 import { inspect } from 'node:util'
 import { parseDevice } from '../devices/device-text.js'
+import { parseRule } from '../hooks/rule.js'
 import { UsageError } from '../host/errors.js'
 import { checkRegex } from '../log/pattern.js'
 import { faultKinds } from '../log/types.js'
@@ -33,6 +34,9 @@ const CHECKS: Record<keyof Settings, Check> = {
   ignore: listOf((value) => value instanceof RegExp || checkRegex(text(value, 'a regular expression'))),
   requires: listOf((value) => checkRequirement(text(value, 'a string such as CONFIG_X or >=6.12'))),
   faults: listOf(checkFault),
+  fail: listOf((value) => parseRule(text(value, 'a string such as "kzalloc in pcd_open"'))),
+  failing: (value) => expect(typeof value === 'boolean', 'true or false', value),
+  instrumented: (value) => expect(typeof value === 'boolean', 'true or false', value),
   timeout: (value) => expect(within(value, MAX_TIMEOUT), `seconds, above 0 and up to ${MAX_TIMEOUT}`, value),
   cpus: (value) =>
     expect(Number.isInteger(value) && within(value, MAX_CPUS), `a whole number from 1 to ${MAX_CPUS}`, value),

@@ -1,5 +1,6 @@
 import path from 'node:path'
 import { printDevice } from '../devices/device-text.js'
+import { RULE_USAGE } from '../hooks/rule.js'
 import { UsageError } from '../host/errors.js'
 import { visible } from '../log/pattern.js'
 import { checkSetting } from '../settings/validate.js'
@@ -45,6 +46,9 @@ const SYNTAX: Record<string, Syntax> = {
     read: (text) => splitWords(text.replace(/([<>]=?)\s+/g, '$1')),
   },
   '@fault': { key: 'faults', usage: 'KIND', read: splitWords },
+  '@fail': { key: 'fail', usage: RULE_USAGE, read: (text) => [text] },
+  '@failing': { key: 'failing', usage: '', read: (text) => (text ? undefined : true) },
+  '@instrumented': { key: 'instrumented', usage: '', read: (text) => (text ? undefined : true) },
   '@timeout': { key: 'timeout', usage: 'SECONDS', read: readNumber },
   '@cpus': { key: 'cpus', usage: 'N', read: readNumber },
   '@memory': { key: 'memory', usage: 'SIZE', read: (text) => text },
@@ -103,6 +107,8 @@ export function writeSettings(settings: Settings, dir: string): string[] {
     ...(qemu.length > 0 ? [`@qemu ${qemu.map(word).join(' ')}`] : []),
     ...requires.map((condition) => `@requires ${condition}`),
     ...single.map((key) => `@${key} ${settings[key]}`),
+    ...(settings.fail ?? []).map((rule) => `@fail ${rule}`),
+    ...(['failing', 'instrumented'] as const).flatMap((key) => (settings[key] ? `@${key}` : [])),
     ...(settings.noLeaks ? ['@noleaks'] : []),
   ]
 }

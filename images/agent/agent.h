@@ -46,6 +46,9 @@ int door_open(void);
 int door_accept(int door, char *word, size_t size, int fds[2]);
 int door_knock(const char *word, bool pass_stdio);
 
+/* kcore.c */
+int kcore_peek(char **addresses);
+
 /* ssh.c */
 void ssh_start(void);
 
@@ -103,7 +106,7 @@ void session_serve(void) __attribute__((noreturn));
 int list_files(void);
 
 /* trace.c */
-int trace_dump(void);
+int trace_serve(void);
 
 /* board.c */
 int board_command(const char *name, char **words);

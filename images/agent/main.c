@@ -3,9 +3,11 @@
  * The guest's agent. It is process 1, and also root's login shell, which
  * saves starting a real shell for each of the harness's own SSH channels.
  */
+#include <fcntl.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/syscall.h>
 #include <unistd.h>
 
 #include "agent.h"
@@ -32,6 +34,10 @@ int main(int argc, char **argv)
 		return board_command(name, argv + 1);
 	if (argc == 4 && !strcmp(argv[1], "set-up"))
 		return board_set_up(argv[2], argv[3]);
+	if (argc == 4 && !strcmp(argv[1], "load"))
+		return must(syscall(SYS_finit_module, must(open(argv[2], O_RDONLY), argv[2]), argv[3], 0), argv[2]);
+	if (argc >= 2 && !strcmp(argv[1], "peek"))
+		return kcore_peek(argv + 2);
 	if (argc == 3 && !strcmp(argv[1], "board"))
 		return board_command(argv[2], argv + 3);
 	if (argc == 2 && !strcmp(argv[1], "serve"))
@@ -49,6 +55,6 @@ int main(int argc, char **argv)
 	if (!strcmp(argv[2], "kmodrig-calls"))
 		return must(execl("/bin/syscall", "syscall", "-s", NULL), "/bin/syscall");
 	if (!strcmp(argv[2], "kmodrig-trace"))
-		return trace_dump();
+		return trace_serve();
 	shell_exec(argv[2]);
 }

@@ -22,21 +22,21 @@ struct page {
 	char events[PAGE_MAX];
 };
 
-int trace_dump(void)
+static int dump(const char *end)
 {
 	/* Sending causes events too, so it is done in few large writes. */
 	static char batch[2 * sizeof(struct page)];
 	static struct page page;
 	size_t used = 0;
 
-	for (;; page.cpu++) {
+	for (page.cpu = 0;; page.cpu++) {
 		char path[80];
 		int pipe;
 
 		sprintf(path, "/sys/kernel/tracing/per_cpu/cpu%d/trace_pipe_raw", (int)page.cpu);
 		pipe = open(path, O_RDONLY | O_NONBLOCK);
 		if (pipe < 0 && page.cpu > 0)
-			return !write_all(STDOUT_FILENO, batch, used);
+			return !write_all(STDOUT_FILENO, batch, stpcpy(batch + used, end) - batch);
 		must(pipe, path);
 		while (read(pipe, &page.time, PAGE_MAX) > 0) {
 			size_t size = offsetof(struct page, events) + (page.commit & LENGTH_MASK);
@@ -51,4 +51,15 @@ int trace_dump(void)
 		}
 		close(pipe);
 	}
+}
+
+/* Answers each line of its input with the trace, and then that line. */
+int trace_serve(void)
+{
+	char end[80];
+
+	while (fgets(end, sizeof(end), stdin))
+		if (dump(end))
+			return 1;
+	return 0;
 }

@@ -82,10 +82,15 @@ void buffers_watch(void)
 	faults_forget();
 }
 
-static void __attribute__((noreturn)) found_at(const char *address)
+/* The search goes on, as nothing in the kernel is damaged. */
+static void found_at(const char *address)
 {
-	if (locating)
+	if (searching)
+		return;
+	if (locating) {
 		faults_print_stack(address);
+		hooks_print_trail();
+	}
 	exit(FOUND);
 }
 
@@ -103,11 +108,9 @@ void check_read(const struct step *step, const char *buffer, size_t asked, int64
 {
 	if (step->place != GOOD || asked > ARENA)
 		return;
-	for (int i = 0; i < CANARY_BYTES; i++) {
-		if (tail[i] != CANARY && !strstr(ignored, "writes")) {
-			report(OVERRUN, step, "writes past the end of the user's buffer");
-			found_at(tail);
-		}
+	if ((*tail != CANARY || memcmp(tail, tail + 1, CANARY_BYTES - 1)) && !strstr(ignored, "writes")) {
+		report(OVERRUN, step, "writes past the end of the user's buffer");
+		found_at(tail);
 	}
 	if (got > 0 && (size_t)got > asked && !strstr(ignored, "returns")) {
 		report(COUNT, step, "returns %lld, which is more than was asked for", (long long)got);

@@ -15,16 +15,19 @@
 
 /* Far from the small numbers that an ioctl may take for a descriptor. */
 #define FIRST_FD 200
-#define FILLER 'A'
-#define MOST_TOUCHED 64
-/* Drivers often copy more than their command's number says. */
-#define IOCTL_BUFFER 20480
+#define MOST_PAGES 64
 
 #define state (self->state)
 
 static volatile char *mapping;
 static size_t mapping_size;
 static bool mapping_writable;
+/* Those that `munmap` was not asked for. */
+static struct {
+	void *start;
+	size_t size;
+} older[MOST_FILES];
+static int older_count;
 
 static int64_t fail(int error)
 {
@@ -117,9 +120,11 @@ int64_t do_keep(const struct step *step)
 int64_t do_write(const struct step *step)
 {
 	size_t size = step->back ? state.content_size : (size_t)value_of(step->amount);
-	char *buffer = buffer_for(step->place, size, FILLER);
+	char *buffer = buffer_for(step->place, size, step->field_count ? 0 : FILLER);
 	int64_t put;
 
+	if (step->place == GOOD && step->field_count)
+		fields_set(step, buffer, size < ARENA ? size : ARENA);
 	if (step->place == GOOD && (step->back || step->data) && size <= ARENA) {
 		memcpy(buffer, step->back ? state.content : step->data, size);
 		poison_note_input(buffer, size);
@@ -149,18 +154,6 @@ int64_t do_poll(const struct step *step)
 	return poll(&wanted, 1, 1) < 0 ? -1 : wanted.revents;
 }
 
-static void set_field(char *buffer, size_t size, const struct field *field)
-{
-	uint64_t value = field->pointer ? (uintptr_t)spare_buffer() : value_of(field->value);
-	bool fits = value <= UINT32_MAX || ((int64_t)value < 0 && (int64_t)value >= INT32_MIN);
-	size_t width = fits ? 4 : 8;
-
-	if (field->offset >= 0)
-		memcpy(buffer + field->offset, &value, width);
-	for (size_t at = 0; field->offset < 0 && at < size; at += width)
-		memcpy(buffer + at, &value, width);
-}
-
 int64_t do_ioctl(const struct step *step)
 {
 	unsigned int command = value_of(step->amount);
@@ -173,15 +166,15 @@ int64_t do_ioctl(const struct step *step)
 	if (step->place != GOOD)
 		return syscall(SYS_ioctl, state.fd, command, buffer_for(step->place, size ?: 4, 0));
 	buffer = buffer_for(GOOD, IOCTL_BUFFER, -1);
+	/* What a driver has read of it before must not be left over from another call. */
+	if (span < (size_t)step->extent)
+		span = step->extent;
 	memset(buffer, 0, span);
-	memset(spare_buffer(), FILLER, 256);
-	for (int i = 0; i < step->field_count; i++)
-		set_field(buffer, span, &step->fields[i]);
-	poison_note_input(buffer, span);
+	fields_set(step, buffer, span);
 	buffers_watch();
 	result = syscall(SYS_ioctl, state.fd, command, buffer);
 	check_initialised(step, buffer, span);
-	check_initialised(step, spare_buffer(), 256);
+	fields_check(step);
 	keep_buffer(step, buffer, span);
 	if (_IOC_DIR(command) & _IOC_READ)
 		show_bytes(buffer, size);
@@ -194,6 +187,10 @@ int64_t do_mmap(const struct step *step)
 	size_t size = value_of(step->amount);
 	void *mapped = mmap(NULL, size, PROT_READ | PROT_WRITE, flags, state.fd, value_of(step->at));
 
+	if (mapping && older_count < MOST_FILES) {
+		older[older_count].start = (void *)mapping;
+		older[older_count++].size = mapping_size;
+	}
 	mapping_writable = mapped != MAP_FAILED;
 	if (mapped == MAP_FAILED && errno == EACCES)
 		mapped = mmap(NULL, size, PROT_READ, flags, state.fd, value_of(step->at));
@@ -219,9 +216,9 @@ int64_t do_touch(const struct step *step)
 		return fail(EFAULT);
 	signal(SIGSEGV, escape);
 	signal(SIGBUS, escape);
-	for (volatile size_t i = 0; i < pages && i < MOST_TOUCHED; i++) {
+	for (volatile size_t i = 0; i < pages && i < MOST_PAGES; i++) {
 		/* The last turn goes to the last page. */
-		size_t at = (i == MOST_TOUCHED - 1 ? pages - 1 : i) * page;
+		size_t at = (i == MOST_PAGES - 1 ? pages - 1 : i) * page;
 		char byte;
 
 		if (sigsetjmp(touching, 1))
@@ -242,4 +239,13 @@ int64_t do_munmap(const struct step *step)
 
 	mapping = NULL;
 	return mapped ? munmap(mapped, mapping_size) : fail(EINVAL);
+}
+
+void files_unmap(void)
+{
+	if (mapping)
+		do_munmap(NULL);
+	while (older_count--)
+		munmap(older[older_count].start, older[older_count].size);
+	older_count = 0;
 }

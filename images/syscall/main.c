@@ -12,7 +12,7 @@
 #define DEFAULT_PATIENCE 8
 #define SUCCEEDED (-1)
 
-bool quiet, locating, doubting;
+bool quiet, locating, doubting, validating;
 const char *ignored = "";
 struct worker *workers, *self;
 struct step *program;
@@ -29,6 +29,9 @@ void report(enum finding finding, const struct step *step, const char *format, .
 	static const char *const names[] = { "overrun", "count", "poison", "mutex", "unkillable", "cut short" };
 	va_list arguments;
 
+	misused = true;
+	if (searching)
+		return;
 	if (recording)
 		printf("{\"finding\":\"%s\",\"step\":%td}\n", names[finding], step ? step - program : step_count);
 	printf("syscall: '%s' ", step ? step->text : "close");
@@ -40,7 +43,7 @@ void report(enum finding finding, const struct step *step, const char *format, .
 
 void note_result(const struct step *step, int error)
 {
-	if (results[step - program] != SUCCEEDED)
+	if (!searching && results[step - program] != SUCCEEDED)
 		results[step - program] = error ?: SUCCEEDED;
 }
 
@@ -61,7 +64,7 @@ static void print_results(void)
 
 static int usage(void)
 {
-	fputs("usage: syscall [-q] [-w] [-i WORDS] [-t SECONDS] STEP...\n"
+	fputs("usage: syscall [-q] [-w] [-v] [-i WORDS] [-t SECONDS] STEP...\n"
 	      "as in: syscall 'open /dev/zero r' 'read 4'\n", stderr);
 	return BAD_USAGE;
 }
@@ -82,13 +85,18 @@ int main(int argc, char **argv)
 
 	self = workers = map_shared(WORKERS * sizeof(*workers));
 	self->state.fd = self->state.inet = self->state.packet = -1;
-	while ((option = getopt(argc, argv, "+qwi:t:rds")) != -1) {
+	opterr = 0;
+	while ((option = getopt(argc, argv, "+qwvi:t:rdsS:")) != -1) {
 		if (option == 's')
 			return serve();
+		if (option == 'S')
+			return search(optarg);
 		if (option == 'q')
 			quiet = true;
 		else if (option == 'w')
 			locating = true;
+		else if (option == 'v')
+			validating = true;
 		else if (option == 'r')
 			recording = true;
 		else if (option == 'd')

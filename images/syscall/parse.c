@@ -27,7 +27,7 @@ static const struct word places[] = {
 };
 
 /* Those that steps have been given with `as`. The first is unused. */
-static const char *names[MOST_NAMES + 1];
+const char *names[MOST_NAMES + 1];
 static const char *whole;
 static char *rest;
 
@@ -126,21 +126,58 @@ static bool look_up(const struct word *table, const char *name, int *value)
 	return false;
 }
 
-static void parse_field(char *word, struct step *step)
+static bool has_pointer(const struct step *step, uint64_t path)
 {
-	char *value = strchr(word, '=');
-	struct field *field = &step->fields[step->field_count];
+	for (int i = 0; i < step->field_count; i++)
+		if (step->fields[i].pointer && path_of(&step->fields[i]) == path)
+			return true;
+	return false;
+}
 
-	if (step->field_count++ == MOST_FIELDS)
-		refuse("at most 8 fields", word);
-	*value++ = '\0';
-	if (strcmp(word, "all") && number(word) > 16384)
-		refuse("an offset up to 16384", word);
-	field->offset = strcmp(word, "all") ? (int)number(word) : -1;
-	field->pointer = !strcmp(value, "pointer");
-	if (!field->pointer)
-		field->value = amount(value);
+/* OFFSET=VALUE, where the offset may follow those of pointers, as in 8.0=5. `rest` is at the value. */
+static void parse_field(char *path, struct step *step)
+{
+	struct field *field = &step->fields[step->field_count];
+	char *word, *text;
+
+	if (step->field_count == MOST_FIELDS)
+		refuse("at most 32 fields", path);
+	*field = (struct field){};
+	while ((word = strsep(&path, "."))) {
+		if (strcmp(word, "all") && number(word) > 16384)
+			refuse("an offset up to 16384", word);
+		field->offset = strcmp(word, "all") ? (int)number(word) : -1;
+		if (!path)
+			break;
+		if (field->within >> 32 || !has_pointer(step, path_of(field)))
+			refuse("the offset of an earlier pointer, at most three deep", word);
+		field->within = path_of(field);
+	}
+	if (*rest == '"' && field->offset >= 0) {
+		/* The text takes the place of its own quoted form, which is longer. */
+		field->text = text = rest;
+		field->value.value = unquote(text);
+		text[field->value.value] = '\0';
+	} else {
+		word = next_word();
+		field->pointer = !strcmp(word, "pointer");
+		if (!field->pointer)
+			field->value = amount(word);
+	}
+	step->field_count++;
 	step->has_buffer = true;
+}
+
+/* Takes "OFFSET=" off the front of `rest`, if a field comes next. */
+static char *next_field(const struct step *step)
+{
+	char *path = rest, *end = rest + strcspn(rest, " =\"");
+
+	if (*end != '=' || !(step->verb->call == do_ioctl || (step->verb->call == do_write && !step->data && !step->back)))
+		return NULL;
+	*end = '\0';
+	rest = end + 1;
+	return path;
 }
 
 static void parse_name(char *word, struct step *step)
@@ -186,6 +223,13 @@ static void parse_option(char *word, struct step *step)
 		parse_name(next_word(), step);
 		return;
 	}
+	if (call && !strcmp(word, "times")) {
+		word = next_word();
+		if (number(word) < 1 || number(word) > INT32_MAX)
+			refuse("a count above 0", word);
+		step->times = number(word);
+		return;
+	}
 	if (call == do_call) {
 		parse_argument(word, step);
 		return;
@@ -201,11 +245,9 @@ static void parse_option(char *word, struct step *step)
 	} else if (call == do_mmap && !strcmp(word, "private")) {
 		step->private = true;
 	} else if (call != do_ioctl) {
-		refuse("an option of this step", word);
+		refuse(call == do_open ? "r, w, rw, neither, nonblock, append, trunc or excl" : "an option of this step", word);
 	} else if (!strcmp(word, "buffer")) {
 		step->has_buffer = true;
-	} else if (strchr(word, '=')) {
-		parse_field(word, step);
 	} else {
 		step->argument = amount(word);
 	}
@@ -232,7 +274,7 @@ void parse_step(const char *text, struct step *step)
 		step->name = word = next_word();
 		step->back = operand == CONTENT && !strcmp(step->name, "back");
 		if (operand == NAME && !*step->name)
-			refuse("a name", NULL);
+			refuse("a name (put each step in quotes, as in 'open /dev/zero r')", NULL);
 		if (operand != NAME && !step->back)
 			step->amount = amount(word);
 	}
@@ -243,6 +285,8 @@ void parse_step(const char *text, struct step *step)
 	while (*(rest += strspn(rest, " "))) {
 		if (*rest == '"' && step->raw)
 			parse_argument(NULL, step);
+		else if ((word = next_field(step)))
+			parse_field(word, step);
 		else
 			parse_option(next_word(), step);
 	}

@@ -7,16 +7,14 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/resource.h>
 #include <sys/syscall.h>
 #include <sys/wait.h>
 #include <time.h>
 #include <unistd.h>
 
+#include "../agent/agent.h"
 #include "syscall.h"
 
-/* No call is made to fail more often than this. */
-#define MOST_FAILURES 48
 #define UNBIND_MS 5000
 
 int64_t value_of(struct amount amount)
@@ -117,6 +115,7 @@ const struct verb verbs[] = {
 	{ "repeat", AMOUNT, NULL },
 	{ "together", AMOUNT, NULL },
 	{ "failing", NO_OPERAND, NULL },
+	{ "next", NO_OPERAND, NULL },
 	{}
 };
 
@@ -134,7 +133,33 @@ static void check_for_held_mutex(const struct step *step)
 	exit(FOUND);
 }
 
-static int64_t call(const struct step *step)
+/* Whether the kernel has reported a fault since the first call of this function. Most faults taint it. */
+static bool has_faulted(void)
+{
+	static char first[24];
+	char now[sizeof(first)] = "";
+
+	read_file(AT_FDCWD, "/proc/sys/kernel/tainted", now, sizeof(now));
+	if (!*first)
+		strcpy(first, now);
+	return strcmp(first, now);
+}
+
+/* With -v: damage to the heap is found before a later step spreads it. */
+static void validate(void)
+{
+	static bool over;
+
+	if (over)
+		return;
+	/* First, as the kernel may not survive what it finds. */
+	hooks_print_trail();
+	if (!has_faulted())
+		slab_validate();
+	over = has_faulted();
+}
+
+int64_t make_call(const struct step *step)
 {
 	int64_t result;
 	int error;
@@ -148,79 +173,34 @@ static int64_t call(const struct step *step)
 	note_result(step, result < 0 ? error : 0);
 	if (self->suspected)
 		check_for_held_mutex(step);
+	if (searching)
+		search_note_call(step, result, error);
+	if (validating)
+		validate();
 	errno = error;
 	return result;
 }
 
-static void run_step(const struct step *step)
+void run_step(const struct step *step, bool failing)
 {
-	int64_t result = call(step);
-	int error = errno;
+	int64_t result;
+	int error, made = 0;
+
+	if (failing)
+		return run_failing(step);
+	do
+		result = make_call(step);
+	while (++made < step->times && result >= 0);
+	error = errno;
+	if (step->times && !quiet)
+		sprintf(shown + strlen(shown), " (%d calls)", made);
 
 	if (!quiet && result < 0 && strerrorname_np(error))
-		printf("%s: %s\n", step->text, strerrorname_np(error));
+		printf("%s: %s%s\n", step->text, strerrorname_np(error), step->times ? strrchr(shown, '(') - 1 : "");
 	else if (!quiet && result < 0)
 		printf("%s: errno %d\n", step->text, error);
 	else if (!quiet)
 		printf("%s: %lld%s\n", step->text, (long long)result, shown);
-}
-
-static void set_injector(const char *name, const char *value)
-{
-	char path[80];
-	int fd;
-
-	snprintf(path, sizeof(path), "/sys/kernel/debug/%s", name);
-	fd = open(path, O_WRONLY);
-	if (fd >= 0 && write(fd, value, 1) == 1)
-		close(fd);
-}
-
-static long page_faults(void)
-{
-	struct rusage usage;
-
-	return getrusage(RUSAGE_THREAD, &usage) ? 0 : usage.ru_minflt;
-}
-
-/* Makes the step's first allocation or user copy fail, then its second, and so on until it has no more. */
-static void run_failing(const struct step *step)
-{
-	static int nth = -1;
-	bool repeating = false;
-
-	if (nth < 0) {
-		nth = open("/proc/thread-self/fail-nth", O_RDWR);
-		if (nth < 0) {
-			fputs("syscall: 'failing' needs a kernel with fault injection\n", stderr);
-			exit(BAD_USAGE);
-		}
-		set_injector("failslab/ignore-gfp-wait", "N");
-		set_injector("failslab/verbose", "0");
-		set_injector("fail_page_alloc/ignore-gfp-wait", "N");
-		set_injector("fail_page_alloc/min-order", "0");
-		set_injector("fail_page_alloc/verbose", "0");
-		set_injector("fail_usercopy/verbose", "0");
-	}
-	for (int count = 1; count <= MOST_FAILURES; count++) {
-		int before = files_open();
-		long faults = page_faults();
-		char left[16] = "";
-		bool spent;
-
-		dprintf(nth, "%d", count);
-		call(step);
-		/* Reading the count is a user copy too, and so is clearing it. Either may be the one that fails. */
-		spent = pread(nth, left, sizeof(left) - 1, 0) > 0 && left[0] == '0';
-		if (!spent) {
-			dprintf(nth, "0");
-			return;
-		}
-		files_close_from(before);
-		/* A page fault of this program's own may have taken the failure that was meant for the call. */
-		repeating = !repeating && page_faults() != faults;
-		count -= repeating;
-	}
 }
 
 static void pin_to(int cpu)
@@ -247,6 +227,7 @@ static void run_rounds(const struct step *steps, int count, int64_t rounds)
 
 static void run_together(const struct step *steps, int count, int64_t rounds)
 {
+	cpu_set_t all;
 	pid_t other;
 	int status;
 
@@ -254,6 +235,7 @@ static void run_together(const struct step *steps, int count, int64_t rounds)
 		run_rounds(steps, count, rounds);
 		return;
 	}
+	sched_getaffinity(0, sizeof(all), &all);
 	workers[1].state = self->state;
 	other = fork();
 	if (!other) {
@@ -270,6 +252,7 @@ static void run_together(const struct step *steps, int count, int64_t rounds)
 	while (waitpid(other, &status, 0) < 0 && errno == EINTR)
 		self->calls++;
 	workers[1].pid = 0;
+	sched_setaffinity(0, sizeof(all), &all);
 	if (other > 0 && WIFEXITED(status) && WEXITSTATUS(status))
 		exit(WEXITSTATUS(status));
 	if (other > 0 && WIFSIGNALED(status)) {
@@ -289,10 +272,7 @@ static void run_steps(const struct step *steps, int count)
 			return run_together(step + 1, count, value_of(step->amount));
 		if (!step->verb->call)
 			continue;
-		if (step > steps && !strcmp(step[-1].verb->name, "failing"))
-			run_failing(step);
-		else
-			run_step(step);
+		run_step(step, step > steps && !strcmp(step[-1].verb->name, "failing"));
 	}
 }
 
@@ -300,7 +280,24 @@ static void ignore(int number)
 {
 }
 
-void run_worker(const struct step *first)
+/* Lets go of all that steps hold, as the end of the process would. */
+void start_afresh(void)
+{
+	struct state *state = &self->state;
+
+	self->step = NULL;
+	self->looping = false;
+	files_close_from(0);
+	files_unmap();
+	if (state->inet >= 0) {
+		close(state->inet);
+		close(state->packet);
+	}
+	state->fd = state->inet = state->packet = -1;
+	state->revealed = state->content_size = state->content_kept = 0;
+}
+
+void become_worker(void)
 {
 	/* With no SA_RESTART, a signal ends a call that blocks. One that a driver sends ends nothing else. */
 	struct sigaction action = { .sa_handler = ignore };
@@ -309,8 +306,21 @@ void run_worker(const struct step *first)
 		if (number != SIGSEGV && number != SIGBUS && number != SIGCHLD)
 			sigaction(number, &action, NULL);
 	buffers_map();
-	run_steps(first, program + step_count - first);
-	self->step = NULL;
-	files_close_from(0);
+}
+
+void run_worker(const struct step *first)
+{
+	const struct step *end = program + step_count, *last;
+
+	become_worker();
+	/* What follows a fault would only bury it. */
+	for (; first < end && !has_faulted(); first = last + 1) {
+		for (last = first; last < end && strcmp(last->verb->name, "next");)
+			last++;
+		run_steps(first, last - first);
+		start_afresh();
+		if (validating)
+			validate();
+	}
 	exit(0);
 }

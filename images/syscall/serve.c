@@ -25,7 +25,7 @@ struct job {
 	struct result result;
 };
 
-static void *make_call(void *argument)
+static void *call_for_job(void *argument)
 {
 	struct job *job = argument;
 
@@ -44,7 +44,7 @@ static void *supervise(void *argument)
 	size_t size;
 
 	job->result = (struct result){ .value = -1, .error = KILLED };
-	if ((errno = pthread_create(&thread, NULL, make_call, job)))
+	if ((errno = pthread_create(&thread, NULL, call_for_job, job)))
 		die("pthread_create");
 	pthread_join(thread, NULL);
 	if (job->result.error > 0)

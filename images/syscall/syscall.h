@@ -7,7 +7,12 @@
 #include <stdint.h>
 #include <sys/types.h>
 
-#define MOST_FIELDS 8
+#include "../hooks/shared.h"
+
+#define MOST_FIELDS 32
+/* A buffer, and those that pointers within it lead to. */
+#define MOST_AREAS 8
+#define AREA_BYTES 8192
 #define MOST_ARGUMENTS 6
 #define MOST_FILES 256
 #define MOST_NAMES 26
@@ -34,12 +39,29 @@ struct amount {
 	int64_t value;
 };
 
-/* Part of an ioctl's buffer. */
+/* Part of a call's buffer. */
 struct field {
+	/* The path_of() the pointer that leads to its buffer, or 0 for the call's own. */
+	uint64_t within;
 	/* Negative for every field. */
 	int offset;
 	struct amount value;
 	bool pointer;
+	/* Where it is given in quotes. `value` is then its length. */
+	const char *text;
+	/* How much the module was seen to read where it points. */
+	int extent;
+};
+
+static inline uint64_t path_of(const struct field *field)
+{
+	return field->within << 16 | (field->offset + 1);
+}
+
+/* Where a buffer lay in the latest call. */
+struct area {
+	uint64_t path;
+	char *start;
 };
 
 struct step {
@@ -54,14 +76,21 @@ struct step {
 	char *data;
 	int flags, whence;
 	enum place place;
-	struct field fields[MOST_FIELDS];
-	int field_count;
+	/* With `times`: how often it is made, unless it fails before. */
+	int times;
 	/* Of `call`. Argument `pointer`, counted from 1, is the address of `buffer`, which starts as `data`. */
 	const struct raw_call *raw;
 	struct amount arguments[MOST_ARGUMENTS];
 	int argument_count, pointer;
 	char *buffer;
 	size_t buffer_size;
+	/* For the search: how much the module was seen to read of the buffer, and the length and hash of `text`. */
+	int extent, text_size;
+	uint64_t hash;
+	/* It has succeeded in some run of the search. */
+	bool worked;
+	int field_count;
+	struct field fields[MOST_FIELDS];
 };
 
 /* A system call that `call` can make. */
@@ -112,7 +141,7 @@ struct worker {
 };
 
 /* main.c */
-extern bool quiet, locating, doubting;
+extern bool quiet, locating, doubting, validating;
 /* The first words of the findings in a buffer that are not to be reported. */
 extern const char *ignored;
 extern struct worker *workers, *self;
@@ -122,14 +151,38 @@ void report(enum finding finding, const struct step *step, const char *format, .
 void note_result(const struct step *step, int error);
 
 /* parse.c */
+extern const char *names[MOST_NAMES + 1];
 void parse_step(const char *text, struct step *step);
 void free_step(struct step *step);
 
 /* run.c */
 extern const struct verb verbs[];
+int64_t make_call(const struct step *step);
 int64_t value_of(struct amount amount);
 void keep_buffer(const struct step *step, const char *buffer, size_t size);
+void run_step(const struct step *step, bool failing);
+void start_afresh(void);
+void become_worker(void);
 void run_worker(const struct step *first) __attribute__((noreturn));
+
+/* fields.c */
+extern struct area areas[MOST_AREAS];
+extern int area_count;
+void fields_set(const struct step *step, char *buffer, size_t size);
+void fields_check(const struct step *step);
+
+/* hooked.c */
+extern struct shared *hooks;
+bool hooks_map(void);
+void hooks_print_trail(void);
+
+/* failing.c */
+void run_failing(const struct step *step);
+
+/* search/ */
+extern bool searching, misused;
+void search_note_call(const struct step *step, int64_t result, int error);
+int search(const char *job);
 
 /* raw.c */
 extern const struct raw_call raw_calls[];
@@ -149,6 +202,7 @@ int run_watched(int patience);
 /* files.c */
 int files_open(void);
 void files_close_from(int count);
+void files_unmap(void);
 int64_t do_open(const struct step *step), do_file(const struct step *step), do_close(const struct step *step);
 int64_t do_read(const struct step *step), do_write(const struct step *step), do_seek(const struct step *step);
 int64_t do_keep(const struct step *step), do_poll(const struct step *step), do_ioctl(const struct step *step);
@@ -156,6 +210,9 @@ int64_t do_mmap(const struct step *step), do_touch(const struct step *step), do_
 
 /* buffers.c */
 #define ARENA (256 * 1024)
+#define FILLER 'A'
+/* Drivers often copy more than their command's number says. */
+#define IOCTL_BUFFER 20480
 void buffers_map(void);
 char *buffer_for(enum place place, size_t size, int fill);
 char *spare_buffer(void);

@@ -11,6 +11,7 @@ import { shapeOf } from '../../harness/vm/machine.js'
 import { coldBoot, writeBaselineImage } from './boots.js'
 import { flood, oneCommand, onePlainExec, plainFlood } from './in-guest.js'
 import { bareKbuild, CLI, edit, runTest, startWatch, writeProject, type RunOptions } from './project.js'
+import { bareRate, searchRate } from './search.js'
 import { heading, row } from './table.js'
 import { inTurn, time } from './timing.js'
 
@@ -47,22 +48,29 @@ row('one more scenario in a run of 100, two jobs', runs.twoJobs, runs.baseline)
 row('one more scenario, one job', runs.oneJob, runs.baseline)
 row('one more scenario, two jobs, a new QEMU for each', runs.newQemu, runs.baseline)
 
-const check = (spec?: string) => () =>
-  time(() =>
-    execa(process.execPath, [CLI, 'check', packageFile('modules/pcd'), ...(spec ? ['--kernel', spec] : [])], {
-      cwd: dir,
-    }),
-  )
+const check =
+  (sample: string, status: number, ...args: string[]) =>
+  () =>
+    time(async () => {
+      const command = [CLI, 'check', packageFile('modules', sample), ...args]
+      const { exitCode, stdout } = await execa(process.execPath, command, { cwd: dir, reject: false })
+      if (exitCode !== status) throw new Error(stdout)
+    })
 const checks: Record<string, () => Promise<number>> = {
   baseline: () => coldBoot(dir, shape, kernel.vmlinuz),
-  stock: check(),
-  ...(!flags.quick && { debug: check('6.12-debug') }),
+  stock: check('pcd', 0),
+  buggy: check('vault', 1, '--param', 'mistake=magic,keyword,registration'),
+  ...(!flags.quick && { debug: check('pcd', 0, '--kernel', '6.12-debug') }),
 }
-await checks.stock!()
-await checks.debug?.()
+for (const name of ['stock', 'buggy', 'debug']) await checks[name]?.()
 const checked = await inTurn(3, checks)
 row('whole `kmodrig check` of pcd', checked.stock!, checked.baseline)
-if (!flags.quick) row('the same on the debug kernel', checked.debug!, checked.baseline)
+row('the same of vault, with three bugs', checked.buggy!, checked.baseline)
+if (!flags.quick) row('the same of pcd on the debug kernel', checked.debug!, checked.baseline)
+
+const rates = await inTurn(3, { bare: () => bareRate(kernel), search: () => searchRate(kernel) })
+row('a bare loop of one ioctl', rates.bare, undefined, 'calls/s')
+row('the search', rates.search, rates.bare, 'calls/s')
 
 const rebuild = (): Promise<number> => (edit(dir, 'bare'), time(() => bareKbuild(dir, kernel)))
 const edits = await inTurn(7, { rebuild, verdict: () => (edit(dir, 'module'), whole()) })

@@ -40,9 +40,10 @@ for (const path of paths) {
     for (let round = 0; round < Number(process.env.KMODRIG_ROUNDS ?? 1); round++) {
       const { exitCode, use, all } = await checkIn(project(t), path)
       t.same([exitCode, use.outcome], [0, 'pass'], 'it is used, and passes', { all })
-      const ran = use.subtests.find(({ title }) => title === 'functions that ran')?.message.split(', ')
+      const said = (wanted) => use.subtests.find(({ title }) => title === wanted)?.message
       const handler = handlers[path.replace(/.*\/|\..*/g, '')]
-      t.ok(handler ? ran?.includes(handler) : ran?.length, `${handler ?? 'a function'} ran`, { all })
+      if (handler) t.ok(said('functions that ran')?.split(', ').includes(handler), `${handler} ran`, { all })
+      else t.ok(parseInt(said('coverage')) >= 50, 'most of it ran', { all })
       const used = use.subtests.filter(
         ({ outcome, title }) => outcome !== 'skip' && !title.startsWith('warning'),
       )

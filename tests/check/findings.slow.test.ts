@@ -6,22 +6,35 @@ const sloppy = fixture('sloppy.c')
 
 t.test('correct modules pass, loaded in the order of their dependencies', async (t) => {
   const modules = ['tidy.c', 'dependent.c', 'library.c'].map(fixture)
-  const { exitCode, stdout, cycles, sweep } = await check(t, ...modules, '--cycles', '2')
+  const { exitCode, stdout, cycles } = await check(t, ...modules, '--cycles', '2', '--no-sweep')
   t.equal(exitCode, 0, stdout)
   t.match(stdout, /^TAP version 14\n/)
   t.match(cycles, { outcome: 'pass' })
-  t.match(sweep, { outcome: 'skip', skipReason: /CONFIG_FAILSLAB.*6\.12-debug/ })
+})
+
+t.test('correct unwinding of many kinds of call passes the sweep', async (t) => {
+  const { exitCode, stdout, sweep } = await check(t, fixture('tidy.c'), '--cycles', '2')
+  t.equal(exitCode, 0, stdout)
+  t.ok(sweep.subtests.filter(({ title }) => /clean \(E/.test(title)).length >= 10)
 })
 
 t.test('each kind of leak is reported at its line, with the warnings of the build', async (t) => {
-  const { exitCode, stdout, cycles } = await check(t, sloppy, '--param', 'sin=memory', '--cycles', '2')
+  const { exitCode, stdout, cycles } = await check(
+    t,
+    sloppy,
+    '--param',
+    'sin=memory',
+    '--cycles',
+    '2',
+    '--no-sweep',
+  )
   t.equal(exitCode, 1)
   assertSloppyLeaks(t, cycles, 2)
   t.match(stdout, new RegExp(`sloppy.c:${lineOf(sloppy, 'int unused')}:\\d+: warning: unused variable`))
 })
 
 t.test('a load that fails shows its errno and its log', async (t) => {
-  const { exitCode, cycles } = await check(t, sloppy, '--param', 'sloppy.sin=refuse')
+  const { exitCode, cycles } = await check(t, sloppy, '--param', 'sloppy.sin=refuse', '--no-sweep')
   t.equal(exitCode, 1)
   t.match(cycles.failures, [{ message: /failed with ENODEV$/, detail: /sloppy: no hardware here/ }])
 })

@@ -4,8 +4,8 @@ import t from 'tap'
 import { broken } from '../support/broken.js'
 import { checkIn, lineOf } from '../support/check.js'
 import { kmodrigTest, project, sample } from '../support/cli.js'
+import { wideOnly } from '../support/wide.js'
 
-const DEBUG = ['--kernel', '6.12-debug']
 const MADE_UP = /The guest had a made-up device/
 const said = ({ subtests = [] }) =>
   subtests.map(({ title, message }) => `${title}: ${message ?? ''}`).join('\n')
@@ -13,38 +13,38 @@ const said = ({ subtests = [] }) =>
 t.test('a leak in probe is found at its line, unless no device is made up', async (t) => {
   const leaking = broken('edu', ['devm_kzalloc(&pdev->dev, sizeof', 'kzalloc(sizeof'])
   const dir = project(t, { 'edu.c': leaking })
-  const { cycles, all } = await checkIn(dir, 'edu.c', '--no-use')
+  const { cycles, all } = await checkIn(dir, 'edu.c', '--no-use', '--no-sweep')
   t.match(
     cycles.failures,
     [{ kind: 'leak', line: lineOf(`${dir}/edu.c`, 'kzalloc('), detail: MADE_UP }],
     'found',
     { all },
   )
-  t.match(await checkIn(dir, 'edu.c', '--no-made-up'), {
+  t.match(await checkIn(dir, 'edu.c', '--no-made-up', '--no-sweep'), {
     exitCode: 0,
     all: /driver pci\/edu.*bound no device/,
   })
 })
 
 t.test('a use after unbind is found at its line, with a test for it', async (t) => {
-  const uncounted = broken(
+  const heedless = broken(
     'pcd-platform',
-    ['\tkref_get(&pcd_of(file)->users);\n', ''],
-    ['\tkref_put(&pcd_of(file)->users, pcd_free);\n', ''],
+    ['static struct pcd *pcd_of(', 'static bool withdrawn;\n\nstatic struct pcd *pcd_of('],
+    [
+      'static void pcd_withdraw(void *data)\n{',
+      'static void pcd_withdraw(void *data)\n{\n\twithdrawn = true;',
+    ],
+    ['\tret = simple_read_from_buffer', '\tWARN_ON(withdrawn);\n\tret = simple_read_from_buffer'],
   )
-  const dir = project(t, { 'pcd.c': uncounted })
-  const { use, all } = await checkIn(dir, 'pcd.c', '--grep', 'used', '--skip', '^/sys', ...DEBUG)
-  const line = lineOf(`${dir}/pcd.c`, 'simple_read_from_buffer') - 1
-  t.match(use.failures, [{ fault: 'kasan', message: /use-after-free/, detail: MADE_UP }], 'found', { all })
-  t.ok(
-    [line, lineOf(`${dir}/pcd.c`, 'simple_write_to_buffer') - 1].includes(use.failures[0].line),
-    'where it locks',
-  )
+  const dir = project(t, { 'pcd.c': heedless })
+  const { use, all } = await checkIn(dir, 'pcd.c', '--grep', 'used', '--skip', '^/sys')
+  const found = { fault: 'warning', line: lineOf(`${dir}/pcd.c`, 'WARN_ON(') }
+  t.match(use.failures, { length: 1, 0: { ...found, detail: MADE_UP } }, 'found', { all })
   const { repro } = use.failures[0]
   t.match(fs.readFileSync(`${dir}/${repro}`, 'utf8'), /^@device platform [^]*'unbind platform\//m)
-  t.match((await kmodrigTest(dir, [repro, ...DEBUG])).list, [{ failures: [{ fault: 'kasan' }] }])
+  t.match((await kmodrigTest(dir, [repro])).list, [{ failures: [{ fault: 'warning' }] }])
   fs.writeFileSync(`${dir}/pcd.c`, broken('pcd-platform'))
-  t.match((await kmodrigTest(dir, [repro, ...DEBUG])).list, [{ outcome: 'pass' }])
+  t.match((await kmodrigTest(dir, [repro])).list, [{ outcome: 'pass' }])
 })
 
 t.test(
@@ -55,7 +55,7 @@ t.test(
       'misc_register(&pcd->misc);\n\tif (ret)\n\t\treturn ret;',
     ]
     const dir = project(t, { 'pcd.c': broken('pcd-platform', change) })
-    const { cycles, sweep, all } = await checkIn(dir, 'pcd.c', '--no-use', ...DEBUG)
+    const { cycles, sweep, all } = await checkIn(dir, 'pcd.c', '--no-use')
     t.equal(cycles.outcome, 'pass')
     const after = new RegExp(
       `after a failure at pcd\\.c:${lineOf(`${dir}/pcd.c`, 'misc_register(')}: misc_register`,
@@ -75,10 +75,8 @@ t.test(
 
 t.test('the correct samples pass, bound', async (t) => {
   for (const [name, ...flags] of [
-    ['pcd-platform'],
-    ['dimmer'],
-    ['edu'],
     ['sensor', '--device', 'i2c 0x48 sensor irq=1 0=0x5a'],
+    ...wideOnly(['pcd-platform'], ['dimmer'], ['edu']),
   ]) {
     const { exitCode, cycles, use, all } = await checkIn(project(t), sample(name), ...flags)
     t.same([exitCode, use.outcome], [0, 'pass'], name, { all })
@@ -87,7 +85,7 @@ t.test('the correct samples pass, bound', async (t) => {
 })
 
 t.test('what could not be bound is named, with the setting that would do it', async (t) => {
-  const declining = await checkIn(project(t), sample('sensor'))
+  const declining = await checkIn(project(t), sample('sensor'), '--no-sweep')
   t.equal(declining.exitCode, 0)
   t.match(
     said(declining.use),
@@ -97,7 +95,7 @@ t.test('what could not be bound is named, with the setting that would do it', as
   const dir = project(t, {
     'pcd.c': broken('pcd-platform', ['"acme,pcd" }', '"acme,pcd", .data = "its own" }']),
   })
-  const treeless = await checkIn(dir, 'pcd.c', '--no-use', '--device', 'platform pdc')
+  const treeless = await checkIn(dir, 'pcd.c', '--no-use', '--no-sweep', '--device', 'platform pdc')
   t.match(said(treeless.cycles), /device platform\/pdc: no driver/)
   t.match(
     said(treeless.cycles),
@@ -108,16 +106,19 @@ t.test('what could not be bound is named, with the setting that would do it', as
 t.test('a driver that will not load without its device gets one by its alias', async (t) => {
   const once = 'module_platform_driver_probe(pcd_driver, pcd_probe);\nMODULE_ALIAS("platform:pcd");'
   const dir = project(t, { 'pcd.c': broken('pcd-platform', ['module_platform_driver(pcd_driver);', once]) })
-  const { exitCode, cycles, all } = await checkIn(dir, 'pcd.c', '--no-use')
+  const { exitCode, cycles, all } = await checkIn(dir, 'pcd.c', '--no-use', '--no-sweep')
   t.equal(exitCode, 0, 'exit status', { all })
   t.match(said(cycles), /pcd binds and unbinds pcd\.0/)
 })
 
 t.test('firmware is found beside the source, or asked for by name', async (t) => {
   const dir = project(t, { 'banner.c': broken('banner') })
-  const { exitCode, cycles } = await checkIn(dir, 'banner.c')
+  const { exitCode, cycles } = await checkIn(dir, 'banner.c', '-g', 'loads')
   t.equal(exitCode, 1)
   t.match(said(cycles), /firmware acme\/banner\.txt: .*--firmware FILE:acme\/banner\.txt/)
-  t.equal((await checkIn(dir, 'banner.c', '--firmware', 'banner.c:acme/banner.txt')).exitCode, 0)
-  t.equal((await checkIn(project(t), sample('banner'))).exitCode, 0)
+  t.equal(
+    (await checkIn(dir, 'banner.c', '--firmware', 'banner.c:acme/banner.txt', '-g', 'loads')).exitCode,
+    0,
+  )
+  t.equal((await checkIn(project(t), sample('banner'), '--no-use')).exitCode, 0)
 })

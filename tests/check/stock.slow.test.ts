@@ -1,8 +1,10 @@
 // `kmodrig check` on the distribution's kernels.
 import t from 'tap'
-import { assertSloppyLeaks, check, fixture, lineOf } from '../support/check.js'
+import { assertSloppyLeaks, check as checkLoad, fixture, lineOf } from '../support/check.js'
+import { wideOnly } from '../support/wide.js'
 
 const sloppy = fixture('sloppy.c')
+const check = (...args) => checkLoad(...args, '--no-sweep')
 
 t.test('what is left registered is named, and never touched', async (t) => {
   const { exitCode, cycles } = await check(t, sloppy, '--param', 'sin=registered')
@@ -45,21 +47,11 @@ t.test('a fault in exit code is reported at its line', async (t) => {
   t.match(cycles.failures, [{ fault: 'warning', file: /sloppy\.c$/, line: lineOf(sloppy, '/* warning */') }])
 })
 
-t.test('a correct module passes on several kernels', async (t) => {
-  const { exitCode, stdout, results } = await check(
-    t,
-    fixture('tidy.c'),
-    '-k',
-    '6.1',
-    '-k',
-    '6.12',
-    '--no-sweep',
-  )
-  t.equal(exitCode, 0, stdout)
-  t.same(results.map(({ kernel, outcome }) => `${kernel} ${outcome}`).sort(), ['6.1 pass', '6.12 pass'])
-})
-
-t.test('leaks are found on 6.12', async (t) => {
-  const { cycles } = await check(t, sloppy, '-k', '6.12', '--param', 'sin=memory')
-  assertSloppyLeaks(t, cycles, 3)
-})
+for (const kernel of ['5.10', ...wideOnly('6.12', 'latest')]) {
+  t.test(`leaks are found on ${kernel}, where a correct module passes`, async (t) => {
+    const { cycles } = await check(t, sloppy, '-k', kernel, '--param', 'sin=memory')
+    assertSloppyLeaks(t, cycles, 3)
+    const { exitCode, stdout } = await check(t, fixture('tidy.c'), '-k', kernel)
+    t.equal(exitCode, 0, stdout)
+  })
+}

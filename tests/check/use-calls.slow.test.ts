@@ -36,23 +36,24 @@ t.test('a count that is too high, a user pointer, and an index that only a seque
       steps: /^% syscall -q 'open \/dev\/notes w' 'write 1'$/,
     },
     index: {
-      message: /page fault for address: 00000003/,
+      message: /page fault for address: 00000007/,
       line: 'index',
       fault: 'oops',
-      steps: /^% syscall -q 'open [^']+' 'ioctl 0x40044e01 \S+0x80000000' '[^']+'$/,
+      steps: /^% syscall -q 'open [^']+' 'ioctl 0x40044e01 0=0xffffffff' '[^']+'$/,
     },
   }),
 )
 
-t.test('an index one past a table, whose size only the code tells', async (t) => {
+t.test('a handle that is passed by value, and an index one past a table', async (t) => {
   const slots = fixture('slots.c')
   const { use } = await checkIn(project(t), slots, '--grep', 'being used')
   t.match(use.failures, {
-    length: 1,
-    0: {
+    length: 2,
+    0: { line: marked(slots, 'value').line, detail: /'ioctl 0x5382 [^']+' 'ioctl 0x5383 / },
+    1: {
       message: /wrote past the end/,
       line: marked(slots, 'table').line,
-      detail: /'ioctl 0x40085381 all=24'/,
+      detail: /'ioctl 0x40085381 0=24'/,
     },
   })
 })

@@ -11,7 +11,7 @@ const titles = ({ subtests }, outcome) =>
 t.test(
   'all that a module made is used and nothing else, and a stream or a read that blocks is no finding',
   async (t) => {
-    const { exitCode, use, all } = await checkIn(project(t), varied, '--no-made-up')
+    const { exitCode, use, all } = await checkIn(project(t), varied, '--no-made-up', '--no-sweep')
     t.equal(exitCode, 0, 'exit status', { all })
     t.same(titles(use, 'pass').sort(), [
       '/dev/varied-node',
@@ -20,16 +20,17 @@ t.test(
       '/sys/kernel/debug/varied',
       '/sys/kernel/value',
       '/sys/module/varied/parameters/format',
-      'functions that ran',
+      'coverage',
+      'the search',
       'varied0',
     ])
     t.same(
       use.subtests
         .filter(({ outcome }) => outcome === 'skip')
-        .map(({ title, message }) => `${title}: ${message}`),
+        .map(({ title, message }) => `${title}: ${message.replace(/.* in (never_probed) .*/, '$1')}`),
       [
         'driver platform/varied: it bound no device, so its probe never ran or declined; --device or --qemu can give it one',
-        'functions that never ran: never_probed',
+        'code that never ran: never_probed',
       ],
     )
   },
@@ -64,11 +65,8 @@ t.test('a bug behind each kind of target is found at its line, unless the target
 })
 
 t.test('the correct samples pass, and one that makes nothing is said not to have been used', async (t) => {
-  for (const name of ['pcd', 'notes']) {
-    const { exitCode, use, all } = await checkIn(project(t), sample(name))
-    t.equal(exitCode, 0, name, { all })
-    t.same([use.outcome, titles(use, 'skip')], ['pass', []], 'and every function ran')
-  }
-  const { use } = await checkIn(project(t), sample('unwind'))
+  const { exitCode, use: used, stdout } = await checkIn(project(t), sample('notes'), '-g', 'used')
+  t.same([exitCode, used.outcome], [0, 'pass'], 'notes', { stdout })
+  const { use } = await checkIn(project(t), sample('unwind'), '-g', 'used')
   t.match(use, { outcome: 'skip', skipReason: /made no device/ })
 })

@@ -15,9 +15,9 @@ t.test('a handler by any name, an entry that is made on use, and text that looks
   const { use, all } = await checkIn(dir, quirks, '-g', 'used', '--param', 'quirk=command,lazy,letters')
   const command = { fault: 'warning', ...at('command'), detail: /'ioctl 0x39 / }
   const lazy = { kind: 'leak', message: /left registered .*: \/proc\/quirks$/, ...at('lazy') }
-  t.match(use.failures, { length: 2, 0: command, 1: lazy }, 'the two bugs', { all })
+  t.match(use.failures, { length: 2, 0: lazy, 1: command }, 'the two bugs', { all })
   t.match(lines(use).join('\n'), /^skip \/dev\/quirks: uninitialised memory: it gives data/m)
-  const { list } = await kmodrigTest(dir, [use.failures[1].repro])
+  const { list } = await kmodrigTest(dir, [use.failures[0].repro])
   t.match(list, [{ failures: [lazy] }], 'the entry fails its test too')
 })
 
@@ -40,7 +40,8 @@ t.test(
     const { exitCode, cycles, stdout } = await checkIn(
       dir,
       quirks,
-      '--no-use',
+      '-g',
+      'loads',
       '-p',
       'quirk=positive,sysctl,noisy',
     )
@@ -60,7 +61,13 @@ t.test(
 t.test('check() throws where a result fails, and refuses what makes no sense', async (t) => {
   const home = process.cwd()
   process.chdir(project(t))
-  const options = { modules: [quirks], parameters: { quirk: 'positive' }, cycles: 2, use: false }
+  const options = {
+    modules: [quirks],
+    parameters: { quirk: 'positive' },
+    cycles: 2,
+    use: false,
+    sweep: false,
+  }
   const error = await check(options).catch((error) => error)
   process.chdir(home)
   t.type(error, CheckError)

@@ -25,7 +25,7 @@ t.test('leaks are found on a stock kernel, once what the scenario holds has been
     'none: leaks nothing': { outcome: 'pass' },
     'mounts: leaks nothing': { outcome: 'pass', subtests: { length: 0 } },
     'leak: leaks nothing': { failures: [{ kind: 'leak', line: line('leak') }] },
-    'none: survives failed allocations': { outcome: 'skip' },
+    'none: survives failed allocations': { outcome: 'pass' },
   })
 })
 
@@ -41,12 +41,12 @@ t.test('@noleaks makes that part of a test', async (t) => {
   })
 })
 
-t.test("the workload's error paths are swept on the debug kernel", async (t) => {
+t.test("the workload's error paths are swept", async (t) => {
   const text = `@module ${sample('notes')}\n% insmod notes.ko mistake=unchecked\n% echo text > /dev/notes\n`
-  t.match(byTitle(await checkIn(project(t, { 'a.klog': text }), 'a.klog', '-k', '6.12-debug')), {
+  t.match(byTitle(await checkIn(project(t, { 'a.klog': text }), 'a.klog')), {
     'a: leaks nothing': { outcome: 'pass' },
     'a: survives failed allocations': {
-      failures: { length: 1, 0: { fault: 'kasan', line: line('unchecked') } },
+      failures: { length: 1, 0: { fault: 'oops', line: line('unchecked') } },
     },
   })
 })

@@ -34,7 +34,9 @@ t.test("the scenarios cover pcd, and less of it without lseek's", async (t) => {
   const { stdout, record } = await measure()
   const [hit, found] = [figure(record, 'LH'), figure(record, 'LF')]
   t.ok(hit / found >= 0.95, `${hit} of ${found} lines`)
-  t.match(stdout, /^# Linux 6\.12\S*-debug /m, 'the debug kernel is picked')
+  t.notMatch(stdout, /^# Linux \S*-debug /m, 'on a stock kernel')
+  const page = fs.readFileSync(path.join(dir, 'coverage/lcov.html'), 'utf8')
+  t.match(page, /<tr class="ran"><th>\d+<\/th>.*static int __init pcd_init/, 'the page has the source')
   t.match(
     stdout,
     new RegExp(`^# \\S*pcd\\.c +[\\d.]+% \\(${hit}/${found}\\) +[\\d.]+% \\(${figure(record, 'BRH')}/`, 'm'),
@@ -44,6 +46,14 @@ t.test("the scenarios cover pcd, and less of it without lseek's", async (t) => {
   t.equal(figure(fewer, 'LF'), found)
   t.ok(figure(fewer, 'LH') < hit, `${figure(fewer, 'LH')} lines without lseek`)
   t.ok(figure(fewer, 'BRH') < figure(record, 'BRH'))
+
+  const debug = (await measure('--grep', 'lseek', '--kernel', '6.12-debug')).record
+  t.ok(calls(debug, 'pcd_llseek') > 0)
+  t.equal(
+    calls(debug, 'pcd_llseek'),
+    calls(record, 'pcd_llseek') - calls(fewer, 'pcd_llseek'),
+    "the kernel's own gcov counts the same",
+  )
 })
 
 t.test('every load in either form counts, and a guest that died is owned up to', async (t) => {
@@ -107,10 +117,6 @@ t.test('Ctrl-C leaves no temporary file, and no figures of an earlier run', asyn
 
 t.test('bad usage is refused before anything runs', async (t) => {
   const dir = project(t, { 'a.klog': '% true\n' })
-  t.match(await kmodrig(dir, ['test', '--coverage', '--kernel', '6.1']), {
-    exitCode: 2,
-    stderr: /CONFIG_GCOV_KERNEL, which 6\.1 lacks\. Use --kernel 6\.12-debug\.$/,
-  })
   t.match(await kmodrig(dir, ['test', '--coverage-file', 'a.klog']), {
     exitCode: 2,
     stderr: 'Give --coverage-file another file name.',

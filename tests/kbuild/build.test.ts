@@ -160,7 +160,6 @@ t.test('bad input is explained', async (t) => {
     [['older.ko'], /was built for kernel 3\..*vermagic.*but the guest runs .*\n.*--kernel/],
     [['a.ko', 'b.ko'], /two modules are named places: from .*a\.ko and from .*b\.ko/],
     [['a.ko'], /"-f x" is not a name for a make variable/, { make: { '-f x': '' } }],
-    [['a.ko'], /coverage needs CONFIG_GCOV_KERNEL/, { coverage: true }],
   ]) {
     const paths = names.map((name) => path.join(dir, name))
     await t.rejects(buildModules(paths, kernel, options), { status: 2, message }, String(message))

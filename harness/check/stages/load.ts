@@ -85,9 +85,9 @@ async function runCycles(
     }
     if (remains && (last || remains.leftovers.length > 0)) {
       loaded.unloads = remains.leftovers.length === 0
-      if (ledger && loaded.unloads) {
-        const kept = ledger.live.filter((each) => each.cycle === 1)
-        loaded.baseline = makeBaseline(vm, audit, requests, { kept, leaked: remains.leaked }, preloaded)
+      if (loaded.unloads) {
+        const kept = ledger?.live.filter((each) => each.cycle === 1) ?? []
+        loaded.baseline = await makeBaseline(vm, audit, requests, { kept, leaked: remains.leaked }, preloaded)
       }
       const said = await complaints.read(vm)
       complaints.markTold(said)

@@ -1,6 +1,6 @@
 import { family, type Sequence, type Step } from '../../program/sequence.js'
 import { quoted } from '../../program/text.js'
-import { opening, widestMode, type Surface, type Target } from './surface.js'
+import { eachAfter, opening, widestMode, type Surface, type Target } from './surface.js'
 import { limitsOf, NUMBERS, TEXTS, type PlanOptions } from './values.js'
 
 export const ATTRIBUTE = /^\/(proc\/sys|sys(?!\/kernel\/debug))\//
@@ -13,6 +13,12 @@ export const attribute: Surface = {
       ({ path, writable }) => ATTRIBUTE.test(path) && (writable || !path.startsWith('/sys/module/')),
     ),
   plan: planAttribute,
+  seeds: (target) => [
+    ...(target.readable ? eachAfter(opening(target, 'r'), 'read 4096') : []),
+    ...(target.writable
+      ? eachAfter(opening(target, widestMode(target)), 'write "1\\n" at 0', 'write "abc\\n" at 0')
+      : []),
+  ],
   mostAlike: 2,
 }
 

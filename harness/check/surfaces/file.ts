@@ -2,7 +2,7 @@ import { family, type Step } from '../../program/sequence.js'
 import { quoted } from '../../program/text.js'
 import { ATTRIBUTE } from './attribute.js'
 import { callAtEdges, callPlainly, tryCommand } from './ioctls.js'
-import { opening, widestMode, type Surface, type Target } from './surface.js'
+import { eachAfter, opening, widestMode, type Surface, type Target } from './surface.js'
 import { limitsOf, NUMBERS, TEXTS, type PlanOptions } from './values.js'
 
 const SIZES = [0, 1, 2, 7, 64, 100, 511, 1025, 4095, 4096, 4097, 70_000]
@@ -23,12 +23,34 @@ const OFFSETS = [
 export const file: Surface = {
   find: ({ files }) => files.filter(({ type, path }) => type === 'f' && !ATTRIBUTE.test(path)),
   plan: planFile,
+  seeds: seedFile,
   mostAlike: 2,
+}
+
+// No byte of it is like another, so that the search knows any part of it again in a comparison.
+const NO_COMMAND = '0x74737271'
+
+export function seedFile(target: Target): string[][] {
+  const reading = eachAfter(opening(target, 'r'), 'read 16', 'read 4096 at 0')
+  if (!target.writable) return [...reading, ...eachAfter(opening(target, 'r'), `ioctl ${NO_COMMAND} buffer`)]
+  const steps = [
+    ...[`ioctl ${NO_COMMAND} buffer`, `ioctl ${NO_COMMAND} 1`, 'read 16', 'read 4096 at 0'],
+    ...['write "1\\n"', 'write "abc\\n"', 'write 64 0=0', 'seek 0 set', 'seek 1 cur', 'seek 0 end', 'poll'],
+    ['mmap 4096', 'touch'],
+  ]
+  // A device may refuse to be opened for both.
+  return [
+    ...eachAfter(opening(target, widestMode(target)), ...steps),
+    ...eachAfter(opening(target, 'rw nonblock'), 'read 16', 'write "1\\n"'),
+    ...eachAfter(opening(target, 'w'), 'write "1\\n"'),
+    ...reading.slice(0, 1),
+  ]
 }
 
 /** For a device, or a file whose handlers get the user's buffer. */
 export function planFile(target: Target, options: PlanOptions): Step[][] {
   const { hints, module, devices, injecting, exhaustive } = options
+  const learnt = options.learnt?.get(target.path) ?? []
   const limits = limitsOf(exhaustive)
   const [reading, writing] = [opening(target, 'r'), opening(target, 'w')]
   const both = opening(target, widestMode(target))
@@ -100,7 +122,7 @@ export function planFile(target: Target, options: PlanOptions): Step[][] {
     'poll',
   )
   const together = family('together', `together ${limits.rounds}`)
-  const plain = commands.flatMap(callPlainly)
+  const plain = [...commands.flatMap(callPlainly), ...learnt]
 
   const sequences = [
     ['r', 'w', 'rw', 'neither', 'rw nonblock', 'w append', 'w trunc', 'rw excl'].flatMap((mode) => [
@@ -181,6 +203,7 @@ export function planFile(target: Target, options: PlanOptions): Step[][] {
           [...both, ...together, ...paired.flatMap(callPlainly)],
         ]
       : []),
+    ...(learnt.length > 0 ? [[...both, ...together, ...learnt.slice(0, 2 * limits.paired)]] : []),
     [...both, ...together, ...mix],
     [...together, ...both, ...mix.slice(0, 3)],
   ]

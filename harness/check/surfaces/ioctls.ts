@@ -63,7 +63,10 @@ export function callAtEdges(command: number): Step[] {
 export function isAtEdge({ call }: Step): boolean {
   if (call.verb !== 'ioctl') return false
   const values = Array.isArray(call.argument) ? call.argument.map(({ value }) => value) : [call.argument]
-  return values.some((value) => EDGES.some((edge) => BigInt(edge) === value))
+  const low = (value: bigint): bigint => BigInt.asUintN(32, value)
+  return values.some(
+    (value) => typeof value === 'bigint' && EDGES.some((edge) => low(BigInt(edge)) === low(value)),
+  )
 }
 
 function calling(command: number, args: string[]): Step[] {

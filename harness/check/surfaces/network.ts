@@ -1,5 +1,5 @@
 import { family, type Step } from '../../program/sequence.js'
-import type { Surface, Target } from './surface.js'
+import { eachAfter, type Surface, type Target } from './surface.js'
 import { limitsOf, type PlanOptions } from './values.js'
 
 // Those of ETHTOOL_G*, which only ask.
@@ -12,6 +12,8 @@ export const network: Surface = {
       return path ? { path, readable: true, writable: true, likeness: path.replace(/\d+/g, '') } : []
     }),
   plan: planNetwork,
+  seeds: ({ path }) =>
+    eachAfter(family('open', `interface ${path}`), ['up', 'send 60'], 'mtu 1400', ['up', 'down']),
   mostAlike: 1,
 }
 

@@ -1,6 +1,6 @@
 import { groupBy } from '../../host/group-by.js'
 import { shellQuote } from '../../host/process.js'
-import { planFile } from './file.js'
+import { planFile, seedFile } from './file.js'
 import type { Additions } from './listing.js'
 import type { Surface } from './surface.js'
 
@@ -12,6 +12,7 @@ function nodes(type: 'c' | 'b', mostAlike: number): Surface {
   return {
     mostAlike,
     find: (added) => findNodes(type, added),
+    seeds: (target) => seedFile({ ...target, readable: true, writable: true }),
     plan: (target, options) => planFile({ ...target, readable: true, writable: true }, options),
   }
 }

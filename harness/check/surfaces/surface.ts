@@ -1,4 +1,5 @@
 import type { Step } from '../../program/sequence.js'
+import { printCall } from '../../program/text.js'
 import type { Additions } from './listing.js'
 import type { PlanOptions } from './values.js'
 
@@ -8,6 +9,8 @@ export interface Surface {
   find(added: Additions): Omit<Target, 'surface'>[]
   /** What a careless program does to one: the steps of each process. Nothing here is random. */
   plan(target: Target, options: PlanOptions): Step[][]
+  /** The programs that the search starts from, as the texts of their steps. */
+  seeds(target: Target): string[][]
   /** How many targets that are alike are used: pcd's four devices differ, and brd's sixteen disks do not. */
   mostAlike: number
 }
@@ -28,6 +31,11 @@ export interface Target {
 export function opening({ path }: Target, mode: string): Step[] {
   const flags = mode.split(' ')
   return [{ call: { verb: 'open', path, flags }, family: `open ${flags[0]}` }]
+}
+
+/** Each of these steps as a program of its own, after the step that opens the target. */
+export function eachAfter([open]: Step[], ...texts: (string | string[])[]): string[][] {
+  return texts.map((text) => [printCall(open!.call), ...[text].flat()])
 }
 
 /** The mode that allows all that the target does. */

@@ -1,4 +1,5 @@
 // What the plans of all kinds of target share.
+import type { Step } from '../../program/sequence.js'
 import type { Hints } from '../../inspect/hints.js'
 
 export interface PlanOptions {
@@ -7,7 +8,9 @@ export interface PlanOptions {
   module?: string
   /** Those to unbind, as `bus/name`. */
   devices: string[]
-  /** The kernel can make allocations and user copies fail. */
+  /** By the path of a target: an ioctl of each command that the search has found. */
+  learnt?: Map<string, Step[]>
+  /** Calls are to be repeated with their allocations and user copies failing. */
   injecting: boolean
   exhaustive?: boolean
 }

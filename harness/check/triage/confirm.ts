@@ -1,12 +1,19 @@
+import { atItsLine } from '../../audit/describe.js'
+import { TRAIL } from '../../guest/hooks.js'
 import { reduce } from '../../program/reduce.js'
-import { does, type Sequence } from '../../program/sequence.js'
+import { callsOf, commandOf, does, type Sequence } from '../../program/sequence.js'
 import { isAlike, type Finding, type Run, type RunOptions, type Symptom } from './symptom.js'
 
 const CONFIRMATIONS = 3
-// Seconds. Enough to tell a task that is known to get stuck; the confirmation waits in full.
-const SHORT_PATIENCE = 1
+const TRIALS_BEFORE_DOUBT = 6
+// In all the trials for one finding.
+const MOST_STEPS = 25_000
+// Each look takes most of a second.
+const MOST_VALIDATED = 12
+// Seconds. Enough to tell a task that is known to get stuck; one run waits in full.
+export const SHORT_PATIENCE = 1
 
-/** Cuts the sequences down to what brings a symptom about, and sees it again on a pristine guest. */
+/** Cuts the sequences down to what brings a symptom about, and sees it again on a pristine guest with the plain build. */
 export async function confirm(
   plan: Sequence[],
   symptom: Symptom,
@@ -18,21 +25,52 @@ export async function confirm(
   const seen = async (sequences: Sequence[], options: RunOptions): Promise<Symptom | undefined> =>
     (await run(sequences, { unloading, ...options })).find((other) => isAlike(other, symptom))
   const quick: RunOptions = { auditing: leak ? 'quick' : undefined, patience: SHORT_PATIENCE }
+  const sure: RunOptions = { auditing: leak ? 'sure' : undefined, locating: true }
+  // One full wait is enough.
+  if (symptom.kind === 'stuck' && symptom.patient) sure.patience = 2 * SHORT_PATIENCE
   const whole = symptom.at === undefined ? plan : plan.slice(0, symptom.at + 1)
-  const reduced = await reduce(
-    plan,
-    symptom,
-    async (sequences) => !late() && Boolean(await seen(sequences, quick)),
-  )
-
   const length = (sequences: Sequence[]): number => sequences.flatMap(({ steps }) => steps).length
-  for (const sequences of length(reduced) < length(whole) ? [reduced, whole] : [whole]) {
-    for (let tries = 0; tries < (symptom.kind === 'fault' ? CONFIRMATIONS : 1); tries++) {
-      const again = await seen(sequences, { auditing: leak ? 'sure' : undefined, locating: true })
-      if (again) return { symptom: again, sequences, confirmed: true }
+
+  const attempt = async (instrumented: boolean): Promise<Finding | undefined> => {
+    let misses = 0
+    let hopeless = false
+    let spent = 0
+    const reduced = await reduce(plan, symptom, async (sequences) => {
+      if (late() || hopeless || spent > MOST_STEPS) return false
+      spent += length(sequences)
+      const shows = Boolean(await seen(sequences, { ...quick, instrumented }))
+      misses = shows ? -Infinity : misses + 1
+      // Where even all the steps do not show it, no fewer will.
+      if (misses === TRIALS_BEFORE_DOUBT) hopeless = !(await seen(whole, { ...quick, instrumented }))
+      return shows
+    })
+    const text = (sequences: Sequence[]): string => sequences.map((each) => commandOf(callsOf(each))).join()
+    for (const sequences of text(reduced) === text(whole) ? [whole] : [reduced, whole]) {
+      for (let tries = 0; tries < (symptom.kind === 'fault' && !instrumented ? CONFIRMATIONS : 1); tries++) {
+        // The guest that names lines has its memory laid out in another way.
+        const again = await seen(sequences, { ...sure, instrumented, locating: tries < CONFIRMATIONS - 1 })
+        if (again)
+          return { symptom: again, sequences, confirmed: true, ...(instrumented && { instrumented }) }
+      }
     }
+    return undefined
   }
-  return { symptom, sequences: whole, confirmed: false }
+  const finding = (await attempt(false)) ?? (symptom.instrumented ? await attempt(true) : undefined)
+  if (!finding) return { symptom, sequences: whole, confirmed: false }
+  const { failure, kind } = finding.symptom
+  if ((kind !== 'fault' && kind !== 'call') || failure.frames?.some(({ stack }) => !stack)) return finding
+
+  // It has no frame of the module's. Damage is looked for after each call, and the hooks say what ran last.
+  const validating = kind === 'fault' && length(finding.sequences) <= MOST_VALIDATED
+  const closer = await seen(finding.sequences, { locating: true, instrumented: true, validating })
+  if (!closer?.failure.frames?.length) return finding
+  const trail = closer.failure.frames.filter(({ stack }) => stack === TRAIL)
+  const frames = [...(failure.frames ?? []).filter(({ stack }) => stack !== TRAIL), ...trail]
+  const better =
+    closer.failure.fault === 'slab' && failure.fault !== 'slab'
+      ? closer.failure
+      : atItsLine({ ...failure, frames })
+  return { ...finding, symptom: { ...finding.symptom, failure: better } }
 }
 
 /** Why a confirmed finding is no bug after all, if it is none. */

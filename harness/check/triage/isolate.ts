@@ -1,16 +1,20 @@
 import type { BufferMisuse } from '../../executor/run.js'
-import type { Verb } from '../../program/call.js'
-import { does, isScaffold, type Sequence, type Step } from '../../program/sequence.js'
+import { isWhole, type Verb } from '../../program/call.js'
+import { callsOf, does, isScaffold, type Sequence, type Step } from '../../program/sequence.js'
 import { printCall } from '../../program/text.js'
-import { isAtEdge } from '../surfaces/ioctls.js'
+import { accountFor, culpritOf, isLike } from './culprits.js'
 import { confirm, excuse } from './confirm.js'
 import { isHarmless, type Finding, type Run, type Symptom } from './symptom.js'
 
 /** What the plans of one check share. */
 export interface Triage {
   run: Run
-  /** The keys of the leaks and complaints that some plan has seen. */
+  /** The keys of the leaks and complaints that some plan has seen, and of all that has been confirmed. */
   known: Set<string>
+  /** Those of all plans and of the search. */
+  found?: Finding[]
+  /** Is told of each finding as soon as it is one. */
+  onFinding?: (finding: Finding) => Promise<void>
   /** True once the check has run out of time. */
   late: () => boolean
 }
@@ -21,38 +25,59 @@ export interface PlanOutcome {
   untried: [what: string, why: string][]
 }
 
-interface Culprit {
-  path: string
-  step: Step
-}
-
-const MOST_FINDINGS = 12
-const MEND_FIRST = 'mend what has been found first'
+export const MOST_FINDINGS = 12
+export const MEND_FIRST = 'mend what has been found first'
 
 /** Runs a plan. After each finding, it runs the plan again without the steps that led to it, until it comes through. */
-export async function isolateCauses(plan: Sequence[], triage: Triage): Promise<PlanOutcome> {
+export async function isolateCauses(
+  plan: Sequence[],
+  triage: Triage,
+  ignored: BufferMisuse[] = [],
+): Promise<PlanOutcome> {
   const { known, late } = triage
-  const ignored: BufferMisuse[] = []
+  const earlier = [...(triage.found ?? [])]
   const run: Run = (sequences, options) => triage.run(sequences, { ...options, ignored })
   const { findings, untried }: PlanOutcome = { findings: [], untried: [] }
-  const once = ({ failure }: Symptom): string => `once, and never again: ${failure.message}`
+  const add = async (finding: Finding, seenAs: Symptom): Promise<void> => {
+    known.add(seenAs.key).add(finding.symptom.key)
+    findings.push(finding)
+    triage.found?.push({ ...finding, seenAs: seenAs.key })
+    await triage.onFinding?.(finding)
+  }
 
   for (let [left, rounds] = [plan, 0]; left.length > 0; rounds++) {
-    const paths = [...new Set(left.map(({ target }) => target.path))].join(', ')
+    const [first, ...others] = new Set(left.map(({ target }) => target.path))
+    const paths =
+      others.length > 3 ? `${first} and ${others.length} more files` : [first, ...others].join(', ')
     if (rounds === MOST_FINDINGS || late()) {
       untried.push([`the rest of ${paths}`, late() ? 'the time was up' : MEND_FIRST])
       break
     }
-    const symptoms = await run(left, { auditing: 'sure', counting: true })
+    const symptoms = await run(left, { auditing: 'sure', counting: true, instrumented: true })
     for (const symptom of symptoms.filter(isHarmless)) {
       if (known.has(symptom.key)) continue
       known.add(symptom.key)
       const finding = await confirm(left, symptom, run, late)
-      if (finding.confirmed) findings.push(finding)
+      if (finding.confirmed) await add(finding, symptom)
       else untried.push([placeOf(symptom) ?? paths, once(symptom)])
     }
     const symptom = symptoms.find((each) => !isHarmless(each))
     if (!symptom) break
+
+    // An earlier part of the check has reported its cause.
+    const before = left.slice(0, (symptom.at ?? Infinity) + 1)
+    const culprits = symptom.kind === 'call' ? [] : accountFor(symptom.key, symptom.failure, before, earlier)
+    const { at } = symptom
+    if (
+      culprits.length > 0 ||
+      (symptom.kind !== 'call' && earlier.some((each) => each.symptom.key === symptom.key))
+    ) {
+      untried.push([`some more calls on ${left[at ?? 0]!.target.path}`, MEND_FIRST])
+      const guilty = (step: Step): boolean => culprits.some((each) => isLike(each.step, step))
+      if (culprits.length > 0) left = left.filter(({ steps }) => !steps.some(guilty))
+      else left = at === undefined ? [] : left.toSpliced(at, 1)
+      continue
+    }
 
     const verb = repeatedVerb(symptom, left, findings)
     if (verb) {
@@ -75,7 +100,7 @@ export async function isolateCauses(plan: Sequence[], triage: Triage): Promise<P
     }
     if (reason || !(finding.confirmed || symptom.kind === 'fault'))
       untried.push([`${path}: ${step.family}`, reason || once(symptom)])
-    else findings.push(finding)
+    else await add(finding, symptom)
     // It shows at the end, so all else has been tried.
     if (symptom.kind === 'pinned' && finding.confirmed && !reason) {
       untried.push([`${path}: leaks`, MEND_FIRST])
@@ -91,22 +116,12 @@ export async function isolateCauses(plan: Sequence[], triage: Triage): Promise<P
   return { findings, untried }
 }
 
-function placeOf({ failure: { frames: [frame] = [] } }: Symptom): string | undefined {
-  return frame && `${frame.function}${frame.line ? `, line ${frame.line}` : ''}`
+export function once({ failure }: Symptom): string {
+  return `once, and never again: ${failure.message}`
 }
 
-function culpritOf({ sequences }: Finding): Culprit {
-  const { target, steps } = sequences.at(-1)!
-  return {
-    path: target.path,
-    step:
-      steps.find(does('together', 'rmmod', 'unbind')) ??
-      // A bad value that is kept trips up each later call, every one at a line of its own.
-      steps.find(isAtEdge) ??
-      steps.findLast((step) => !isScaffold(step)) ??
-      steps.findLast(does('open')) ??
-      steps.at(-1)!,
-  }
+function placeOf({ failure: { frames: [frame] = [] } }: Symptom): string | undefined {
+  return frame && `${frame.function}${frame.line ? `, line ${frame.line}` : ''}`
 }
 
 /** A cause that comes again is one that most reads or writes will meet. It would use up the rounds, and hide the others. */
@@ -127,6 +142,6 @@ function without(plan: Sequence[], path: string, unwanted: (step: Step) => boole
     if (dropped.length === 0) return sequence
     const steps = sequence.steps.filter((step) => !unwanted(step))
     const vital = dropped.some(does('open', 'interface', 'together', 'rmmod', 'unbind'))
-    return vital || steps.every(isScaffold) ? [] : { ...sequence, steps }
+    return vital || steps.every(isScaffold) || !isWhole(callsOf({ steps })) ? [] : { ...sequence, steps }
   })
 }

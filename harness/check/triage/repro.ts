@@ -7,12 +7,13 @@ import { displayPath } from '../../host/paths.js'
 import { shellQuote } from '../../host/process.js'
 import { readConfig } from '../../kernel/config.js'
 import type { Kernel } from '../../kernel/kernel.js'
-import { callsOf, commandOf, does, type Sequence } from '../../program/sequence.js'
+import { callsOf, commandOf, does, tidied, type Sequence } from '../../program/sequence.js'
 import { toFailure } from '../../scenario/execute.js'
 import type { Settings } from '../../settings/settings.js'
 import { writeSettings } from '../../transcript/setting-lines.js'
 import type { Guests } from '../guests.js'
-import { shareOut, type Subject } from '../subject.js'
+import { poisoning } from '../../audit/watching.js'
+import { loadedWith, shareOut, type Subject } from '../subject.js'
 import { causeOf, type Finding, type Symptom } from './symptom.js'
 
 export interface Reported {
@@ -22,6 +23,9 @@ export interface Reported {
   trouble?: Failure
 }
 
+const MOST_SHOWN = 6
+const INSTRUMENTED =
+  'It showed only in the instrumented build, where the compiler lays the code out in another way.'
 const DOUBT = 'It did not come again on a pristine guest, so it may be a race. Try the test with --repeat.'
 
 /** Gives a finding a directory with its evidence and its test. `settings` are those of the guest that confirmed it. */
@@ -34,7 +38,13 @@ export function reportFinding(
   const { symptom, sequences, confirmed } = finding
   const { failure } = symptom
   const { kernel } = guests
-  const steps = confirmed ? ['It takes:', ...sequences.map((each) => `  ${commandOf(callsOf(each))}`)] : []
+  const { parameters } = sequences.at(-1)!
+  const loads = parameters ? loadCommands(loadedWith(subject, parameters)) : []
+  const all = [...loads, ...commandsOf(sequences)]
+  const hidden =
+    all.length > MOST_SHOWN ? [`(${all.length - MOST_SHOWN} commands, which the test has, and then)`] : []
+  const takes = [...hidden, ...all.slice(-MOST_SHOWN)].map((command) => `  ${command}`)
+  const steps = confirmed ? ['It takes:', ...takes, ...(finding.instrumented ? [INSTRUMENTED] : [])] : []
   const detail = (...test: string[]): string =>
     [...steps, ...test, ...(confirmed ? [] : [DOUBT]), ...(failure.detail ? ['', failure.detail] : [])].join(
       '\n',
@@ -46,9 +56,7 @@ export function reportFinding(
     const noLeaks = symptom.kind === 'leak' || undefined
     fs.writeFileSync(repro, transcriptOf(finding, subject, kernel, { ...settings, noLeaks }, dir))
     symptom.keepEvidence?.(dir)
-    const flag = kernel.request.kernel ? ` --kernel ${shellQuote(kernel.request.kernel)}` : ''
-    const test = `A test for it: kmodrig test ${shellQuote(displayPath(repro))}${flag}`
-    return { failure: { ...failure, detail: detail(test), repro }, dir }
+    return { failure: { ...failure, detail: detail(testLine(repro, kernel)), repro }, dir }
   } catch (error) {
     if (!errorCode(error)) throw error
     return {
@@ -56,6 +64,34 @@ export function reportFinding(
       trouble: toFailure(writeError("a finding's test", error)),
     }
   }
+}
+
+/** Gives the failure of a load's error path a test in `dir`. `guests` have the setting that fails the call. */
+export function writeLoadRepro(
+  failure: Failure,
+  subject: Subject,
+  { kernel, settings }: Guests,
+  dir: string,
+): Failure {
+  const repro = path.join(dir, 'repro.klog')
+  const title = `a failure of ${settings.fail!.at(-1)} is unwound`
+  const commands = loadCommands(subject).map((command) => `${command} 2>/dev/null || true`)
+  const all = { ...poisoning(settings, kernel, 'tracked'), noLeaks: true }
+  fs.writeFileSync(repro, transcript(failure, kernel, all, dir, title, commands))
+  return { ...failure, repro, detail: [testLine(repro, kernel), failure.detail].filter(Boolean).join('\n\n') }
+}
+
+function testLine(repro: string, { request }: Kernel): string {
+  const flag = request.kernel ? ` --kernel ${shellQuote(request.kernel)}` : ''
+  const arch = request.arch ? ` --arch ${shellQuote(request.arch)}` : ''
+  return `A test for it: kmodrig test ${shellQuote(displayPath(repro))}${flag}${arch}`
+}
+
+function loadCommands(subject: Subject): string[] {
+  const shares = shareOut(subject)
+  return subject.modules.map(({ file }, index) =>
+    ['insmod', file, ...parameterWords(shares[index]!)].map(shellQuote).join(' '),
+  )
 }
 
 /** A transcript, to lie in `dir`, that fails as the finding did and passes once the bug is fixed. */
@@ -67,30 +103,51 @@ function transcriptOf(
   dir: string,
 ): string {
   const { failure, kind, at } = symptom
-  const place = failure.file ? `${path.basename(failure.file)}:${failure.line}: ` : ''
-  const headline = failure.message
-    .replace(/^(?:leak|oops|warning|bug|kasan|slab|ubsan|lockdep): /, '')
-    .replaceAll(`${process.cwd()}/`, '')
-  const sanitized = readConfig(kernel).has('CONFIG_KASAN')
-  const shares = shareOut(subject)
-  const loads = subject.modules.map(({ file }, index) =>
-    ['insmod', file, ...parameterWords(shares[index]!)].map(shellQuote).join(' '),
+  const { parameters } = sequences.at(-1)!
+  // A fix may well be to refuse those parameters.
+  const loads = loadCommands(loadedWith(subject, parameters)).map((command) =>
+    parameters ? `${command} 2>/dev/null || true` : command,
   )
   const setUps = new Set(sequences.flatMap(({ target }) => target.setUp ?? []))
   const unloads = subject.modules
     .toReversed()
     .map(({ name }) => `[ ! -e /sys/module/${name} ] || rmmod ${name}`)
-  const stays = !sequences.some(({ steps }) => steps.some(does('rmmod')))
+  const stays = !parameters && !sequences.some(({ steps }) => steps.some(does('rmmod')))
   const commands = [
     ...loads,
     ...setUps,
-    ...sequences.map((sequence) => commandOf(callsOf(sequence), '-q')),
+    ...commandsOf(sequences, '-q'),
     // What showed only at the end needs the end.
-    ...(at === undefined && kind !== 'leak'
+    ...((at === undefined || parameters) && kind !== 'leak'
       ? unloads.map((command) => (stays ? command.replace(/.* \|\| /, '') : command))
       : []),
     ...(symptom.kind === 'complaint' ? [`! dmesg | grep -F -- ${shellQuote(steadyPart(symptom.text))}`] : []),
   ]
+  return transcript(failure, kernel, settings, dir, titleOf(symptom, sequences), commands)
+}
+
+function commandsOf(sequences: Sequence[], ...flags: string[]): string[] {
+  // A load with other parameters is all that some sequences are for.
+  return sequences
+    .filter(({ steps, parameters }) => !(parameters && steps.every(does('rmmod'))))
+    .map((sequence) => commandOf(tidied(callsOf(sequence)), ...flags))
+}
+
+function transcript(
+  failure: Failure,
+  kernel: Kernel,
+  settings: Settings,
+  dir: string,
+  title: string,
+  commands: string[],
+): string {
+  const place = failure.frames?.[0]?.file
+    ? `${path.basename(failure.frames[0].file)}:${failure.frames[0].line}: `
+    : ''
+  const headline = failure.message
+    .replace(/^(?:leak|oops|warning|bug|kasan|slab|ubsan|lockdep): /, '')
+    .replaceAll(`${process.cwd()}/`, '')
+  const sanitized = readConfig(kernel).has('CONFIG_KASAN')
   return [
     `# kmodrig check found this on ${kernel.name}: ${place}${headline}`,
     ...writeSettings(
@@ -100,7 +157,7 @@ function transcriptOf(
     '# The log does not matter here. A fault fails the scenario all the same.',
     '@ignore .*',
     '',
-    `=== ${titleOf(symptom, sequences)}`,
+    `=== ${title}`,
     ...commands.map((command) => `% ${command}`),
     '',
   ].join('\n')

@@ -11,6 +11,10 @@ export type Symptom = {
   at?: number
   /** The step that was running, where that is known. */
   step?: Step
+  /** It was seen with the instrumented build. */
+  instrumented?: boolean
+  /** A task was given the full time before it counted as stuck. */
+  patient?: boolean
   /** Writes the guest's log and console into a directory. */
   keepEvidence?: (dir: string) => void
 } & (
@@ -26,6 +30,10 @@ export interface Finding {
   sequences: Sequence[]
   /** It came again on a pristine guest. */
   confirmed: boolean
+  /** The key of the symptom as it was first seen. */
+  seenAs?: string
+  /** It did so only with the instrumented build. */
+  instrumented?: boolean
 }
 
 /** How to run sequences on a pristine guest. */
@@ -38,6 +46,10 @@ export interface RunOptions {
   patience?: number
   /** Find the line of what a call did to its buffer, which is slower. */
   locating?: boolean
+  /** Use the instrumented build, where there is one. */
+  instrumented?: boolean
+  /** Look for damage to the heap after each call. */
+  validating?: boolean
   /** Use a guest that has no poison. What looks like it there is data. */
   doubting?: boolean
   /** What is known already, and does no damage. */
@@ -55,9 +67,22 @@ export function isHarmless({ kind }: Symptom): boolean {
 
 // Damaged memory shows in many ways, so any fault will do for another, unless both have lines and those differ.
 export function isAlike(a: Symptom, b: Symptom): boolean {
-  const placed = ({ failure }: Symptom): boolean => Boolean(failure.frames?.length)
+  const placed = ({ failure }: Symptom): boolean => Boolean(failure.frames?.some(({ stack }) => !stack))
   const faults = a.kind === 'fault' && b.kind === 'fault' && a.failure.kind === b.failure.kind
   return a.key === b.key || (faults && !(placed(a) && placed(b)))
+}
+
+export function isLeftover({ kind, key }: Symptom): boolean {
+  return kind === 'leak' && !key.startsWith('leak ')
+}
+
+/** The key of a fault or a hang. */
+export function keyOf(failure: Failure): string {
+  return `${failure.fault ?? failure.kind} ${placeOf(failure) ?? failure.message.replace(/\b(0x)?[0-9a-f]{6,}\b|\d+/g, '')}`
+}
+
+export function placeOf({ frames: [frame] = [] }: Failure): string | undefined {
+  return frame && (frame.file ? `${frame.file}:${frame.line}` : frame.function)
 }
 
 /** What findings are told apart by. */

@@ -16,10 +16,13 @@ export interface JournalOptions {
 
 // More than any report has before the line that it is known by.
 const LOOKBACK = 64
+const HOOKS = 'kmodrig_hooks: '
 
 /** The lines of one witness, the log or the console, and the fault reports among them. */
 export class Journal {
   readonly lines: Line[] = []
+  /** What images/hooks has logged for the harness. It is not among the lines. */
+  readonly notes: string[] = []
   readonly ktap = new KtapParser()
   #ktapLines = new Set<Line>()
   #faults: Fault[] = []
@@ -49,7 +52,8 @@ export class Journal {
 
   add(lines: Line[]): void {
     for (const line of lines) {
-      if (isFence(line)) continue
+      if (line.text.startsWith(HOOKS)) this.notes.push(line.text.slice(HOOKS.length))
+      if (isFence(line) || line.text.startsWith(HOOKS)) continue
       this.lines.push(line)
       if (this.ktap.push(line)) this.#ktapLines.add(line)
     }

@@ -1,3 +1,5 @@
+import type { Hooks } from '../../hooks/hooks.js'
+import type { FailRule } from '../../hooks/rule.js'
 import { EnvironmentError, errorMessage, type KmodrigError } from '../../host/errors.js'
 import { TIMED_OUT, waitUntil, within } from '../../host/wait.js'
 import { MODE_LINK, type GuestFile } from '../../image/guest-file.js'
@@ -20,6 +22,10 @@ export interface SessionOptions {
   timeout: number
   ignore: RegExp[]
   faults: FaultKind[]
+  /** Set where the modules are hooked. */
+  hooks?: Hooks
+  /** The calls that the scenario is to fail. */
+  rules?: FailRule[]
 }
 
 /** Thrown for anything that is asked of a guest after the panic that its scenario expected. */
@@ -202,6 +208,12 @@ export class Session {
     else if (failure) this.fail(new ScenarioError(failure))
     else if (this.gone && !log.faults.some(({ kind }) => kind === 'panic')) this.fail(this.#vanished())
     if (this.#fatal) throw await this.#fatal
+  }
+
+  /** Takes what the guest is doing for a hang, which then ends the command that is running. */
+  async giveUp(what: string, seconds: number): Promise<void> {
+    await (this.#fatal ??= this.#timedOut(what, seconds))
+    this.#wake()
   }
 
   /** Ends whatever is waiting for the guest, and all that comes after, with this error. */

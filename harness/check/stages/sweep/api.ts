@@ -1,7 +1,7 @@
 import path from 'node:path'
 import { Audit } from '../../../audit/audit.js'
 import { describeRemains } from '../../../audit/describe.js'
-import { watchingMemory } from '../../../audit/watching.js'
+import { audited } from '../../../audit/watching.js'
 import type { Guest } from '../../../guest/guest.js'
 import { ScenarioError, type Failure } from '../../../guest/link/failure.js'
 import { userFrame } from '../../../host/call-site.js'
@@ -12,7 +12,9 @@ import { Guests } from '../../guests.js'
 import { standalone, type StandaloneOptions } from '../../standalone.js'
 import { preload, unloadAll } from '../../subject.js'
 import { makeBaseline, type Baseline } from './baseline.js'
-import { sweepErrorPaths, type SweepReport } from './error-paths.js'
+import { Sight } from '../../sight.js'
+import type { SweepReport } from './error-paths.js'
+import { sweepErrorPaths } from './sweep.js'
 import type { SweepSteps } from './fail-one.js'
 import { whyNoSweep } from './needs.js'
 import { nothingInjected, sweepFailures } from './verdict.js'
@@ -33,7 +35,7 @@ export class SweepError extends ScenarioError {
   }
 }
 
-/** Runs the steps once as they are, and then on a pristine guest for each allocation, with that one failing. */
+/** Runs the steps once as they are, and then on a pristine guest for each call that can fail, with that one failing. */
 export async function sweep(options: SweepOptions, steps: SweepSteps): Promise<SweepReport> {
   if (typeof steps?.operation !== 'function')
     throw new UsageError(
@@ -45,13 +47,13 @@ export async function sweep(options: SweepOptions, steps: SweepSteps): Promise<S
   if (!run.defaults.modules?.length)
     throw new UsageError('sweep(): name the modules whose allocations are to fail')
   const kernel = await resolveKernel(run.request)
-  const refusal = whyNoSweep(kernel)
-  if (refusal) throw new UsageError(refusal)
-
   const guests = new Guests(kernel, run, { ...site, settings: {} })
+  const sight = await Sight.of(guests)
+  const refusal = whyNoSweep(kernel, sight)
+  if (refusal) throw new UsageError(refusal)
   const complaints = new Complaints(console.error)
   const runPlainly = async (preloaded: string[]): Promise<Baseline> => {
-    const found = await guests.lend(watchingMemory(run.defaults, kernel), async (vm) => {
+    const found = await guests.lend(audited(run.defaults, kernel), async (vm) => {
       const outcome = await takeBaseline(vm, steps, preloaded)
       // What the steps make the kernel say with nothing failing is the user's to judge.
       complaints.markTold(await complaints.read(vm, { warning: false }))
@@ -59,14 +61,17 @@ export async function sweep(options: SweepOptions, steps: SweepSteps): Promise<S
     })
     return 'gained' in found ? runPlainly(found.gained) : found
   }
-  const report = await sweepErrorPaths({
-    baseline: await runPlainly([]),
-    steps,
-    exhaustive,
-    guests,
-    complaints,
-    suffix: ` (line ${site.line})`,
-  })
+  const report = await sweepErrorPaths(
+    {
+      baseline: await runPlainly([]),
+      steps,
+      exhaustive,
+      guests,
+      complaints,
+      suffix: ` (line ${site.line})`,
+    },
+    sight,
+  )
   const [first, ...others] = sweepFailures(report)
   if (first) throw new SweepError([first, ...others], report)
   const message = nothingInjected(report)
@@ -81,12 +86,12 @@ async function takeBaseline(
 ): Promise<Baseline | { gained: string[] }> {
   await preload(vm, preloaded)
   const audit = await Audit.begin(vm)
-  const ledger = audit.ledger!
+  const { ledger } = audit
   await steps.setUp?.(vm)
-  await ledger.read()
+  await ledger?.read()
   await steps.operation(vm)
   await vm.session.sync()
-  const requests = await ledger.read()
+  const requests = (await ledger?.read()) ?? []
   await steps.tearDown?.(vm)
   await unloadAll(vm)
 

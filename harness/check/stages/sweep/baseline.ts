@@ -1,7 +1,7 @@
 import type { Guest } from '../../../guest/guest.js'
 import type { Load } from '../../../guest/link/symbols.js'
 import type { BuiltModule } from '../../../kbuild/types.js'
-import { callKey, type Allocation } from '../../../audit/allocation.js'
+import { lineOf, type Allocation } from '../../../audit/allocation.js'
 import { functionRange } from '../../../audit/kernel-map.js'
 import { wayOf } from '../../../audit/leaks.js'
 import type { Audit } from '../../../audit/audit.js'
@@ -16,7 +16,7 @@ export interface Baseline {
   requests: Request[]
   /** The ways through the kernel whose memory it keeps for good. */
   kept: Set<string>
-  /** The calls that leak even where nothing fails, which has been reported once. */
+  /** The lines that leak even where nothing fails, which has been reported once. */
   reported: Set<string>
   inventory: Inventory
   /** The in-tree modules that were loaded ahead of the inventory. */
@@ -38,22 +38,22 @@ const INJECTORS = {
   pages: { injector: 'fail_page_alloc', own: ['min-order=0', 'ignore-gfp-highmem=N'] },
 }
 
-export function makeBaseline(
+export async function makeBaseline(
   vm: Guest,
   { ledger, inventory }: Audit,
   requests: Request[],
   { kept, leaked }: Record<'kept' | 'leaked', Allocation[]>,
   preloaded: string[],
-): Baseline {
+): Promise<Baseline> {
   return {
     modules: vm.modules,
     loads: vm.session.symbols.loads,
     requests,
     kept: new Set(kept.map(wayOf)),
-    reported: new Set(leaked.map(callKey)),
+    reported: new Set(await Promise.all(leaked.map((each) => lineOf(each, vm.modules)))),
     inventory,
     preloaded,
-    unsteady: functionRange(ledger!.map, ['fill_pool', 'debug_objects_fill_pool']),
+    unsteady: ledger && functionRange(ledger.map, ['fill_pool', 'debug_objects_fill_pool']),
   }
 }
 

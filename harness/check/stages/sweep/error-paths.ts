@@ -4,13 +4,21 @@ import { groupBy } from '../../../host/group-by.js'
 import { displayPath } from '../../../host/paths.js'
 import { withProgress } from '../../../host/progress.js'
 import { settleAll } from '../../../host/wait.js'
+import type { ScenarioResult } from '../../../scenario/result.js'
 import type { Complaints } from '../../complaints.js'
 import type { Guests } from '../../guests.js'
 import { callee, callKey, framesOf, type Allocation } from '../../../audit/allocation.js'
-import { isKernelsOwn, isOnTarget, failOne, type Observed, type SweepSteps } from './fail-one.js'
+import {
+  failingAllocation,
+  failOne,
+  isKernelsOwn,
+  isOnTarget,
+  type Observed,
+  type SweepSteps,
+} from './fail-one.js'
 import { aimAt, type Baseline } from './baseline.js'
 
-/** One allocation that was made to fail, and what came of it. */
+/** One call or allocation that was made to fail, and what came of it. */
 export interface SweepAttempt {
   /** Such as `pcd.c:168: device_create(), call 2 of 4, allocation 1 of 31`. */
   title: string
@@ -26,12 +34,14 @@ export interface SweepAttempt {
   /** Why it was excused, or why its failures may have another cause. */
   remark?: string
   failures: Failure[]
+  /** The `@fail` setting that fails this call, where the hooks did it. */
+  rule?: string
   /** Where the log of an attempt with failures was kept. */
   resultsDir?: string
 }
 
 export interface SweepReport {
-  /** How many the operation makes on the module's behalf when none fails. */
+  /** How many allocations, and other calls that can fail, the operation makes when none does. */
   allocations: number
   /** In the order of the allocations. One that follows a failure of the same call has no attempt. */
   attempts: SweepAttempt[]
@@ -47,13 +57,15 @@ export interface SweepRun {
   suffix?: string
   guests: Guests
   complaints: Complaints
+  /** Is given each attempt that has failures, as soon as it has them. It may add to those. */
+  onFailed?: (attempt: SweepAttempt) => void
 }
 
 // Work that the module defers may allocate in another order in each fork.
 const TRIES = 3
 
-/** Fails the surveyed allocations one by one, each on its own fork. */
-export function sweepErrorPaths(run: SweepRun): Promise<SweepReport> {
+/** Fails the baseline's allocations one by one, each on its own fork, with the kernel's fault injection. */
+export function sweepAllocations(run: SweepRun): Promise<SweepReport> {
   const targets = run.baseline.requests.flatMap(({ own }) => own ?? [])
   const calls = groupBy(targets, ({ call }) => call)
   if (calls.length === 0) return Promise.resolve({ allocations: 0, attempts: [] })
@@ -63,6 +75,7 @@ export function sweepErrorPaths(run: SweepRun): Promise<SweepReport> {
     const titles = await titlesOf(calls, run.baseline)
     const attempt = async (target: Allocation): Promise<SweepAttempt> => {
       const result = await tryTarget(run, target, titles.get(target)!)
+      if (result.failures.length > 0) run.onFailed?.(result)
       update(`${++done} tried, in ${calls.length} calls`)
       return result
     }
@@ -91,15 +104,11 @@ async function tryTarget(run: SweepRun, target: Allocation, title: string): Prom
   for (let tries = 0; aim && tries < TRIES; tries++) {
     const observed: Observed = {}
     const result = await guests.run(title + (run.suffix ?? ''), (vm) =>
-      failOne(vm, run, { target, aim }, observed),
+      failOne(vm, run, failingAllocation(target, aim, observed), observed),
     )
-    const { failures, status, resultsDir } = result
+    const { failures, resultsDir } = result
     const [first] = failures
-    if (first && status > 1)
-      throw new KmodrigError(
-        failures.flatMap(({ message, detail }) => [message, detail ?? []].flat()).join('\n'),
-        status as 2 | 3,
-      )
+    requireVerdict(result)
     if (!first && !isOnTarget(observed, target)) continue
 
     const { hit, error, excused } = observed
@@ -107,7 +116,7 @@ async function tryTarget(run: SweepRun, target: Allocation, title: string): Prom
     if (!first) return { ...base, outcome: excused ? 'excused' : 'clean', remark: excused }
     if (hit && (await isKernelsOwn(first, hit, baseline)))
       return { ...base, outcome: 'excused', remark: `the kernel's own fault: ${first.message}` }
-    const outcome = first.kind === 'fault' ? 'crashed' : first.kind === 'leak' ? 'leaked' : 'failed'
+    const outcome = outcomeOf(first)
     if (!hit) return { ...base, outcome, failures, resultsDir, remark: 'it was not seen to fail' }
     if (isOnTarget(observed, target)) return { ...base, outcome, failures, resultsDir }
     const actual = await framesOf(hit, baseline.modules)
@@ -123,7 +132,17 @@ async function tryTarget(run: SweepRun, target: Allocation, title: string): Prom
   return { title, frames, outcome: 'missed', failures: [] }
 }
 
-function where([frame]: Frame[]): string {
+/** Throws where a guest has failed for a reason that says nothing of the module. */
+export function requireVerdict({ failures, status }: ScenarioResult): void {
+  const lines = failures.flatMap(({ message, detail }) => [message, detail ?? []].flat())
+  if (status > 1) throw new KmodrigError(lines.join('\n'), status as 2 | 3)
+}
+
+export function outcomeOf({ kind }: Failure): SweepAttempt['outcome'] {
+  return kind === 'fault' ? 'crashed' : kind === 'leak' ? 'leaked' : 'failed'
+}
+
+export function where([frame]: Frame[]): string {
   return frame?.file ? `${displayPath(frame.file)}:${frame.line}` : (frame?.function ?? 'the module')
 }
 

@@ -13,7 +13,7 @@ import type { Aim, Baseline } from './baseline.js'
 /** What a sweep runs on each pristine guest. Whatever is still loaded after `tearDown` is unloaded. */
 export interface SweepSteps {
   setUp?: (vm: Guest) => unknown
-  /** Allocations fail only in here. A command or system call that then fails may simply throw. */
+  /** Calls and allocations fail only in here. A command or system call that then fails may simply throw. */
   operation: (vm: Guest) => unknown
   tearDown?: (vm: Guest) => unknown
 }
@@ -28,43 +28,68 @@ export interface Observed {
   excused?: string
 }
 
-/** Runs the steps with one allocation failing, and gives what the module did wrong. A fault is thrown. */
+/** Makes one thing fail for as long as the operation runs. */
+export interface Injector {
+  arm(vm: Guest): Promise<unknown>
+  disarm(vm: Guest): Promise<unknown>
+  /** Sorts out of the leaks those that are not the module's. */
+  ownLeaks?(audit: Audit, leaked: Allocation[]): Allocation[]
+}
+
+/** Has the kernel's fault injection fail one allocation. */
+export function failingAllocation(target: Allocation, aim: Aim, observed: Observed): Injector {
+  let injected = false
+  return {
+    arm: (vm) => shellFunction(vm, 'arm', aim.injector, ...aim.settings).then(() => (observed.hit = target)),
+    async disarm(vm) {
+      injected = (await shellFunction(vm, 'disarm', aim.injector)) === '0'
+      if (!injected) observed.hit = undefined
+    },
+    ownLeaks({ ledger }, all) {
+      const [failed] = ledger!.failed
+      // The page allocator has no event for an injected failure.
+      if (injected && target.kind !== 'pages') observed.hit = failed
+      // The module never got what the failed call had allocated until then, so it could not have freed it.
+      const leaked = all.filter(({ call }) => call !== failed?.call)
+      if (leaked.length < all.length) observed.excused = 'the kernel leaked within the failed call'
+      return leaked
+    },
+  }
+}
+
+/** Runs the steps with one thing failing, and gives what the module did wrong. A fault is thrown. */
 export async function failOne(
   vm: Guest,
   { steps, baseline, complaints }: { steps: SweepSteps; baseline: Baseline; complaints: Complaints },
-  { target, aim }: { target: Allocation; aim: Aim },
+  injector: Injector,
   observed: Observed,
 ): Promise<Failure[]> {
   await preload(vm, baseline.preloaded)
   const audit = await Audit.begin(vm, baseline)
   await steps.setUp?.(vm)
-  await shellFunction(vm, 'arm', aim.injector, ...aim.settings)
-  observed.hit = target
+  await injector.arm(vm)
   try {
     await steps.operation(vm)
   } catch (error) {
     if (!(error instanceof ScenarioError) || error.failure.kind !== 'command') throw asFailure(error)
     observed.error = error.code ?? error.failure.message
   }
-  const injected = (await shellFunction(vm, 'disarm', aim.injector)) === '0'
-  if (!injected) observed.hit = undefined
-  await steps.tearDown?.(vm)
-  await unloadAll(vm, { modules: vm.modules.filter(({ name }) => !baseline.preloaded.includes(name)) })
+  await injector.disarm(vm)
+  await tearDown(vm, steps, baseline)
   if (observed.error) await shellFunction(vm, 'remove_plain_files')
 
   const { kept, reported, preloaded: tolerated } = baseline
   const remains = await audit.remains({ kept, reported, tolerated, evicting: true })
-  const [failed] = audit.ledger!.failed
-  // The page allocator has no event for an injected failure.
-  if (injected && target.kind !== 'pages') observed.hit = failed
-
-  // The module never got what the failed call had allocated until then, so it could not have freed it.
-  const leaked = remains.leaked.filter(({ call }) => call !== failed?.call)
-  if (leaked.length < remains.leaked.length) observed.excused = 'the kernel leaked within the failed call'
+  const leaked = injector.ownLeaks?.(audit, remains.leaked) ?? remains.leaked
   if (remains.gained.length > 0) observed.excused = `${remains.gained.join(', ')} came and would not unload`
-  // The kernel may well log an error where an allocation fails.
+  // The kernel may well log an error where something fails.
   const said = await complaints.read(vm, { warning: false })
   return [...said.map(({ failure }) => failure), ...(await describeRemains(vm, { ...remains, leaked }))]
+}
+
+export async function tearDown(vm: Guest, steps: SweepSteps, { preloaded }: Baseline): Promise<void> {
+  await steps.tearDown?.(vm)
+  await unloadAll(vm, { modules: vm.modules.filter(({ name }) => !preloaded.includes(name)) })
 }
 
 /** Whether a fault happened inside the very helper whose allocation failed, before the module had any say. */

@@ -1,6 +1,7 @@
 import { whyNoLeakCheck } from '../../../audit/watching.js'
 import type { Kernel } from '../../../kernel/kernel.js'
 import { unmetRequirement } from '../../../settings/requirements.js'
+import type { Sight } from '../../sight.js'
 
 const FOR_SWEEPS = [
   'CONFIG_FAILSLAB',
@@ -9,10 +10,15 @@ const FOR_SWEEPS = [
   'CONFIG_FAULT_INJECTION_STACKTRACE_FILTER',
 ]
 
-/** Why allocations cannot be made to fail on this kernel, or nothing where they can. */
-export function whyNoSweep(kernel: Kernel): string | undefined {
-  const reason = unmetRequirement(FOR_SWEEPS, kernel) ?? whyNoLeakCheck(kernel)
-  return reason && `the sweep ${reason}; use the kernel 6.12-debug`
+/** Why the kernel cannot fail allocations by itself, or nothing where it can. */
+export function whyNoInjection(kernel: Kernel): string | undefined {
+  return unmetRequirement(FOR_SWEEPS, kernel) ?? whyNoLeakCheck(kernel)
+}
+
+/** Why nothing can be made to fail, or nothing where something can. */
+export function whyNoSweep(kernel: Kernel, { hooks, gaps }: Sight): string | undefined {
+  const reason = hooks ? undefined : whyNoInjection(kernel)
+  return reason && `${gaps[0]?.message}, and without them the sweep ${reason}`
 }
 
 /** Whether the guest's `syscall` program can make a call's allocations and user copies fail. */

@@ -10,25 +10,36 @@ export const SWEEP = 'survives failed allocations'
 // By the kernel's own rule, nobody checks what debugfs returns.
 const REGISTERS = /: (?!debugfs_)\w*(register|create|_add|request_|mkdir)\w*\(\)$/
 
-/** Each attempt's failures, with the allocation that led to them. */
+/** The attempts' failures. A mistake that many error paths share is told once, with the first of them. */
 export function sweepFailures({ attempts }: SweepReport): Failure[] {
-  return attempts.flatMap(({ title, frames, failures, remark }) =>
-    failures.map((failure) => {
-      if (remark)
-        return atItsLine({ ...failure, message: `${failure.message}, aiming at ${title}; ${remark}` })
-      const cause = frames.map((frame) => ({ ...frame, stack: 'The allocation that was made to fail' }))
-      const message = `${failure.message}, after a failure at ${title}`
-      return atItsLine({ ...failure, message, frames: [...(failure.frames ?? []), ...cause] })
-    }),
+  const all = attempts.flatMap((attempt) =>
+    attemptFailures(attempt).map((failure, index) => ({ failure, own: attempt.failures[index]!, attempt })),
   )
+  const causeOf = ({ own, attempt }: (typeof all)[number]): string =>
+    [
+      own.kind,
+      own.frames?.[0]?.line ?? own.message,
+      attempt.title.replace(/, (call|allocation) \d.*/, ''),
+    ].join()
+  return groupBy(all, causeOf).map(([{ failure }]) => failure)
 }
 
-/** Says so where no allocation was failed, since that proves nothing. */
+/** An attempt's failures, with the call that led to them. */
+export function attemptFailures({ title, frames, failures, remark }: SweepAttempt): Failure[] {
+  return failures.map((failure) => {
+    if (remark) return atItsLine({ ...failure, message: `${failure.message}, aiming at ${title}; ${remark}` })
+    const cause = frames.map((frame) => ({ ...frame, stack: 'The call that was made to fail' }))
+    const message = `${failure.message}, after a failure at ${title}`
+    return atItsLine({ ...failure, message, frames: [...(failure.frames ?? []), ...cause] })
+  })
+}
+
+/** Says so where nothing was failed, since that proves nothing. */
 export function nothingInjected({ allocations, attempts }: SweepReport): string | undefined {
   if (attempts.some(({ outcome }) => outcome !== 'missed')) return undefined
   return allocations === 0
-    ? "the sweep injected nothing: no allocation was made on the module's behalf"
-    : `the sweep injected nothing: none of the ${allocations} allocations came again on another fork`
+    ? 'the sweep injected nothing: the module made no call that can be failed'
+    : `the sweep injected nothing: none of the ${allocations} calls came again on another fork`
 }
 
 /** The result of a sweep. A call whose failure the module overlooks is also passed to `warn`. */
@@ -44,7 +55,7 @@ export function sweepVerdict(report: SweepReport, warn?: (text: string) => void)
 /** A line for each attempt, or one for a call whose every failure passed unnoticed, and one for what was not tried. */
 function sweepSubtests({ allocations, attempts }: SweepReport, warn?: (text: string) => void): Subtest[] {
   const untried: Subtest = {
-    title: `${allocations - attempts.length} of ${allocations} allocations`,
+    title: `${allocations - attempts.length} of ${allocations} ${attempts.every(({ rule }) => rule) ? 'calls' : 'allocations'}`,
     outcome: 'skip',
     message: 'each follows one that failed the same call, or repeats one; --exhaustive tries them too',
   }

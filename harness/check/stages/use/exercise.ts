@@ -1,18 +1,20 @@
-import { callKey } from '../../../audit/allocation.js'
 import { Audit } from '../../../audit/audit.js'
 import { atItsLine, describeRemains } from '../../../audit/describe.js'
 import type { Inventory } from '../../../audit/inventory.js'
 import { shellFunction } from '../../../audit/shell-function.js'
-import { isBufferMisuse, runProgram, type CallFinding } from '../../../executor/run.js'
+import { Batch } from '../../../executor/batch.js'
+import { withHookFrames } from '../../../guest/hooks.js'
+import { isBufferMisuse, readProgramResult, runProgram, type CallFinding } from '../../../executor/run.js'
 import type { Guest } from '../../../guest/guest.js'
-import { ScenarioError, setUpFailed, type Failure } from '../../../guest/link/failure.js'
+import { ScenarioError, setUpFailed } from '../../../guest/link/failure.js'
 import { moduleFrames } from '../../../guest/link/symbols.js'
 import { errorCode } from '../../../host/errors.js'
-import { callsOf, does, type Sequence } from '../../../program/sequence.js'
+import { does, stepOf, type Sequence } from '../../../program/sequence.js'
 import { gatherEvidence } from '../../../scenario/evidence.js'
 import type { Complaints } from '../../complaints.js'
-import { loadAll, preload, referenceCount, unloadAll, type Subject } from '../../subject.js'
-import type { RunOptions, Symptom } from '../../triage/symptom.js'
+import type { Sight } from '../../sight.js'
+import { loadAll, loadedWith, preload, referenceCount, unloadAll, type Subject } from '../../subject.js'
+import { keyOf, placeOf, type RunOptions, type Symptom } from '../../triage/symptom.js'
 import type { Reach } from './reach.js'
 import type { Usage } from './usage.js'
 
@@ -25,15 +27,18 @@ export interface Exercise {
   unloads: boolean
   /** What a guest that is audited has before the load. */
   inventory: Inventory
-  /** The calls that leak with no use at all. */
+  /** The lines that leak with no use at all. */
   reported?: Set<string>
   complaints: Complaints
+  sight: Sight
   reach: Reach
   usage: Usage
 }
 
 // The program ends each call that blocks, so this is for a kernel that has stopped running it.
 const SEQUENCE_SECONDS = 60
+// A process costs more than a hundred calls do. The trace must be read before it overflows.
+const STEPS_IN_A_PROCESS = 1500
 
 /** Loads the modules into a pristine guest, runs the sequences and unloads them. It stops at what does harm. */
 export async function exercise(
@@ -45,7 +50,8 @@ export async function exercise(
   const symptoms = await findSymptoms(vm, sequences, shared, options)
   if (symptoms.length === 0) return []
   const keepEvidence = await gatherEvidence(vm.session)
-  return symptoms.map((symptom) => ({ ...symptom, keepEvidence }))
+  const instrumented = Boolean(vm.session.options.hooks?.blocks.length)
+  return symptoms.map((symptom) => ({ ...symptom, keepEvidence, instrumented, patient: !options.patience }))
 }
 
 async function findSymptoms(
@@ -54,45 +60,81 @@ async function findSymptoms(
   shared: Exercise,
   options: RunOptions,
 ): Promise<Symptom[]> {
-  const { subject, inventory, usage } = shared
+  const { subject, inventory, usage, sight } = shared
   const { counting, auditing } = options
   const unloading = shared.unloads && options.unloading !== false
-  let at: number | undefined
+  let place: Pick<Symptom, 'at' | 'step'> = {}
+  let batch: Batch | undefined
   vm.session.watchesConsole = false
   try {
     await preload(vm, shared.preloaded)
     await shellFunction(vm, 'quiet')
     if (counting) await shared.reach.watch(vm)
-    const audit = auditing && unloading ? await Audit.begin(vm, { inventory }) : undefined
-    let loaded = false
-    const prepared = new Set<string>()
-    for (const [index, sequence] of sequences.entries()) {
-      if (!loaded) await loadAll(vm, subject).then(() => prepared.clear())
-      const { setUp } = sequence.target
-      if (setUp && !prepared.has(setUp)) await makeNode(vm, setUp).then(() => prepared.add(setUp))
-      at = index
-      const timeout = Math.max(SEQUENCE_SECONDS, vm.session.options.timeout) + sequence.steps.length / 20
-      const result = await runProgram(vm, callsOf(sequence), { ...options, timeout })
-      if (counting) usage.add(sequence, result)
-      if (result.finding && result.finding.kind !== 'cut short')
-        return [{ ...(await describeCall(vm, sequence, result.finding)), at }]
-      loaded = !sequence.steps.some(does('rmmod'))
-      await audit?.ledger?.read()
+    // A guest with another CPU has more devices.
+    const known = sequences.some(({ steps }) => steps.some(does('together'))) ? {} : { inventory }
+    const audit = auditing && unloading ? await Audit.begin(vm, known) : undefined
+    for (let next = 0; next < sequences.length;) {
+      const [previous, first] = [sequences[next - 1], sequences[next]!]
+      const afresh = previous && (previous.steps.some(does('unbind')) || !loadsAlike(previous, first))
+      const pinned = afresh && shared.unloads ? await unload(vm, subject) : []
+      if (pinned.length > 0) return pinned
+      place = { at: next }
+      if (!previous || afresh || previous.steps.some(does('rmmod'))) await load(vm, subject, first)
+      const running = (batch = takeBatch(sequences, next))
+      for (const setUp of new Set(running.sequences.flatMap(({ target }) => target.setUp ?? [])))
+        await makeNode(vm, setUp)
+
+      const timeout = Math.max(SEQUENCE_SECONDS, vm.session.options.timeout) + running.calls.length / 20
+      const result = await runProgram(vm, running.calls, { ...options, timeout })
+      batch = undefined
+      place = running.placeOf(result)
+      const parts = running.split(result)
+      if (counting) for (const [index, part] of parts.entries()) usage.add(running.sequences[index]!, part)
+      const { finding } = parts.at(-1)!
+      if (finding && finding.kind !== 'cut short')
+        return [{ ...(await describeCall(vm, sequences[place.at!]!, finding)), at: place.at }]
+      next += parts.length
+      if (next < sequences.length) await audit?.ledger?.read()
     }
-    at = undefined
+    place = {}
     if (counting) await shared.reach.read(vm)
     const pinned = unloading ? await unload(vm, subject) : []
     const left = audit && pinned.length === 0 ? await findRemains(vm, audit, shared, options) : []
-    await vm.finish()
+    if (counting && sight.guided) await sight.read(vm)
+    // A trial for what shows within its steps need not look through the heap afterwards.
+    await (options.unloading === false && options.patience ? vm.session.sync() : vm.finish())
     // An allocation that was made to fail has the kernel log errors of its own.
     const failing = sequences.some(({ steps }) => steps.some(does('failing')))
     const said = await shared.complaints.read(vm, { warning: Boolean(counting) && !failing })
     return [...pinned, ...left, ...said.map((each): Symptom => ({ ...each, kind: 'complaint' }))]
   } catch (error) {
     if (!(error instanceof ScenarioError)) throw error
-    const failure = atItsLine(error.failure)
-    return [{ failure, kind: failure.kind === 'timeout' ? 'stuck' : 'fault', key: keyOf(failure), at }]
+    if (batch) place = batch.placeOf(readProgramResult(vm.session.witnesses.takeOutput()))
+    const failure = atItsLine(await withHookFrames(vm.session, error.failure))
+    return [
+      { failure, kind: failure.kind === 'timeout' ? 'stuck' : 'fault', key: keyOf(error.failure), ...place },
+    ]
   }
+}
+
+/** A module may refuse parameters that we have chosen. */
+async function load(vm: Guest, subject: Subject, { parameters }: Sequence): Promise<void> {
+  await loadAll(vm, loadedWith(subject, parameters)).catch((error) => {
+    if (!parameters || !errorCode(error)) throw error
+  })
+}
+
+function takeBatch(sequences: Sequence[], first: number): Batch {
+  let [end, steps] = [first + 1, sequences[first]!.steps.length]
+  const goesOn = (previous: Sequence, next: Sequence): boolean =>
+    !previous.steps.some(does('rmmod', 'unbind')) && loadsAlike(previous, next)
+  while (end < sequences.length && steps < STEPS_IN_A_PROCESS && goesOn(sequences[end - 1]!, sequences[end]!))
+    steps += sequences[end++]!.steps.length
+  return new Batch(sequences.slice(first, end), first)
+}
+
+function loadsAlike(a: Sequence, b: Sequence): boolean {
+  return JSON.stringify(a.parameters) === JSON.stringify(b.parameters)
 }
 
 async function makeNode(vm: Guest, command: string): Promise<void> {
@@ -108,9 +150,15 @@ async function describeCall(vm: Guest, { steps }: Sequence, finding: CallFinding
     vm.session.symbols,
   )
   if (isBufferMisuse(kind)) {
-    const failure = atItsLine({ kind: 'misuse', message, frames })
+    const failure = atItsLine(await withHookFrames(vm.session, { kind: 'misuse', message, frames }))
     // Without the line, which only some runs look for.
-    return { failure, kind: 'call', misuse: kind, key: `${step?.call.verb} ${kind}`, step }
+    return {
+      failure,
+      kind: 'call',
+      misuse: kind,
+      key: `${step ? stepOf(step.call).family : 'close'} ${kind}`,
+      step,
+    }
   }
   const locking = kind === 'unkillable' && /\b(mutex_lock|down(_read|_write)?)\(/.test(frames[0]?.text ?? '')
   const failure = atItsLine({
@@ -147,19 +195,10 @@ async function findRemains(
     quick: options.auditing === 'quick',
   })
   if (options.counting) shared.usage.noteGained(remains.gained)
-  // In the order of the failures.
-  const keys = [...remains.leftovers.slice(0, 1), ...new Set(remains.leaked.map(callKey))]
+  // What is left registered comes first.
   return (await describeRemains(vm, remains)).map((failure, index) => ({
     failure,
     kind: 'leak',
-    key: keys[index]!,
+    key: (index === 0 && remains.leftovers[0]) || `leak ${placeOf(failure)}`,
   }))
-}
-
-function keyOf(failure: Failure): string {
-  return `${failure.fault ?? failure.kind} ${placeOf(failure) ?? failure.message.replace(/\b(0x)?[0-9a-f]{6,}\b|\d+/g, '')}`
-}
-
-function placeOf({ frames: [frame] = [] }: Failure): string | undefined {
-  return frame && (frame.file ? `${frame.file}:${frame.line}` : frame.function)
 }

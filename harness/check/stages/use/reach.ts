@@ -14,7 +14,7 @@ const MOST_FUNCTIONS = { usual: 150, exhaustive: 2000 }
 const NOT_THEIRS =
   /^(_sub_|__pfx_|__cfi_|\$|\.L|__traceiter_|__probestub_|trace_|perf_trace_|__bpf_trace_|asan\.)|\.cold\b/
 
-/** Counts the calls of the modules' functions with a kprobe on each, which any kernel of a distribution allows. */
+/** For modules that are not instrumented: counts the calls of their functions with a kprobe on each, which any kernel of a distribution allows. */
 export class Reach {
   /** Why not all are counted. */
   #excuse: string | undefined
@@ -25,14 +25,14 @@ export class Reach {
   constructor(modules: BuiltModule[], { tabled, loose }: Handlers, kernel: Kernel, exhaustive?: boolean) {
     const all = modules.flatMap(functionsOf)
     const most = MOST_FUNCTIONS[exhaustive ? 'exhaustive' : 'usual']
-    if (!readConfig(kernel).has('CONFIG_KPROBE_EVENTS')) {
+    if (all.length > 0 && !readConfig(kernel).has('CONFIG_KPROBE_EVENTS')) {
       this.#excuse = `it needs CONFIG_KPROBE_EVENTS, which ${kernel.release} lacks`
     } else if (all.length > most) {
       const handlers = [...new Set([...tabled, ...loose])]
       this.#functions = handlers
         .flatMap((name) => all.filter((each) => each.endsWith(`:${name}`)))
         .slice(0, most / 3)
-      const more = exhaustive ? '' : '; --exhaustive counts more, and --coverage gives lines'
+      const more = exhaustive ? '' : '; --exhaustive counts more'
       this.#excuse = `there are ${all.length}, so only ${this.#functions.length} handlers were watched${more}`
     } else this.#functions = all
   }

@@ -12,6 +12,7 @@ interface Tally {
 
 /** Which calls really ran on each target, and what kept others from it. */
 export class Usage {
+  calls = 0
   #targets = new Map<string, Tally>()
   #gaps = new Map<string, string>()
 
@@ -24,6 +25,7 @@ export class Usage {
 
   add({ target, steps }: Sequence, { results, finding }: ProgramResult): void {
     let open: Tally | undefined
+    this.calls += results.filter(Boolean).length
     for (const [index, step] of steps.entries()) {
       const [{ call }, result] = [step, results[index]]
       if (result && (call.verb === 'open' || call.verb === 'interface')) {

@@ -1,29 +1,25 @@
-import { takeInventory, type Inventory } from '../../../audit/inventory.js'
-import { poisoning, watchingMemory, whyNoLeakCheck } from '../../../audit/watching.js'
+import { whyNoLeakCheck } from '../../../audit/watching.js'
 import { groupBy } from '../../../host/group-by.js'
 import { withProgress } from '../../../host/progress.js'
-import { settleAll } from '../../../host/wait.js'
 import { readHints } from '../../../inspect/hints.js'
 import { findHandlers } from '../../../inspect/tables.js'
 import type { Subtest } from '../../../scenario/result.js'
-import { mergeSettings } from '../../../settings/merge.js'
-import type { Settings } from '../../../settings/settings.js'
 import type { Complaints } from '../../complaints.js'
 import type { Guests } from '../../guests.js'
-import { untested, type Verdict } from '../../results.js'
-import { loadAll, preload, type Subject } from '../../subject.js'
-import { takeListing, unboundDrivers } from '../../surfaces/listing.js'
-import { chooseTargets, findTargets, makePlans } from '../../surfaces/surfaces.js'
-import type { Target } from '../../surfaces/surface.js'
+import { untested, type SoFar, type Verdict } from '../../results.js'
+import type { Corpus } from '../../search/corpus.js'
+import type { Fuzzing } from '../../search/effort.js'
+import type { Sight } from '../../sight.js'
+import { loadAll, type Subject } from '../../subject.js'
 import { limitsOf } from '../../surfaces/values.js'
-import { isolateCauses, type Triage } from '../../triage/isolate.js'
-import { blameOwner } from '../../triage/owner.js'
-import { reportFinding } from '../../triage/repro.js'
-import { causeOf } from '../../triage/symptom.js'
+import type { Triage } from '../../triage/isolate.js'
 import type { Loaded } from '../load.js'
 import { canFailCalls } from '../sweep/needs.js'
 import { exercise, type Exercise } from './exercise.js'
+import { Findings } from './findings.js'
+import { Ground } from './ground.js'
 import { Reach } from './reach.js'
+import { Tour } from './tour.js'
 import { Usage } from './usage.js'
 
 export const USE = 'survives being used'
@@ -37,6 +33,11 @@ export interface UseStage {
   advice: Map<string, string>
   skip: RegExp[]
   exhaustive?: boolean
+  sight: Sight
+  soFar: SoFar
+  corpus?: Corpus
+  /** For `kmodrig fuzz`. */
+  seconds?: number
 }
 
 const NO_DEVICE = 'it bound no device, so its probe never ran or declined; --device or --qemu can give it one'
@@ -44,79 +45,102 @@ const MINUTES = { usual: 10, exhaustive: 60 }
 
 /** Uses all that the modules made as a careless program would, and reports each cause with a test for it. */
 export async function checkUse(stage: UseStage): Promise<Verdict> {
-  const { subject, guests, complaints, exhaustive } = stage
+  const { subject, guests, complaints, exhaustive, sight, skip, corpus, seconds } = stage
   const { preloaded, unloads = false, bindings = [], baseline } = stage.loaded
   const { kernel } = guests
   const { name } = subject.modules.at(-1)!
-  const unpoisoned = mergeSettings(guests.settings, { cpus: Math.max(2, guests.settings.cpus ?? 2) })
-  const plain = poisoning(unpoisoned, kernel)
-  const watched = watchingMemory(plain, kernel)
+  const ground = new Ground(guests, sight, preloaded)
+  // Only the machine code tells of a module that cannot tell of itself.
+  const opaque = subject.modules.filter((module) => !sight.seesInto(module))
+  const guessed = process.env.KMODRIG_FEEDBACK === 'off' ? subject.modules : opaque
   const inspecting = findHandlers(subject.modules, kernel)
-  const [{ made, unbound, inventory }, handlers, hints] = await Promise.all([
-    lookAround(stage, watched),
+  const [first, handlers, hints] = await Promise.all([
+    ground.lookAround(subject),
     inspecting,
-    inspecting.then((found) => readHints(subject.modules, found, kernel)),
+    inspecting.then((found) => readHints(guessed, found, kernel)),
   ])
-  const { targets, passedOver } = chooseTargets(made, stage.skip, exhaustive)
-  const plans = makePlans(targets, {
+  const plans = {
     hints,
     exhaustive,
-    injecting: canFailCalls(kernel),
+    injecting: canFailCalls(kernel) || (Boolean(sight.hooks) && guessed.length > 0),
     devices: bindings.map(({ bus, device }) => `${bus}/${device}`),
     module: unloads ? name : undefined,
-  })
+  }
 
-  const reach = new Reach(subject.modules, handlers, kernel, exhaustive)
-  const deadline = performance.now() + MINUTES[exhaustive ? 'exhaustive' : 'usual'] * 60_000
-  const [outcomes, usage] = await withProgress(`using ${name}`, async (update) => {
-    let done = 0
-    const usage = new Usage(() => update(`sequences of calls so far: ${++done}`))
+  const reach = new Reach(opaque, handlers, kernel, exhaustive)
+  const findings = new Findings(subject, ground, handlers.tables, stage.soFar)
+  const fuzzing: Fuzzing | undefined = seconds ? { seconds, lanes: guests.jobs } : undefined
+  const deadline =
+    performance.now() + 1000 * (seconds ?? 0) + MINUTES[exhaustive ? 'exhaustive' : 'usual'] * 60_000
+  const [tour, usage] = await withProgress(`${fuzzing ? 'fuzzing' : 'using'} ${name}`, async (update) => {
+    const changed = (): void => update(statusOf(tour.calls + usage.calls, sight, findings.count, fuzzing))
+    const usage: Usage = new Usage(changed)
+    const { inventory } = first
     const reported = baseline?.reported
-    const shared: Exercise = { subject, preloaded, unloads, inventory, reported, complaints, reach, usage }
+    const shared: Exercise = {
+      subject,
+      preloaded,
+      unloads,
+      inventory,
+      reported,
+      complaints,
+      sight,
+      reach,
+      usage,
+    }
     const triage: Triage = {
       run: (sequences, options) =>
-        guests.lend(options.doubting ? unpoisoned : options.auditing ? watched : plain, (vm) =>
-          exercise(vm, sequences, shared, options),
-        ),
+        guests.lend(ground.settingsFor(sequences, options), (vm) => exercise(vm, sequences, shared, options)),
       known: new Set(),
+      found: [],
       late: () => performance.now() > deadline,
+      onFinding: findings.add,
     }
+    const tour: Tour = new Tour({ subject, ground, triage, plans, skip, deadline, corpus, fuzzing, changed })
+    await tour.run(first)
     // With nothing to use, a load still shows what never runs.
-    if (plans.length === 0)
-      await guests.lend(watched, async (vm) => {
+    if (tour.targets.length === 0 && opaque.length > 0)
+      await guests.lend(ground.settingsFor([], {}), async (vm) => {
         await reach.watch(vm)
         await loadAll(vm, subject)
         await reach.read(vm)
       })
-    return [await settleAll(plans.map((plan) => isolateCauses(plan, triage))), usage] as const
+    return [tour, usage] as const
   })
 
-  const found = outcomes.flatMap(({ findings }) => findings)
-  const reported = await Promise.all(
-    groupBy(found, ({ symptom }) => causeOf(symptom)).map(async ([finding]) => {
-      const symptom = { ...finding.symptom, failure: await blameOwner(finding, handlers.tables) }
-      return reportFinding({ ...finding, symptom }, subject, guests, plain)
-    }),
+  const { targets, variant } = tour
+  const reported = await findings.all()
+  const verdicts = targets.map(({ path }): Subtest =>
+    findings.paths.has(path) ? { title: path, outcome: 'fail' } : usage.verdictOn(path),
   )
-  const verdicts = targets.map(({ path }): Subtest => {
-    const wrong = found.some(({ sequences }) => sequences.at(-1)!.target.path === path)
-    return wrong ? { title: path, outcome: 'fail' } : usage.verdictOn(path)
-  })
   const spare = hints.commands.length - limitsOf(exhaustive).commands
   const noLeaks = unloads ? whyNoLeakCheck(kernel) : 'it has to unload cleanly first'
   const more = exhaustive ? 'there are too many' : '--exhaustive tries more'
+  const passed = (title: string, message: string): Subtest => ({ title, outcome: 'pass', message })
   const subtests = [
     ...verdicts,
+    ...(tour.calls > 0
+      ? [passed('the search', `${tour.calls} calls, and ${tour.programs} programs kept`)]
+      : []),
+    ...(variant
+      ? [
+          passed(
+            'also loaded with',
+            Object.entries(variant)
+              .map((pair) => pair.join('='))
+              .join(' '),
+          ),
+        ]
+      : []),
     ...complaints.takeWarnings(),
-    ...[...passedOver, ...outcomes.flatMap(({ untried }) => untried)].map(([what, why]) =>
-      untested(what, why),
-    ),
+    ...groupBy(tour.untried, String).map(([[what, why]]) => untested(what, why)),
+    ...(corpus?.complaints ?? []).map((complaint) => untested('a file of the corpus', complaint)),
     ...usage.gaps,
     ...(spare > 0 ? [untested(`${spare} numbers that may be ioctl commands`, more)] : []),
     ...(noLeaks && targets.length > 0 ? [untested('leaks', noLeaks)] : []),
-    ...unbound.map((driver) => untested(`driver ${driver}`, stage.advice.get(driver) ?? NO_DEVICE)),
+    ...first.unbound.map((driver) => untested(`driver ${driver}`, stage.advice.get(driver) ?? NO_DEVICE)),
     // A guest that ends in a finding has not been asked what ran.
-    ...(found.length === 0 ? reach.subtests() : []),
+    ...(reported.length === 0 ? reach.subtests() : []),
   ]
   if (reported.length > 0) {
     const troubles = reported.flatMap(({ trouble }) => trouble ?? []).slice(0, 1)
@@ -131,24 +155,17 @@ export async function checkUse(stage: UseStage): Promise<Verdict> {
   }
   if (verdicts.some(({ outcome }) => outcome === 'pass')) return { subtests }
   const nothing =
-    passedOver.length > 0 ? 'all that it made is skipped' : 'it made no device, file or writable parameter'
+    first.made.length > 0 ? 'all that it made is skipped' : 'it made no device, file or writable parameter'
   const skipReason = verdicts[0] ? `${verdicts[0].title}: ${verdicts[0].message}` : nothing
   return { outcome: 'skip', skipReason, subtests }
 }
 
-function lookAround(
-  { guests, subject, loaded }: UseStage,
-  settings: Settings,
-): Promise<{ made: Target[]; unbound: string[]; inventory: Inventory }> {
-  return guests.lend(settings, async (vm) => {
-    await preload(vm, loaded.preloaded)
-    const [inventory, before] = [await takeInventory(vm), await takeListing(vm)]
-    await loadAll(vm, subject)
-    const after = await takeListing(vm)
-    return {
-      made: await findTargets(vm, subject.modules, before, after),
-      unbound: unboundDrivers(before, after),
-      inventory,
-    }
-  })
+function statusOf(calls: number, sight: Sight, found: number, fuzzing?: Fuzzing): string {
+  const left = fuzzing?.until && Math.max(0, Math.ceil((fuzzing.until - performance.now()) / 1000))
+  return [
+    `${calls.toLocaleString('en')} calls`,
+    ...(sight.guided ? [`${sight.percent}% of the blocks`] : []),
+    `${found} ${found === 1 ? 'finding' : 'findings'}`,
+    ...(left === undefined ? [] : [`${left < 120 ? `${left} s` : `${Math.round(left / 60)} min`} left`]),
+  ].join(', ')
 }

@@ -1,0 +1,80 @@
+import { takeInventory, type Inventory } from '../../../audit/inventory.js'
+import { audited, poisoning } from '../../../audit/watching.js'
+import type { Guest } from '../../../guest/guest.js'
+import { does, type Sequence } from '../../../program/sequence.js'
+import { mergeSettings } from '../../../settings/merge.js'
+import type { Settings } from '../../../settings/settings.js'
+import type { Guests } from '../../guests.js'
+import type { Sight } from '../../sight.js'
+import { loadAll, preload, type Subject } from '../../subject.js'
+import { takeListing, unboundDrivers, type Listing } from '../../surfaces/listing.js'
+import type { Target } from '../../surfaces/surface.js'
+import { findTargets } from '../../surfaces/surfaces.js'
+import type { RunOptions } from '../../triage/symptom.js'
+
+/** What one load has made. */
+export interface Made {
+  made: Target[]
+  unbound: string[]
+  inventory: Inventory
+  /** What the guest had before it. */
+  before: Listing
+}
+
+/** The guests of the stage, and which of them serves for what. Each shape costs a boot, so there are few. */
+export class Ground {
+  constructor(
+    readonly guests: Guests,
+    readonly sight: Sight,
+    readonly preloaded: string[],
+  ) {}
+
+  /** For the search. Its guests watch least, as each call counts. */
+  get hurried(): Settings {
+    const { settings, kernel } = this.guests
+    return poisoning(mergeSettings(settings, this.sight.settings), kernel, 'hurried')
+  }
+
+  /** For a run of sequences. Those for `locating` are what a finding's transcript has. */
+  settingsFor(sequences: Sequence[], { instrumented, doubting, locating, auditing }: RunOptions): Settings {
+    const { guests, sight } = this
+    const uses = (verb: 'together' | 'failing'): boolean =>
+      sequences.some(({ steps }) => steps.some(does(verb)))
+    const settings = mergeSettings(guests.settings, {
+      ...(uses('together') && { cpus: Math.max(2, guests.settings.cpus ?? 2) }),
+      ...(uses('failing') && sight.hooks && { failing: true }),
+      ...(instrumented && sight.guided && { instrumented: true }),
+    })
+    if (doubting) return settings
+    return locating && !auditing
+      ? poisoning(settings, guests.kernel, 'tracked')
+      : audited(settings, guests.kernel)
+  }
+
+  async listBefore(vm: Guest): Promise<Listing> {
+    await preload(vm, this.preloaded)
+    return takeListing(vm)
+  }
+
+  lookAround(subject: Subject, before?: Listing): Promise<Made> {
+    const settings = audited(mergeSettings(this.guests.settings, this.sight.settings), this.guests.kernel)
+    return this.guests.lend(settings, async (vm) => {
+      await preload(vm, this.preloaded)
+      const [inventory, listed] = [await takeInventory(vm), before ?? (await takeListing(vm))]
+      await loadAll(vm, subject)
+      const after = await takeListing(vm)
+      if (this.sight.guided) await this.sight.read(vm)
+      const made = await findTargets(vm, subject.modules, listed, after)
+      return { made, unbound: unboundDrivers(listed, after), inventory, before: listed }
+    })
+  }
+}
+
+/** A module's parameters are there whatever it does. */
+export function hasMadeSomething(targets: Target[]): boolean {
+  return targets.some(({ path }) => !path.startsWith('/sys/module/'))
+}
+
+export async function makesSomething(vm: Guest, { modules }: Subject, before: Listing): Promise<boolean> {
+  return hasMadeSomething(await findTargets(vm, modules, before, await takeListing(vm)))
+}

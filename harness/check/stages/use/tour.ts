@@ -1,0 +1,239 @@
+import type { BufferMisuse } from '../../../executor/run.js'
+import { settleAll } from '../../../host/wait.js'
+import { does, family, type Sequence } from '../../../program/sequence.js'
+import type { Corpus } from '../../search/corpus.js'
+import { searchForCheck, searchUntil, type Fuzzing } from '../../search/effort.js'
+import { varyParameters, type Variants } from '../../search/parameters.js'
+import { openerOf, pathOf, textOf, toSequence, type Program } from '../../search/program.js'
+import { Search } from '../../search/search.js'
+import { loadedWith, type CheckParameters, type Subject } from '../../subject.js'
+import type { Listing } from '../../surfaces/listing.js'
+import type { Target } from '../../surfaces/surface.js'
+import { chooseTargets, makePlans } from '../../surfaces/surfaces.js'
+import type { PlanOptions } from '../../surfaces/values.js'
+import { Candidates } from '../../triage/candidates.js'
+import { isolateCauses, type Triage } from '../../triage/isolate.js'
+import { hasMadeSomething, makesSomething, type Ground, type Made } from './ground.js'
+
+export interface TourOptions {
+  subject: Subject
+  ground: Ground
+  triage: Triage
+  plans: PlanOptions
+  skip: RegExp[]
+  /** As `performance.now()` counts. */
+  deadline: number
+  corpus?: Corpus
+  fuzzing?: Fuzzing
+  /** Is told that there is progress to show. */
+  changed: () => void
+}
+
+// The search has looked at every call's buffer itself.
+const MISUSES: BufferMisuse[] = ['overrun', 'count', 'poison']
+const PROGRAMS_IN_A_GUEST = 400
+
+/** Takes the modules' targets through the fixed plan, the search, and the calls of two tasks at once. */
+export class Tour {
+  readonly targets: Target[] = []
+  /** What was left out or could not be judged, each with the reason. */
+  readonly untried: [what: string, why: string][] = []
+  /** The parameters that the modules were also used with. */
+  variant: CheckParameters | undefined
+  calls = 0
+  programs = 0
+  #candidates: Candidates
+  #goals = new Set<number>()
+  #replayed = new Set<string>()
+
+  constructor(private readonly options: TourOptions) {
+    this.#candidates = new Candidates(options.triage)
+  }
+
+  async run(first: Made): Promise<void> {
+    const { ground, subject, fuzzing, plans, triage } = this.options
+    const { guided } = ground.sight
+    const own = this.#choose(first.made)
+    const [variants] = await Promise.all([
+      guided && plans.module ? this.#vary(first) : undefined,
+      this.#isolate(
+        guided
+          ? joined(
+              this.#plans(own, (each) => !isConcurrent(each)),
+              2,
+            )
+          : this.#plans(own, () => true),
+      ),
+    ])
+    if (!guided)
+      return this.#replay(
+        this.#known(own).map((program) => toSequence(program, own, undefined)),
+        [],
+      )
+
+    const searches = own.length > 0 ? [this.#search(own)] : []
+    this.variant = variants?.working ?? variants?.combined
+    if (this.variant) {
+      const { made } = await ground.lookAround(loadedWith(subject, this.variant), first.before)
+      const fresh = this.#choose(made.filter(({ path }) => !first.made.some((each) => each.path === path)))
+      const all = [...own.filter(({ path }) => made.some((each) => each.path === path)), ...fresh]
+      await this.#isolate(this.#plans(fresh, () => true, { parameters: this.variant }))
+      if (all.length > 0) searches.push(this.#search(all, this.variant))
+    }
+    // What a variant alone makes is all that there is to use.
+    if (variants?.working) searches.reverse()
+
+    if (fuzzing && searches.length > 0) {
+      await searchUntil(searches, fuzzing, ground.guests.kernel, (search) => this.#replayNew(search))
+    } else {
+      for (const [index, search] of searches.entries()) {
+        if (index > 0) search.adopt(searches[0]!)
+        const depth = plans.exhaustive ? 'exhaustive' : index > 0 ? 'brief' : 'usual'
+        const done = await searchForCheck(search, depth, ground.guests.kernel, triage.late)
+        if (!done && index === 0)
+          this.untried.push([
+            'the rest of the search',
+            `its ${search.slow ? 'time was' : 'calls were used'} up; \`kmodrig fuzz\` goes further`,
+          ])
+      }
+    }
+    this.programs = searches.reduce((sum, { programs }) => sum + programs.length, 0)
+    await this.#candidates.settle()
+    this.untried.push(...searches.flatMap(({ untried }) => [...untried]), ...this.#candidates.untried)
+    const learnt = searches.find((search) => !search.parameters)?.learnt()
+    await settleAll([
+      ...searches.map((search) => this.#replayNew(search)),
+      this.#isolate(joined(this.#plans(own, isConcurrent, { learnt }), 4)),
+      this.#isolate(loadsOf(variants?.notable ?? [], plans.module!)),
+    ])
+  }
+
+  #choose(made: Target[]): Target[] {
+    const { targets, passedOver } = chooseTargets(made, this.options.skip, this.options.plans.exhaustive)
+    this.targets.push(...targets)
+    this.untried.push(...passedOver)
+    return targets
+  }
+
+  #plans(
+    targets: Target[],
+    wanted: (sequence: Sequence) => boolean,
+    { parameters, learnt }: Pick<Sequence, 'parameters'> & Pick<PlanOptions, 'learnt'> = {},
+  ): Sequence[][] {
+    return makePlans(targets, { ...this.options.plans, learnt })
+      .map((plan) => plan.filter(wanted).map((sequence) => ({ ...sequence, parameters })))
+      .filter((plan) => plan.length > 0)
+  }
+
+  async #isolate(plans: Sequence[][], ignored: BufferMisuse[] = []): Promise<void> {
+    const outcomes = await settleAll(
+      plans.map((plan) => isolateCauses(plan, this.options.triage, [...ignored])),
+    )
+    this.untried.push(...outcomes.flatMap(({ untried }) => untried))
+  }
+
+  async #vary({ made, unbound }: Made): Promise<Variants> {
+    const { ground, subject } = this.options
+    const place = { ...ground, subject, settings: ground.hurried }
+    let before: Listing | undefined
+    // A driver that waits for its device needs no parameter for that.
+    if (!hasMadeSomething(made) && unbound.length === 0)
+      before = await ground.guests.lend(place.settings, (vm) => ground.listBefore(vm))
+    const variants = await varyParameters(place, before && ((vm) => makesSomething(vm, subject, before)))
+    if (variants.untried.length > 0)
+      this.untried.push([
+        `other values of ${variants.untried.join(', ')}`,
+        'there are too many; pass them with --param',
+      ])
+    return variants
+  }
+
+  /** The programs of the corpus that use nothing but these targets. */
+  #known(targets: Target[], parameters?: CheckParameters): Program[] {
+    const paths = new Set(targets.map(({ path }) => path))
+    const all = this.options.corpus?.programs ?? []
+    const usable = all.filter(({ steps }) =>
+      steps.every((_, index) => paths.has(pathOf(openerOf(steps, index)))),
+    )
+    const others = new Set(
+      all.flatMap(({ steps }) => steps.map((_, index) => pathOf(openerOf(steps, index)))),
+    )
+    for (const path of parameters ? [] : others)
+      if (!paths.has(path))
+        this.untried.push([
+          `the corpus's programs for ${path}`,
+          'that file is skipped, or this load did not make it',
+        ])
+    return usable
+  }
+
+  #search(targets: Target[], parameters?: CheckParameters): Search {
+    const { ground, subject, plans, corpus, fuzzing, changed } = this.options
+    const listener = {
+      calls: (more: number): void => {
+        this.calls += more
+        changed()
+      },
+      ran: (places: number[]): void => ground.sight.add(places),
+      kept: (program: Program, goal: number): void => {
+        ground.sight.add([goal])
+        if (fuzzing && goal > 0 && !this.#goals.has(goal)) corpus?.save(program)
+        this.#goals.add(goal)
+      },
+    }
+    // Only a search that has time explores again what an earlier one has.
+    const known = this.#known(targets, parameters).map((program) => ({ ...program, explored: !fuzzing }))
+    const place = {
+      ...ground,
+      ...{ subject, parameters, targets, listener, settings: ground.hurried, candidates: this.#candidates },
+      reloads: Boolean(plans.module),
+      deadline: () => fuzzing?.until ?? this.options.deadline,
+      blind: process.env.KMODRIG_FEEDBACK === 'off',
+    }
+    return new Search(place, known)
+  }
+
+  /** Runs what the search has kept where leaks are seen, and the module's messages are printed. */
+  async #replayNew(search: Search): Promise<void> {
+    const name = (program: Program): string => `${JSON.stringify(search.parameters)} ${textOf(program)}`
+    const fresh = [...search.programs, ...search.known].filter(
+      (program) => !this.#replayed.has(name(program)) && this.#replayed.add(name(program)),
+    )
+    // One that has come through a second round does not depend on what others left behind.
+    if (this.options.fuzzing)
+      for (const program of search.programs)
+        if (!program.seed && !fresh.includes(program)) this.options.corpus?.save(program)
+    await this.#replay(search.replays(fresh), MISUSES)
+  }
+
+  #replay(sequences: Sequence[], ignored: BufferMisuse[]): Promise<void> {
+    const count = Math.ceil(sequences.length / PROGRAMS_IN_A_GUEST)
+    const plans = Array.from({ length: count }, (_, index) =>
+      sequences.slice(index * PROGRAMS_IN_A_GUEST, (index + 1) * PROGRAMS_IN_A_GUEST),
+    )
+    return this.#isolate(plans, ignored)
+  }
+}
+
+/** These can use the commands that the search finds, and so come after it. */
+function isConcurrent({ steps }: Sequence): boolean {
+  return steps.some(does('together', 'rmmod', 'unbind'))
+}
+
+/** The same sequences in fewer guests. */
+function joined(plans: Sequence[][], size: number): Sequence[][] {
+  return Array.from({ length: Math.ceil(plans.length / size) }, (_, index) =>
+    plans.slice(index * size, (index + 1) * size).flat(),
+  )
+}
+
+/** A load and an unload with each of these parameters. */
+function loadsOf(variants: CheckParameters[], module: string): Sequence[][] {
+  const sequences = variants.map((parameters) => {
+    const path = Object.entries(parameters)
+      .map((pair) => pair.join('='))
+      .join(' ')
+    return { target: { path }, steps: family('rmmod', `rmmod ${module}`), parameters }
+  })
+  return sequences.length > 0 ? [sequences] : []
+}

@@ -1,0 +1,48 @@
+// What a build needs for its modules to report on themselves, on a kernel that has no part in that.
+import { readConfig } from '../kernel/config.js'
+import type { Kernel } from '../kernel/kernel.js'
+import type { BuildOptions } from './types.js'
+
+const SIZES = [1, 2, 4, 8]
+const CALLBACKS = ['pc', 'switch', ...SIZES.flatMap((size) => [`cmp${size}`, `const_cmp${size}`])].map(
+  (name) => `__sanitizer_cov_trace_${name}`,
+)
+const GCOV = ['__gcov_init', '__gcov_exit', '__gcov_merge_add']
+
+const REPORTING = [
+  '-fsanitize-coverage=trace-pc,trace-cmp',
+  // A call that ends a function would have no return address in it.
+  '-fno-optimize-sibling-calls',
+  // The hooks learn keywords from these calls.
+  ...['strcmp', 'strncmp', 'strchr', 'strstr', 'memcmp', 'bcmp'].map((name) => `-fno-builtin-${name}`),
+  // The plain build has shown the warnings, and new ones must not stop a makefile that has -Werror.
+  '-w',
+]
+// FORTIFY_SOURCE calls the built-in functions by their other names.
+const GCC_ONLY = ['-fno-optimize-strlen', '--param=builtin-string-cmp-inline-length=0']
+
+/** Whether the hooks have to keep gcov's counters, as the kernel does not. */
+export function needsOwnGcov({ coverage }: BuildOptions, kernel: Kernel): boolean {
+  return Boolean(coverage) && !readConfig(kernel).has('CONFIG_GCOV_KERNEL')
+}
+
+export function instrumentingFlags(options: BuildOptions, kernel: Kernel): string[] {
+  const gcc = !readConfig(kernel).has('CONFIG_CC_IS_CLANG')
+  return [
+    ...(options.instrumented ? [...REPORTING, ...(gcc ? GCC_ONLY : [])] : []),
+    ...(needsOwnGcov(options, kernel) ? ['-fprofile-arcs', '-ftest-coverage', '-fno-tree-loop-im'] : []),
+  ]
+}
+
+/** Lines of Module.symvers for what those flags make a module call, so that modpost does not miss them. */
+export function instrumentingSymvers(options: BuildOptions, kernel: Kernel): string {
+  const names = [
+    ...(options.instrumented && !readConfig(kernel).has('CONFIG_KCOV') ? CALLBACKS : []),
+    ...(needsOwnGcov(options, kernel) ? GCOV : []),
+  ]
+  return names.map((name) => `0x00000000\t${name}\tvmlinux\tEXPORT_SYMBOL\t\n`).join('')
+}
+
+export function isSuppliedByHooks(symbol: string): boolean {
+  return CALLBACKS.includes(symbol) || GCOV.includes(symbol)
+}

@@ -1,0 +1,72 @@
+/* SPDX-License-Identifier: MIT OR GPL-2.0 */
+#ifndef HOOKS_H
+#define HOOKS_H
+
+/* harness/hooks/rewrite.ts has the same numbers. */
+#define SLOTS 2048
+#define STUB_BYTES 12
+
+#ifndef __ASSEMBLY__
+
+/* The host takes lines that start so out of the log. */
+#undef pr_fmt
+#define pr_fmt(fmt) KBUILD_MODNAME ": " fmt
+
+#include <linux/module.h>
+#include <linux/preempt.h>
+#include <linux/sched.h>
+#include <linux/seq_file.h>
+
+#include "shared.h"
+
+/* How a call fails. harness/hooks/calls.ts has these and the next in the same order, and explains them. */
+enum failing {
+	NEVER, GIVES_NULL, ALLOCATES, GIVES_ERRNO, INTERRUPTED, CLEARS_FIRST, BAD_FIRST, BAD_SECOND,
+	KEEPS_DEVICE, KEEPS_PLATFORM_DEVICE, KEEPS_KOBJECT,
+};
+
+/* What there is to learn from a call. */
+enum watching {
+	NOTHING, PRINTS, NAPS, STRINGS, PREFIXES, BYTES, FORMAT, NUMBER, TOKENS, LIST, SUBSTRING, CHARACTER,
+	SEPARATORS, COPY_IN, COPY_OUT, COPY_DUPLICATE, SIZE, LOCKS, REGISTERS,
+};
+
+/* Where a stub leads. A call that can fail has a slot of its own. */
+struct slot {
+	unsigned long target;
+	u8 failing, watching;
+	u16 error;
+	/* A bit for each rule that names it. */
+	u32 rules;
+};
+
+/* main.c */
+extern struct shared *shared;
+extern bool following_all;
+void counters_show(struct seq_file *file);
+
+static __always_inline bool followed(void)
+{
+	return (shared->task == current->pid || following_all) && in_task();
+}
+
+/* blocks.c */
+void blocks_add(struct module *module, unsigned long start, u32 size, u32 first);
+void blocks_remove(struct module *module, bool only_init);
+void blocks_show(struct seq_file *file);
+void blocks_print_trail(bool last);
+
+/* calls.c */
+extern struct slot slots[SLOTS];
+int calls_add_rule(char *text);
+void calls_forget(void);
+void calls_show(struct seq_file *file);
+
+/* watch.c */
+bool watch_call(enum watching watching, const unsigned long *arguments);
+
+/* control.c */
+int control_start(void);
+
+#endif
+#endif
