@@ -3,9 +3,10 @@ import type { Load } from '../guest/link/symbols.js'
 import { groupBy } from '../host/group-by.js'
 import { callKey, lineOf, type Allocation } from './allocation.js'
 import { findLeftovers, gainedModules, takeInventory, type Inventory } from './inventory.js'
-import { findLeaks, type Yardstick } from './leaks.js'
+import { CALLS_THAT_GROW, findLeaks, type Yardstick } from './leaks.js'
 import { Ledger } from './ledger.js'
 import { freedByRedZone, hasRedZones } from './red-zones.js'
+import { countReferences, findSurplus, type References, type Surplus } from './references.js'
 import { freedByShadow, hasShadow } from './shadow.js'
 import { shellFunction } from './shell-function.js'
 import { freedBySlub } from './slub.js'
@@ -19,6 +20,9 @@ export interface Remains {
   leaked: Allocation[]
   /** Where there are leftovers, the memory that helpers still hold, which tells who registered them. */
   held: Allocation[]
+  /** How many packets were never freed, where that is enough to be growth. */
+  packets: number
+  surplus: Surplus[]
 }
 
 export interface RemainsOptions extends Omit<Yardstick, 'reported'> {
@@ -37,6 +41,7 @@ export interface RemainsOptions extends Omit<Yardstick, 'reported'> {
 // Seconds. The last outlasts kfree_rcu(), which may sit on an object for five.
 const PAUSES = [0, 0.2, 6]
 const SHORT_PAUSE = 1
+const FRAGMENT_PAUSE = 1.5
 // The kernel never puts off the removal of these.
 const GONE_AT_ONCE = /^(\/proc\/|\/sys\/(kernel\/debug|class\/misc)\/|major |handler )/
 
@@ -47,16 +52,19 @@ export class Audit {
     readonly inventory: Inventory,
     /** Absent on a kernel whose allocations cannot be followed. */
     readonly ledger: Ledger | undefined,
+    /** Absent unless what the kernel hands to a module is looked for too. */
+    private readonly handed?: { references?: References },
   ) {}
 
-  /** `known` is from another guest that started alike. */
-  static async begin(vm: Guest, known: { inventory?: Inventory; loads?: Load[] } = {}): Promise<Audit> {
+  /** `known` is from another guest that started alike. With `used`, packets and references count too, where they grow. */
+  static async begin(
+    vm: Guest,
+    known: { inventory?: Inventory; loads?: Load[]; used?: boolean } = {},
+  ): Promise<Audit> {
     const inventory = known.inventory ?? (await takeInventory(vm))
-    return new Audit(
-      vm,
-      inventory,
-      whyNoLeakCheck(vm.kernel) ? undefined : await Ledger.open(vm, known.loads),
-    )
+    const handed = known.used ? { references: await countReferences(vm) } : undefined
+    const ledger = whyNoLeakCheck(vm.kernel) ? undefined : await Ledger.open(vm, known.loads)
+    return new Audit(vm, inventory, ledger, handed)
   }
 
   async remains(options: RemainsOptions = {}): Promise<Remains> {
@@ -78,7 +86,8 @@ export class Audit {
         async () => findLeftovers(inventory, await takeInventory(vm)),
         (found) => !found.some((name) => GONE_AT_ONCE.test(name)),
       )
-    if (!ledger || (early && leftovers.length === 0)) return { gained, leftovers, leaked: [], held: [] }
+    if (!ledger || (early && leftovers.length === 0))
+      return { gained, leftovers, leaked: [], held: [], packets: 0, surplus: [] }
 
     const yardstick = async (): Promise<Yardstick> => ({
       ...options,
@@ -88,7 +97,29 @@ export class Audit {
       findLeaks(live, await yardstick()).filter(({ direct }) => direct || leftovers.length === 0)
     const leaked = await this.#stillLive(ledger, suspects, quick)
     const helped = ledger.live.filter(({ direct }) => !direct && leftovers.length > 0)
-    return { gained, leftovers, leaked, held: options.kept ? findLeaks(helped, await yardstick()) : helped }
+    const held = options.kept ? findLeaks(helped, await yardstick()) : helped
+    const packets = this.handed ? await this.#lostPackets(ledger, quick) : 0
+    // Each of these may hold a device for a good reason.
+    const explained = gained.length + leftovers.length + leaked.length + packets > 0
+    return { gained, leftovers, leaked, held, packets, surplus: explained ? [] : await this.#surplus(quick) }
+  }
+
+  async #surplus(quick?: boolean): Promise<Surplus[]> {
+    const before = this.handed?.references
+    if (!before) return []
+    const look = async (): Promise<Surplus[]> => findSurplus(before, (await countReferences(this.vm))!)
+    return this.#untilNone(false, look, () => true, quick ? PAUSES[1] : Infinity)
+  }
+
+  async #lostPackets(ledger: Ledger, quick?: boolean): Promise<number> {
+    if (ledger.packets < CALLS_THAT_GROW) return 0
+    const look = async (): Promise<number[]> => {
+      await ledger.read()
+      return ledger.packets < CALLS_THAT_GROW ? [] : [ledger.packets]
+    }
+    // Those of the step `packet` wait a second for their other fragments, and anybody else's half a minute.
+    const [count = 0] = await this.#untilNone(false, look, () => true, quick ? PAUSES[1] : FRAGMENT_PAUSE)
+    return count > 0 && (await shellFunction(this.vm, 'fragments_waiting')) === '' ? count : 0
   }
 
   /** All that stays allocated, leak or not. */
@@ -134,10 +165,11 @@ export class Audit {
     quick: boolean | undefined,
     look: (pause: number) => Promise<T[]>,
     mayLinger: (found: T[]) => boolean = () => true,
+    most = Infinity,
   ): Promise<T[]> {
     let found: T[] = []
     for (const longest of quick ? PAUSES.slice(0, 1) : PAUSES) {
-      const pause = mayLinger(found) ? longest : Math.min(longest, SHORT_PAUSE)
+      const pause = Math.min(longest, mayLinger(found) ? most : SHORT_PAUSE)
       await shellFunction(this.vm, 'drain', pause)
       found = await look(pause)
       if (found.length === 0) break

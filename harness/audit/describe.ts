@@ -4,6 +4,9 @@ import { groupBy } from '../host/group-by.js'
 import { pageSize, readConfig } from '../kernel/config.js'
 import { callee, callKey, framesOf, type Allocation } from './allocation.js'
 import type { Remains } from './audit.js'
+import { callSites } from './call-sites.js'
+import { TAKES_PACKETS } from './packets.js'
+import { takersOf, type Surplus } from './references.js'
 
 const VMALLOC = /^__get_vm_area_node/
 
@@ -31,9 +34,29 @@ async function describeLeaks(vm: Guest, leaked: Allocation[], cycles: number): P
 
 /** What was left registered, and then each line that leaked. */
 export async function describeRemains(vm: Guest, remains: Remains, loads = 1): Promise<Failure[]> {
-  const { leftovers, leaked, held } = remains
+  const { leftovers, leaked, held, packets, surplus } = remains
   const registered = leftovers.length > 0 ? [await describeLeftovers(vm, leftovers, held)] : []
-  return [...registered, ...(await describeLeaks(vm, leaked, loads))]
+  const lost = packets > 0 ? [await describePackets(vm, packets)] : []
+  const kept = await Promise.all(surplus.slice(0, 1).map((each) => describeSurplus(vm, each)))
+  return [...registered, ...(await describeLeaks(vm, leaked, loads)), ...lost, ...kept]
+}
+
+async function describeSurplus(vm: Guest, { device, more }: Surplus): Promise<Failure> {
+  const frames = await callSites(vm, takersOf(device))
+  return atItsLine({
+    kind: 'leak',
+    message: `leak: ${more} references to the ${device} were never put`,
+    frames: frames.map((frame) => (frames.length > 1 ? { ...frame, stack: 'One of these calls' } : frame)),
+  })
+}
+
+export async function describePackets(vm: Guest, count: number): Promise<Failure> {
+  const frames = await callSites(vm, TAKES_PACKETS)
+  return atItsLine({
+    kind: 'leak',
+    message: `leak: ${count} packets that the module was handed were never freed`,
+    frames: frames.map((frame) => ({ ...frame, stack: 'Where it asked for packets' })),
+  })
 }
 
 /** There is no test file to point at, so a failure points at its first frame. */

@@ -131,6 +131,40 @@ kmodrig_count_calls() {
 	echo 'common_pid < 0' >$events/filter && echo 1 >$events/enable
 }
 
+# Prints something while the kernel holds fragments that wait for the rest of their packet.
+kmodrig_fragments_waiting() {
+	grep -hs '^FRAG6*: inuse [1-9]' /proc/net/sockstat /proc/net/sockstat6 || true
+}
+
+# Lists the references to each device, with the module that is given. Addresses and routes would hold the loopback device.
+kmodrig_references() {
+	local flags
+	if read -r flags </sys/class/net/lo/flags && [ $((flags & 1)) = 1 ]; then
+		ip link set lo down
+		ip address flush dev lo
+	fi
+	rm -f /run/kmodrig/references
+	kmodrig-agent load "$1" '' 2>/dev/null
+	cat /run/kmodrig/references
+}
+
+# Makes a directory wherever these subsystems of configfs allow one, three deep, and then lists their files.
+kmodrig_configfs() {
+	local directory tried=' '
+	mkdir -p /run/kmodrig/configfs && mount -t configfs none /run/kmodrig/configfs && cd /run/kmodrig/configfs || return
+	for _ in 1 2 3; do
+		for directory in $(find "$@" -type d); do
+			case $tried in *" $directory "*) continue ;; esac
+			tried="$tried$directory "
+			! mkdir "$directory/a" 2>/dev/null || echo "made $directory/a"
+		done
+	done
+	find "$@" -type f -perm -200 | sed 's/^/w /'
+	find "$@" -type f ! -perm -200 | sed 's/^/r /'
+	find "$@" -depth -type d -name a -exec rmdir {} +
+	cd /root && umount /run/kmodrig/configfs
+}
+
 # Notes what is mounted and loaded, for kmodrig_tidy.
 kmodrig_remember() {
 	local rest where name
@@ -171,6 +205,10 @@ kmodrig_evict() {
 	while read -r name rest; do
 		case " $* " in *" $name "*) names="$names $name" ;; esac
 	done </proc/modules
+	# A disk of spare-disk's would hold its driver.
+	for name in /run/kmodrig/disk*; do
+		[ ! -e "$name" ] || losetup -d "/dev/loop${name##*disk}"
+	done 2>/dev/null
 	for name in $names; do rmmod "$name"; done 2>/dev/null
 	return 0
 }

@@ -12,7 +12,7 @@ export interface Yardstick {
 }
 
 // A helper may keep something from its first call and from its latest.
-const CALLS_THAT_GROW = 3
+export const CALLS_THAT_GROW = 3
 // The entry that these make is for the caller to remove, so the kernel keeps none for itself.
 const REGISTERS = /^(__register_sysctl_table|__proc_create)\b/
 

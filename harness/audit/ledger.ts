@@ -6,6 +6,7 @@ import { callKey, findOrigin, signature, slotOf, type Allocation, type Origin } 
 import { kernelMap, type KernelMap } from './kernel-map.js'
 import { shellFunction } from './shell-function.js'
 import { ModuleRanges } from './module-ranges.js'
+import { isSentPacket, takesPackets } from './packets.js'
 import { allocatingEvents, parseTrace, type TraceEvent } from './trace-buffer.js'
 import { openTraceReader } from './trace-reader.js'
 
@@ -29,6 +30,7 @@ export class Ledger {
   /** The module's allocations that came back empty. */
   readonly failed: Allocation[] = []
   #live = new Map<string, Allocation>()
+  #sent = new Set<string>()
   #calls = new Map<string, { id: number; first: string }>()
   #lastCall = new Map<number, string>()
   #callCount = 0
@@ -38,12 +40,19 @@ export class Ledger {
     readonly map: KernelMap,
     private readonly ranges: ModuleRanges,
     private readonly pageBytes: number,
+    private readonly watchesPackets = false,
   ) {}
 
   static async open(vm: Guest, expected: Load[] = []): Promise<Ledger> {
     const dump = await openTraceReader(vm.session)
     const ranges = await ModuleRanges.of(vm.session.symbols, expected)
-    const ledger = new Ledger(dump, await kernelMap(vm), ranges, pageSize(readConfig(vm.kernel)))
+    const ledger = new Ledger(
+      dump,
+      await kernelMap(vm),
+      ranges,
+      pageSize(readConfig(vm.kernel)),
+      takesPackets(vm.modules),
+    )
     await shellFunction(vm, 'trace', ...allocatingEvents(vm.kernel))
     return ledger
   }
@@ -51,6 +60,11 @@ export class Ledger {
   /** Oldest first. Bulk frees, as by kfree_rcu(), have no event, so a slab object here is only a suspect. */
   get live(): Allocation[] {
     return [...this.#live.values()]
+  }
+
+  /** How many packets that programs have sent are still allocated. */
+  get packets(): number {
+    return this.#sent.size
   }
 
   forget(allocations: Allocation[]): void {
@@ -80,6 +94,7 @@ export class Ledger {
     const key = `${kind} ${address}`
     // A new allocation at an address ends the old one as surely as a free does.
     this.#live.delete(key)
+    this.#sent.delete(key)
     if (name.includes('free')) return undefined
 
     const bytes =
@@ -90,6 +105,7 @@ export class Ledger {
       return undefined
     const { stack, pid } = event
     const origin = findOrigin(kind, stack, this.map, (frame) => this.ranges.placeOf(frame, pid))
+    if (this.watchesPackets && !origin && address && isSentPacket(name, stack, this.map)) this.#sent.add(key)
     const own: Allocation | undefined = origin && {
       ...origin,
       kind,

@@ -1,8 +1,8 @@
+import { callSites, loadedOnce } from '../audit/call-sites.js'
 import { atItsLine } from '../audit/describe.js'
 import type { Guest } from '../guest/guest.js'
 import type { Failure } from '../guest/link/failure.js'
 import { resolveFrame } from '../guest/link/symbols.js'
-import { elfOf, importCalls } from '../inspect/relocations.js'
 import { stringsOf } from '../inspect/strings.js'
 import type { Subtest } from '../scenario/result.js'
 import { findKernelErrors, type KernelError } from './kernel-errors.js'
@@ -14,7 +14,6 @@ export interface Complaint {
 }
 
 const MOST_WARNINGS = 10
-const MOST_CALLS = 5
 
 /** Collects the kernel's error lines over the guests of one check, so that each is told once. */
 export class Complaints {
@@ -51,27 +50,17 @@ export class Complaints {
 
 /** The kernel prints no stack with most, so the frames are the module's calls that could have led to it. */
 async function describe(vm: Guest, { key, text, blames }: KernelError): Promise<Complaint> {
-  const { loads } = vm.session.symbols
-  const places = vm.modules
-    .filter(({ name }) => loads.some(({ module }) => module === name))
-    .flatMap((module) => {
-      const { symbols } = elfOf(module)
-      const init = blames!.test('init_module') && text.includes(`'${module.name}'`)
-      if (init) return { symbol: 'init_module', offset: 0, module: module.name }
-      return importCalls(elfOf(module))
-        .filter(({ symbol }) => blames!.test(symbol.name))
-        .flatMap(({ section, offset }) => {
-          const caller = symbols.find(
-            (each) => each.section === section && offset >= each.value && offset < each.value + each.size,
-          )
-          return caller ? { symbol: caller.name, offset: offset - caller.value, module: module.name } : []
-        })
-    })
-  const resolving = places
-    .slice(0, MOST_CALLS)
-    .map((place) => resolveFrame({ ...place, returns: false }, vm.session.symbols))
-  const frames = (await Promise.all(resolving))
-    .flatMap(([frame]) => frame ?? [])
-    .map((frame) => (places.length > 1 ? { ...frame, stack: 'One of these calls' } : frame))
+  const inits = loadedOnce(vm)
+    .filter(({ name }) => blames!.test('init_module') && text.includes(`'${name}'`))
+    .map(({ name }) =>
+      resolveFrame({ symbol: 'init_module', offset: 0, module: name, returns: false }, vm.session.symbols),
+    )
+  const places = [
+    ...(await Promise.all(inits)).flatMap(([frame]) => frame ?? []),
+    ...(await callSites(vm, blames!)),
+  ]
+  const frames = places.map((frame) =>
+    places.length > 1 ? { ...frame, stack: 'One of these calls' } : frame,
+  )
   return { key, text, failure: atItsLine({ kind: 'misuse', message: `the kernel said: ${text}`, frames }) }
 }

@@ -32,8 +32,9 @@ const BLAMES: [words: RegExp, callee: RegExp][] = [
   [/^VFS: Busy inodes after unmount/, NO_CALL],
 ]
 
-// The network core's answer to an MTU that we chose to be out of range.
-const PROVOKED = /: (mtu (greater|less) than device|Invalid MTU )/
+// The kernel's answers to what we chose to be wrong: an MTU, an option of a mount, or a table.
+const PROVOKED =
+  /: (mtu (greater|less) than device|Invalid MTU |Unknown parameter '|(Bad|Unexpected) value for '|Can't open blockdev)|^device-mapper: (table|ioctl|core): /
 
 /** The kernel's own error lines, once each. `formats` are the modules' strings: what they print is their own affair. */
 export function findKernelErrors(lines: Line[], formats: string[]): KernelError[] {

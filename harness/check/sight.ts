@@ -45,9 +45,9 @@ export class Sight {
       return new Sight({}, undefined, [], [untested('failed calls, and the guided search', why)])
     }
     const refused = typeof instrumented === 'string' ? instrumented : undefined
-    const hooks = (
-      typeof instrumented === 'string' ? await guests.hooksFor({ failing: true }) : instrumented
-    )!
+    const hooks = typeof instrumented === 'string' ? await guests.hooksFor({ failing: true }) : instrumented
+    if (!hooks)
+      return new Sight({}, undefined, [], [untested('failed calls', 'there is no module under test')])
     const names = (modules ?? hooks.modules).map(({ name }) => name)
     const blocks = hooks.blocks.filter(({ module }) => names.includes(module.name))
     const gaps = (modules ?? hooks.modules)

@@ -45,7 +45,7 @@ export async function auditWorkload(
   workload: () => Promise<Failure[]>,
   learnt: WorkloadAudit,
 ): Promise<Failure[]> {
-  const audit = await Audit.begin(vm)
+  const audit = await Audit.begin(vm, { used: true })
   const { ledger } = audit
   await remember(vm)
   await ledger?.read()

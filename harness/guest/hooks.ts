@@ -22,6 +22,8 @@ export interface Seen {
   /** Since `compare`. */
   compared: [bigint, bigint][]
   texts: [had: string, wanted: string][]
+  /** Since `describe`: each function that registered something, and what images/hooks/registered.c says of that. */
+  registered: string[][]
 }
 
 export const HOOKS_FILE = '/proc/kmodrig-hooks'
@@ -69,6 +71,7 @@ export function parseSeen(text: string): Seen {
     counters,
     compared: all('compared').map(([left, right]) => [BigInt(left!), BigInt(right!)]),
     texts: all('text').map(([, had, wanted]) => [unhex(had), unhex(wanted)]),
+    registered: all('registered').map((words) => words.filter(Boolean)),
   }
 }
 
@@ -97,7 +100,7 @@ export function hookNotes({ witnesses: { log, console } }: Session, word: string
 /** Adds to a fault what the hooks know of it: the call that `failing` failed last, and the lines that ran last. */
 export async function withHookFrames(session: Session, failure: Failure): Promise<Failure> {
   const { hooks } = session.options
-  if (!hooks || !['fault', 'misuse'].includes(failure.kind)) return failure
+  if (!hooks || !['fault', 'misuse', 'leak'].includes(failure.kind)) return failure
   const slot = Number(hookNotes(session, 'failed').at(-1))
   const site = slot ? (await namedSites(hooks)).find((each) => each.slot === slot) : undefined
   const failed = site?.frames.map((frame) => ({ ...frame, stack: 'The call that was made to fail' })) ?? []

@@ -26,7 +26,7 @@ export const FAILINGS = [
 export const WATCHINGS = [
   ...(['nothing', 'prints', 'naps', 'strings', 'prefixes', 'bytes', 'format', 'number', 'tokens'] as const),
   ...(['list', 'substring', 'character', 'separators', 'copy in', 'copy out', 'copy duplicate'] as const),
-  ...(['size', 'locks', 'registers'] as const),
+  ...(['size', 'locks', 'registers', 'parameters'] as const),
 ]
 
 export type Failing = (typeof FAILINGS)[number]
@@ -137,6 +137,7 @@ const WATCHED: [Watching, names: string][] = [
   ['format', 'sscanf'],
   ['number', '_?kstrto(u?(ll?|int)|[us](8|16)) simple_strtou?ll? memparse'],
   ['tokens', 'match_token'],
+  ['parameters', '__fs_parse'],
   ['list', 'match_string __sysfs_match_string'],
   ['substring', 'strn?str'],
   ['character', 'strr?chr'],
@@ -147,7 +148,7 @@ const WATCHED: [Watching, names: string][] = [
   ['size', '_*v[mz]alloc(_user|_32|_node)? _*kvmalloc_node __kmalloc'],
   [
     'registers',
-    '\\w*register(?!_chrdev_region)\\w* device_(create|add)\\w* \\w*alloc_(disk|netdev|workqueue)\\w* kthread_(create|stop)\\w* synchronize_\\w+',
+    '\\w*register(?!_chrdev_region)\\w* device_(create|add)\\w* \\w*alloc_(disk|netdev|workqueue)\\w* kthread_(create|stop)\\w* synchronize_\\w+ dev_add_pack inet6?_add_protocol __netlink_kernel_create',
   ],
   ['locks', 'mutex_lock(_interruptible|_killable)?(_nested)?'],
 ]

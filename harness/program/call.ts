@@ -1,7 +1,13 @@
+import type { FormVerb } from './forms.js'
+
 /** What a named call returned, or with `offset` the four bytes that it left there in its buffer. */
 export interface Earlier {
   name: string
   offset?: number
+  /** The offset of the pointer behind which they lie. */
+  behind?: number
+  /** With 8, it is eight bytes. */
+  width?: number
 }
 
 /** A number; one that is added to the size that the file has revealed; or an earlier call's result. */
@@ -12,12 +18,14 @@ export const PLACES = ['null', 'unmapped', 'kernel', 'partial', 'readonly'] as c
 /** Where a bad buffer lies. */
 export type Place = (typeof PLACES)[number]
 
-/** Part of the buffer of an ioctl or a write. */
+/** Part of a call's buffer; or a netlink attribute, whose type is the offset. */
 export interface Field {
   /** The offsets of the pointers that lead to its buffer, where that is not the call's own. */
   within?: number[]
   offset: number | 'all'
-  value: Value | Uint8Array | 'pointer'
+  value: Value | Uint8Array | 'pointer' | 'nested'
+  /** How many bytes a number takes. */
+  width?: number
 }
 
 /** Of a raw call: a number, bytes that are passed by address, or room for the kernel to fill. */
@@ -54,7 +62,18 @@ export type Call = { as?: string; times?: number } & (
   | { verb: 'ioctl'; command: Value; argument: Value | Place | Field[] }
   | { verb: 'mmap'; size: Value; at?: Value; private?: boolean }
   | { verb: 'call'; name: string; args: RawArgument[] }
+  | FormCall
 )
+
+/** A step whose operands follow a form. */
+export interface FormCall {
+  verb: FormVerb
+  names: string[]
+  keywords: string[]
+  numbers: Value[]
+  text?: Uint8Array
+  fields?: Field[]
+}
 
 export type Verb = Call['verb']
 
@@ -68,9 +87,14 @@ export function isWhole(calls: Call[]): boolean {
 export function hasItsPointers(fields: Field[]): boolean {
   const paths = new Set([''])
   return fields.every(({ within = [], offset, value }) => {
-    if (value === 'pointer') paths.add([...within, offset].join())
+    if (value === 'pointer' || value === 'nested') paths.add([...within, offset].join())
     return paths.has(within.join())
   })
+}
+
+export function fieldsOf(call: Call): Field[] {
+  if (call.verb === 'ioctl') return Array.isArray(call.argument) ? call.argument : []
+  return ('fields' in call && call.fields) || []
 }
 
 /** The names of the results that a call uses. */

@@ -1,5 +1,5 @@
-import { hasItsPointers, isWhole, type Call, type Field } from './call.js'
-import { callsOf, does, isScaffold, stepOf, type Sequence, type Step } from './sequence.js'
+import { fieldsOf, hasItsPointers, isWhole, type Call, type Field } from './call.js'
+import { callsOf, does, isScaffold, opens, stepOf, type Sequence, type Step } from './sequence.js'
 import { printCall } from './text.js'
 
 /** Whether these sequences still show the symptom, on a pristine guest. */
@@ -42,6 +42,9 @@ export async function reduce(
   for (let length = 4; at !== undefined && 2 * length < kept.length; length *= 4)
     if (await still(kept.slice(-length))) kept = kept.slice(-length)
   kept = await fewest(kept, still)
+  // What one process has left for the next, it can mostly use itself.
+  const joined = kept.length > 1 && kept.length <= FEW && asOne(kept)
+  if (joined && (await still([joined]))) kept = [joined]
 
   let items = kept.flatMap((sequence) => sequence.steps.map((each) => ({ sequence, step: each })))
   const stillWith = (candidate: Item[]): Promise<boolean> => still(assemble(candidate))
@@ -68,6 +71,16 @@ export async function reduce(
   return assemble(items)
 }
 
+function asOne(sequences: Sequence[]): Sequence | undefined {
+  const last = sequences.at(-1)!
+  const alike = ({ target, parameters }: Sequence): boolean =>
+    target.setUp === last.target.setUp && parameters === last.parameters
+  const steps = sequences.flatMap((sequence) => sequence.steps)
+  return sequences.every(alike) && !steps.some(does('repeat', 'together', 'rmmod'))
+    ? { ...last, steps }
+    : undefined
+}
+
 function isCall(step: Step): boolean {
   return !isScaffold(step) || step.call.verb === 'together'
 }
@@ -90,7 +103,7 @@ function only(kinds: string[], sequences: Sequence[]): Sequence[] {
 /** Each of the calls that are made most often, as one step. It may take nothing more than to fill a table. */
 function asRepeats(sequences: Sequence[]): Sequence[] {
   const items = sequences.flatMap((sequence) =>
-    sequence.steps.filter(does('ioctl', 'write')).map((step) => ({ sequence, step })),
+    sequence.steps.filter(does('ioctl', 'write', 'message', 'packet')).map((step) => ({ sequence, step })),
   )
   const alike = new Map<string, Item[]>()
   for (const item of items) {
@@ -100,7 +113,7 @@ function asRepeats(sequences: Sequence[]): Sequence[] {
   const commonest = [...alike.values()].sort((a, b) => b.length - a.length).slice(0, 2)
   return commonest.flatMap(([item]) => {
     const { sequence, step } = item!
-    const open = sequence.steps.slice(0, sequence.steps.indexOf(step)).findLast(does('open'))
+    const open = sequence.steps.slice(0, sequence.steps.indexOf(step)).findLast(opens)
     const times = Math.max(
       step.call.times ?? 0,
       items.filter((each) => kindOf(each.step) === kindOf(step)).length,
@@ -120,8 +133,8 @@ async function simplest(call: Call, still: (candidate: Call) => Promise<boolean>
     if (await still(candidate)) [kept, enough] = [candidate, fewer]
     else tooFew = fewer
   }
-  const fields = call.verb === 'ioctl' ? call.argument : call.verb === 'write' && call.fields
-  if (!Array.isArray(fields) || fields.length < 2) return kept
+  const fields = fieldsOf(call)
+  if (fields.length < 2) return kept
   const having = (some: Field[]): Call => ({ ...kept, [call.verb === 'ioctl' ? 'argument' : 'fields']: some })
   const needed = await fewest(fields, async (some) => hasItsPointers(some) && still(having(some)))
   return needed === fields ? kept : having(needed)
@@ -167,7 +180,8 @@ function withTheirFiles(calls: Item[], all: Item[]): Item[] {
         verb === 'failing'
           ? at === index - 1
           : verb === 'together' ||
-            verb === 'interface' ||
+            verb === 'repeat' ||
+            (opens(item.step) && verb !== 'open') ||
             at > closed ||
             (closed > opened && at >= opened - 1)
       if (needed && isPlumbing(item.step)) wanted.add(item)

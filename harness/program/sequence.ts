@@ -1,5 +1,6 @@
 import { shellQuote } from '../host/process.js'
 import { namesUsed, type Call, type Verb } from './call.js'
+import { formOf, numberLetters } from './forms.js'
 import { parseCall, printCall } from './text.js'
 
 export interface Step {
@@ -10,8 +11,8 @@ export interface Step {
 
 /** The steps of one process. */
 export interface Sequence {
-  /** What it uses, and the command that makes its node, where the module made none. */
-  target: { path: string; setUp?: string }
+  /** What it uses, the command that prepares for that, and the names of its ioctl commands. */
+  target: { path: string; setUp?: string; names?: Map<bigint, string> }
   steps: Step[]
   /** What the modules are loaded with for it, beside the user's own parameters. */
   parameters?: Record<string, string>
@@ -36,8 +37,13 @@ export function tidied(calls: Call[]): Call[] {
   return calls.map((call) => (call.as && !used.has(call.as) ? { ...call, as: undefined } : call))
 }
 
-/** Steps of one verb, and of an ioctl those of one command, are a family. */
+/** Steps of one verb are a family, unless a command or a keyword tells them apart. */
 export function stepOf(call: Call): Step {
+  if ('numbers' in call) {
+    const { verb, keywords } = call
+    const numbers = call.numbers.filter((_, index) => numberLetters(verb)[index] === 'c')
+    return { call, family: printCall({ verb, names: [], keywords, numbers }) }
+  }
   return { call, family: call.verb === 'ioctl' ? printCall(call).split(' ', 2).join(' ') : call.verb }
 }
 
@@ -46,15 +52,25 @@ export function does(...verbs: Verb[]): (step: Step) => boolean {
   return ({ call }) => verbs.includes(call.verb)
 }
 
+/** What a call opens for the steps after it, as a report names that. A path within a mount is part of the mount. */
+export function targetOf(call: Call): string | undefined {
+  if (call.verb === 'open') return call.path.startsWith('/') ? call.path : undefined
+  // The loopback device is no module's own, and is chosen only to send packets.
+  if (call.verb === 'interface') return call.name === 'lo' ? 'packets' : call.name
+  const noun = formOf(call.verb)?.opens
+  if (!noun || !('numbers' in call)) return undefined
+  const protocol = call.verb === 'dial' ? `${call.keywords.includes('udp') ? 'udp' : 'tcp'} ` : ''
+  return `${protocol}${noun} ${call.names[0] ?? call.numbers[0]}`
+}
+
+/** Whether the steps after it go to what it has opened, as for the guest's search. */
+export function opens({ call }: Pick<Step, 'call'>): boolean {
+  return call.verb === 'use' || targetOf(call) !== undefined
+}
+
+const steers = does('open', 'close', 'file', 'repeat', 'together', 'failing', 'sleep', 'keep', 'wait')
+
 /** Whether a step only prepares for others, or steers them. */
-export const isScaffold = does(
-  'open',
-  'interface',
-  'close',
-  'file',
-  'repeat',
-  'together',
-  'failing',
-  'sleep',
-  'keep',
-)
+export function isScaffold(step: Step): boolean {
+  return steers(step) || opens(step)
+}

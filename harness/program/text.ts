@@ -1,7 +1,8 @@
 // Calls as the steps of `syscall`. images/syscall/parse.c reads the same text.
 import { UsageError } from '../host/errors.js'
 import { BARE_VERBS, COUNTED_VERBS, NAMING_VERBS, PLACES } from './call.js'
-import type { Call, Field, RawArgument, Value } from './call.js'
+import type { Call, Field, FormCall, RawArgument, Value } from './call.js'
+import { formOf, numberLetters, type FormVerb } from './forms.js'
 
 const ESCAPES: Record<string, string> = { '\n': 'n', '\0': '0', '"': '"', '\\': '\\' }
 // From here on a number is likelier to be a limit or a mask than a size.
@@ -23,7 +24,7 @@ export function parseCall(text: string): Call {
   const named = words.length > 2 && words.at(-2) === 'as' ? { as: words.splice(-2)[1] } : {}
   const times =
     words.length > 2 && words.at(-2) === 'times' ? { times: Number(parseNumber(words.splice(-2)[1]!)) } : {}
-  const call = parseWords(words)
+  const call = formOf(words[0] ?? '') ? parseForm(words[0] as FormVerb, words.slice(1)) : parseWords(words)
   if (!call) throw new UsageError(`"${text}" is not a step`)
   return { ...call, ...times, ...named }
 }
@@ -39,7 +40,20 @@ export function quoted(content: string | Uint8Array, compact = false): string {
 function operands(call: Call, compact: boolean): (string | false | undefined)[] {
   const print = (part: RawArgument | string): string => printPart(part, compact)
   const fields = (list: Field[] = []): string =>
-    list.map(({ within = [], offset, value }) => `${[...within, offset].join('.')}=${print(value)}`).join(' ')
+    list
+      .map(
+        ({ within = [], offset, value, width }) =>
+          `${[...within, offset].join('.')}=${print(value)}${printWidth(width)}`,
+      )
+      .join(' ')
+  if ('numbers' in call)
+    return [
+      ...call.names,
+      ...call.keywords,
+      ...call.numbers.map(print),
+      call.text && print(call.text),
+      fields(call.fields),
+    ]
   const at = 'at' in call && call.at !== undefined && `at ${print(call.at)}`
   switch (call.verb) {
     case 'open':
@@ -75,7 +89,27 @@ function printValue(value: Value, hexFrom = HEX_FROM): string {
   if (typeof value === 'bigint')
     return value < 0n ? `-${printValue(-value)}` : value < hexFrom ? `${value}` : `0x${value.toString(16)}`
   if ('size' in value) return `size${value.size > 0n ? '+' : ''}${value.size || ''}`
-  return `$${value.name}${value.offset === undefined ? '' : `@${value.offset}`}`
+  const place = [value.behind, value.offset].filter((part) => part !== undefined).join('.')
+  return `$${value.name}${place && `@${place}`}${printWidth(value.width)}`
+}
+
+function printWidth(width?: number): string {
+  return width === undefined ? '' : `:${width}`
+}
+
+function parseForm(verb: FormVerb, words: string[]): FormCall | undefined {
+  const { letters, keywords = '' } = formOf(verb)!
+  const names = words.splice(0, letters.lastIndexOf('n') + 1)
+  const call: FormCall = { verb, names, keywords: [], numbers: [] }
+  for (const word of words) {
+    if (keywords.split(' ').includes(word)) call.keywords.push(word)
+    else if (word.startsWith('"') && letters.includes('t') && !call.text) call.text = unquoted(word)
+    else if (/^[\w.]+=/.test(word) && /[ab]/.test(letters)) (call.fields ??= []).push(parseField(word))
+    else call.numbers.push(parseValue(word))
+  }
+  const named = names.length === letters.lastIndexOf('n') + 1 && !names.some((name) => name.startsWith('"'))
+  const fitting = call.fields?.every(({ value }) => value !== (letters.includes('a') ? 'pointer' : 'nested'))
+  return named && fitting !== false && call.numbers.length === numberLetters(verb).length ? call : undefined
 }
 
 function parseWords([verb = '', first = '', ...rest]: string[]): Call | undefined {
@@ -118,19 +152,28 @@ function parseRawArgument(word: string): RawArgument {
 }
 
 function parseField(word: string): Field {
-  const value = word.slice(word.indexOf('=') + 1)
+  const [, value = '', width] = /=(\$.*|.*?)(?::(\d+))?$/s.exec(word) ?? []
   const within = word.slice(0, word.indexOf('=')).split('.')
   const offset = within.pop()!
   return {
     ...(within.length > 0 && { within: within.map((each) => Number(parseNumber(each))) }),
     offset: offset === 'all' ? offset : Number(parseNumber(offset)),
-    value: value === 'pointer' ? value : value.startsWith('"') ? unquoted(value) : parseValue(value),
+    ...(width && { width: Number(width) }),
+    value:
+      value === 'pointer' || value === 'nested'
+        ? value
+        : value.startsWith('"')
+          ? unquoted(value)
+          : parseValue(value),
   }
 }
 
 function parseValue(word = ''): Value {
-  const [, name, offset] = /^\$([a-z]\w*)(?:@(\d+))?$/i.exec(word) ?? []
-  if (name) return { name, ...(offset && { offset: Number(offset) }) }
+  const { name, ...numbers } =
+    /^\$(?<name>[a-z]\w*)(?:@(?:(?<behind>\d+)\.)?(?<offset>\d+))?(?::(?<width>\d+))?$/i.exec(word)?.groups ??
+    {}
+  const given = Object.entries(numbers).flatMap(([key, digits]) => (digits ? [[key, Number(digits)]] : []))
+  if (name) return { name, ...Object.fromEntries(given) }
   if (word.startsWith('size')) return { size: parseNumber(word.slice('size'.length) || '0') }
   return parseNumber(word)
 }

@@ -157,6 +157,8 @@ unsigned long kmodrig_decide(u32 number, unsigned long *arguments)
 
 	if (slot->watching && !watch_call(slot->watching, arguments))
 		return arguments[0] = 0;
+	if (describing && slot->watching == REGISTERS)
+		registered_note(slot->target, arguments);
 	error = can_fail(slot, arguments) ? is_due(number) : 0;
 	return !error || fail(slot->failing, error, arguments) ? slot->target : 0;
 }

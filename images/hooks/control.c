@@ -28,6 +28,7 @@ static int show(struct seq_file *file, void *unused)
 	blocks_show(file);
 	calls_show(file);
 	counters_show(file);
+	registered_show(file);
 	if (following_all)
 		show_comparisons(file);
 	return 0;
@@ -60,6 +61,8 @@ static ssize_t control_write(struct file *file, const char __user *from, size_t 
 		calls_forget();
 	else if (!strcmp(command, "compare"))
 		compare_all();
+	else if (!strcmp(command, "describe"))
+		registered_start();
 	else if (!strcmp(command, "trail"))
 		blocks_print_trail(false);
 	else

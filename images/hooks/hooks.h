@@ -28,7 +28,7 @@ enum failing {
 /* What there is to learn from a call. */
 enum watching {
 	NOTHING, PRINTS, NAPS, STRINGS, PREFIXES, BYTES, FORMAT, NUMBER, TOKENS, LIST, SUBSTRING, CHARACTER,
-	SEPARATORS, COPY_IN, COPY_OUT, COPY_DUPLICATE, SIZE, LOCKS, REGISTERS,
+	SEPARATORS, COPY_IN, COPY_OUT, COPY_DUPLICATE, SIZE, LOCKS, REGISTERS, PARAMETERS,
 };
 
 /* Where a stub leads. A call that can fail has a slot of its own. */
@@ -47,6 +47,8 @@ void counters_show(struct seq_file *file);
 
 static __always_inline bool followed(void)
 {
+	if (shared->widely)
+		return !hardirq_count() && !in_nmi();
 	return (shared->task == current->pid || following_all) && in_task();
 }
 
@@ -64,6 +66,12 @@ void calls_show(struct seq_file *file);
 
 /* watch.c */
 bool watch_call(enum watching watching, const unsigned long *arguments);
+
+/* registered.c */
+extern bool describing;
+void registered_start(void);
+void registered_note(unsigned long function, const unsigned long *arguments);
+void registered_show(struct seq_file *file);
 
 /* control.c */
 int control_start(void);

@@ -49,6 +49,8 @@ struct shared {
 	__u32 places;
 	/* The task whose calls are followed. All that is below tells of that task alone. */
 	__s32 task;
+	/* So are all other tasks, and softirqs. */
+	__u32 widely;
 	/* The module's messages are dropped and its naps skipped, for speed. */
 	__u32 hurried;
 	/* Comparisons are logged. */

@@ -2,6 +2,7 @@
 /* Learns from the arguments of a module's calls what it wants of its input. A bad pointer is the callee's to trip over. */
 #include "hooks.h"
 
+#include <linux/fs_parser.h>
 #include <linux/mm.h>
 #include <linux/mutex.h>
 #include <linux/parser.h>
@@ -70,6 +71,9 @@ static void log_words(enum watching watching, const unsigned long *arguments)
 				 sizeof(struct match_token), MOST_ENTRIES);
 	case LIST:
 		return log_table(TEXT_EITHER, arguments[2], arguments[0], sizeof(char *), arguments[1]);
+	case PARAMETERS:
+		return log_table(TEXT_EITHER, read_pointer(arguments[2] + offsetof(struct fs_parameter, key)), arguments[1],
+				 sizeof(struct fs_parameter_spec), MOST_ENTRIES);
 	case SUBSTRING:
 		return log_text(TEXT_PART, arguments[0], arguments[1], WORD_BYTES);
 	case CHARACTER:
@@ -114,7 +118,7 @@ bool watch_call(enum watching watching, const unsigned long *arguments)
 		return true;
 	switch (watching) {
 	case NAPS:
-		return !shared->hurried;
+		return !shared->hurried || shared->task != current->pid || !in_task();
 	case COPY_IN:
 		log_copy(arguments[1], arguments[2], false);
 		break;
@@ -129,7 +133,7 @@ bool watch_call(enum watching watching, const unsigned long *arguments)
 		shared->work += arguments[0] >> PAGE_SHIFT < totalram_pages() ? arguments[0] / BYTES_FOR_WORK : 0;
 		break;
 	case LOCKS:
-		shared->relocked |= holds(arguments[0]);
+		shared->relocked |= shared->task == current->pid && holds(arguments[0]);
 		break;
 	default:
 		if (shared->comparing)

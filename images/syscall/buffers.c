@@ -5,6 +5,7 @@
  * business in, and then a page that is not mapped.
  */
 #include <ctype.h>
+#include <errno.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -118,6 +119,21 @@ void check_read(const struct step *step, const char *buffer, size_t asked, int64
 	}
 	if (got > 0)
 		check_initialised(step, buffer, (size_t)got < asked ? got : asked);
+}
+
+/* For a call whose result may be the size that it would need. Gives that result. */
+int64_t check_given(const struct step *step, const char *buffer, size_t room, int64_t got)
+{
+	int64_t filled = got > 0 && (size_t)got > room ? (int64_t)room : got;
+	int error = errno;
+
+	check_read(step, buffer, room, filled);
+	if (filled >= 0 && room <= ARENA) {
+		keep_buffer(step, buffer, filled);
+		show_bytes(buffer, filled);
+	}
+	errno = error;
+	return got;
 }
 
 void show_bytes(const char *bytes, size_t size)

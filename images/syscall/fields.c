@@ -38,7 +38,7 @@ static void set_field(const struct step *step, const struct field *field, char *
 {
 	uint64_t value = field->pointer ? point(step, field) : value_of(field->value);
 	bool fits = value <= UINT32_MAX || ((int64_t)value < 0 && (int64_t)value >= INT32_MIN);
-	size_t width = field->text ? value + 1 : fits ? 4 : 8;
+	size_t width = field->text ? value + 1 : field->value.sized ? field->value.width : fits ? 4 : 8;
 
 	if (field->offset >= 0 && (size_t)field->offset < room) {
 		width = width < room - field->offset ? width : room - field->offset;
@@ -62,6 +62,18 @@ void fields_set(const struct step *step, char *buffer, size_t size)
 		for (int i = 0; i < area_count; i++)
 			if (areas[i].path == field->within)
 				set_field(step, field, areas[i].start, i ? FILLED : size, i ? AREA_BYTES : room);
+}
+
+/* Zeroes, over which the step's text and then its fields are laid. */
+char *fields_buffer(const struct step *step, size_t size)
+{
+	char *buffer = buffer_for(GOOD, size, 0);
+
+	size = size < ARENA ? size : ARENA;
+	if (step->data)
+		memcpy(buffer, step->data, (size_t)step->amount.value < size ? (size_t)step->amount.value : size);
+	fields_set(step, buffer, size);
+	return buffer;
 }
 
 /* Looks for poison in what the pointers lead to. */

@@ -6,6 +6,7 @@
 #include <setjmp.h>
 #include <signal.h>
 #include <string.h>
+#include <sys/file.h>
 #include <sys/ioctl.h>
 #include <sys/mman.h>
 #include <sys/syscall.h>
@@ -29,10 +30,12 @@ static struct {
 } older[MOST_FILES];
 static int older_count;
 
-static int64_t fail(int error)
+/* A watchdog that is closed without this letter goes on, and restarts the guest. */
+static int close_file(int fd)
 {
-	errno = error;
-	return -1;
+	if (fd > 0 && fd == state.watchdog && write(fd, "V", 1))
+		state.watchdog = 0;
+	return close(fd);
 }
 
 int files_open(void)
@@ -46,24 +49,53 @@ void files_close_from(int first)
 		return;
 	while (state.count > first) {
 		self->calls++;
-		close(state.fds[--state.count]);
+		close_file(state.fds[--state.count]);
 	}
 	state.fd = state.count ? state.fds[state.count - 1] : -1;
 }
 
-int64_t do_open(const struct step *step)
+/* Moves a descriptor of this program's own out of the way of those that steps use. */
+int set_aside(int fd)
 {
-	int opened;
+	int moved = fd < 0 ? -1 : fcntl(fd, F_DUPFD, FIRST_OWN_FD);
 
-	if (state.count == MOST_FILES)
+	if (moved < 0)
+		return fd;
+	close(fd);
+	return moved;
+}
+
+/* The next steps go to this descriptor, also where it is -1. */
+int64_t files_add(int opened)
+{
+	if (state.count == MOST_FILES) {
+		close(opened);
 		return fail(EMFILE);
-	opened = open(step->name, step->flags | O_NOCTTY);
+	}
 	state.fd = state.fds[state.count++] = opened < 0 ? -1 : fcntl(opened, F_DUPFD, FIRST_FD);
 	if (opened >= 0 && state.fd < 0)
 		state.fd = state.fds[state.count - 1] = opened;
 	else if (opened >= 0)
 		close(opened);
 	return opened < 0 ? -1 : 0;
+}
+
+int64_t do_open(const struct step *step)
+{
+	int flags = step->flags & O_DISARM ? (step->flags & ~(O_DISARM | O_ACCMODE)) | O_RDWR : step->flags;
+	int64_t result = files_add(openat(state.directory, step->name, flags | O_NOCTTY, 0644));
+
+	if (!result && step->flags & O_DISARM)
+		state.watchdog = state.fd;
+	return result;
+}
+
+int64_t do_use(const struct step *step)
+{
+	int64_t given = operand(step, 0);
+
+	/* A call that has failed leaves a small number, which is not a file of its making. */
+	return files_add(given > STDERR_FILENO && given < FIRST_FD && fcntl(given, F_GETFD) >= 0 ? given : fail(EBADF));
 }
 
 int64_t do_file(const struct step *step)
@@ -86,7 +118,7 @@ int64_t do_close(const struct step *step)
 	while (state.count && state.fds[state.count - 1] < 0)
 		state.count--;
 	state.fd = state.count ? state.fds[state.count - 1] : -1;
-	return close(closing);
+	return close_file(closing);
 }
 
 int64_t do_read(const struct step *step)
@@ -142,6 +174,48 @@ int64_t do_seek(const struct step *step)
 	if (position > 0 && step->whence == SEEK_END && !step->amount.value)
 		state.revealed = position;
 	return position;
+}
+
+int64_t do_fsync(const struct step *step)
+{
+	return fsync(state.fd);
+}
+
+int64_t do_truncate(const struct step *step)
+{
+	return ftruncate(state.fd, operand(step, 0));
+}
+
+int64_t do_allocate(const struct step *step)
+{
+	return fallocate(state.fd, step->flags, operand(step, 0), operand(step, 1));
+}
+
+int64_t do_list(const struct step *step)
+{
+	size_t size = operand(step, 0);
+	char *buffer = buffer_for(GOOD, size, 0);
+
+	return syscall(SYS_getdents64, state.fd, buffer, size < ARENA ? size : ARENA);
+}
+
+int64_t do_lock(const struct step *step)
+{
+	return flock(state.fd, LOCK_EX | LOCK_NB) ?: fcntl(state.fd, F_SETLK, &(struct flock){ .l_type = F_RDLCK });
+}
+
+/* Reads through a pipe, which takes another of a file's handlers. */
+int64_t do_splice(const struct step *step)
+{
+	int64_t moved;
+	int ends[2];
+
+	if (pipe(ends))
+		return -1;
+	moved = splice(state.fd, NULL, ends[1], NULL, operand(step, 0), SPLICE_F_NONBLOCK);
+	close(ends[0]);
+	close(ends[1]);
+	return moved;
 }
 
 int64_t do_poll(const struct step *step)

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: MIT
 /* Makes raw system calls, one for each argument. docs/syscall.md describes them. */
+#include <fcntl.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -84,7 +85,8 @@ int main(int argc, char **argv)
 	int option, status, patience = DEFAULT_PATIENCE;
 
 	self = workers = map_shared(WORKERS * sizeof(*workers));
-	self->state.fd = self->state.inet = self->state.packet = -1;
+	self->state.fd = -1;
+	self->state.directory = AT_FDCWD;
 	opterr = 0;
 	while ((option = getopt(argc, argv, "+qwvi:t:rdsS:")) != -1) {
 		if (option == 's')

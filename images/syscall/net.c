@@ -1,10 +1,14 @@
 // SPDX-License-Identifier: MIT
 /* The steps that use a network device: the one that `interface` named last. */
 #include <arpa/inet.h>
+#include <errno.h>
+#include <fcntl.h>
 #include <linux/if_ether.h>
 #include <linux/if_packet.h>
 #include <linux/sockios.h>
 #include <net/if.h>
+#include <net/route.h>
+#include <stdio.h>
 #include <string.h>
 #include <sys/ioctl.h>
 #include <sys/socket.h>
@@ -17,41 +21,103 @@
 
 #define state (self->state)
 
+/* These stay open, since closing a packet socket waits for RCU. */
+static int inet = -1, packet = -1;
+
+static int ask_of(const char *name, unsigned long command, struct ifreq *request)
+{
+	if (!*name)
+		return fail(EBADF);
+	if (inet < 0) {
+		inet = set_aside(socket(AF_INET, SOCK_DGRAM | SOCK_NONBLOCK, 0));
+		setsockopt(inet, SOL_SOCKET, SO_BROADCAST, &(int){ 1 }, sizeof(int));
+	}
+	memcpy(request->ifr_name, name, strnlen(name, IFNAMSIZ - 1));
+	return ioctl(inet, command, request);
+}
+
 static int ask(unsigned long command, struct ifreq *request)
 {
-	memcpy(request->ifr_name, state.interface, IFNAMSIZ);
-	return ioctl(state.inet, command, request);
+	return ask_of(state.interface, command, request);
+}
+
+int interface_index(const char *name)
+{
+	struct ifreq request = {};
+
+	return ask_of(name, SIOCGIFINDEX, &request) ?: request.ifr_ifindex;
+}
+
+int64_t interface_choose(const char *name)
+{
+	snprintf(state.interface, sizeof(state.interface), "%.*s", IFNAMSIZ - 1, name);
+	return interface_index(name) < 0 ? -1 : 0;
 }
 
 int64_t do_interface(const struct step *step)
 {
-	strncpy(state.interface, step->name, IFNAMSIZ - 1);
-	if (state.inet < 0) {
-		state.inet = socket(AF_INET, SOCK_DGRAM | SOCK_NONBLOCK, 0);
-		state.packet = socket(AF_PACKET, SOCK_RAW | SOCK_NONBLOCK, 0);
-		setsockopt(state.inet, SOL_SOCKET, SO_BROADCAST, &(int){ 1 }, sizeof(int));
-	}
-	return setsockopt(state.inet, SOL_SOCKET, SO_BINDTODEVICE, state.interface, IFNAMSIZ);
+	return interface_choose(step->name);
 }
 
-static int64_t set_up(bool up)
+static int64_t set_up(const char *name, bool up)
 {
 	struct ifreq request = {};
 
-	if (ask(SIOCGIFFLAGS, &request))
+	if (ask_of(name, SIOCGIFFLAGS, &request))
 		return -1;
 	request.ifr_flags = up ? request.ifr_flags | IFF_UP : request.ifr_flags & ~IFF_UP;
-	return ask(SIOCSIFFLAGS, &request);
+	return ask_of(name, SIOCSIFFLAGS, &request);
+}
+
+static void set_sysctl(const char *name)
+{
+	char path[80];
+	int fd;
+
+	snprintf(path, sizeof(path), "/proc/sys/net/%s", name);
+	fd = open(path, O_WRONLY);
+	if (fd >= 0 && write(fd, "1", 1))
+		close(fd);
+}
+
+/* The loopback device is to take our packets as if from a wire, and to give up on a lone fragment after a second. */
+void loopback_start(void)
+{
+	static const char *const switches[] = {
+		"ipv4/conf/lo/route_localnet", "ipv4/conf/lo/accept_local", "ipv4/ipfrag_time", "ipv6/ip6frag_time",
+		"netfilter/nf_conntrack_frag6_timeout", NULL
+	};
+	static bool started;
+
+	if (started)
+		return;
+	started = true;
+	set_up("lo", true);
+	for (const char *const *name = switches; *name; name++)
+		set_sysctl(*name);
+}
+
+/* Routes all that is not for this guest back into the loopback device, until its time to live runs out. */
+int64_t loopback_forward(void)
+{
+	static bool routed;
+	struct rtentry route = { .rt_dst = { AF_INET }, .rt_genmask = { AF_INET }, .rt_flags = RTF_UP, .rt_dev = "lo" };
+
+	if (routed)
+		return 0;
+	set_sysctl("ipv4/conf/lo/forwarding");
+	routed = !ioctl(inet, SIOCADDRT, &route) || errno == EEXIST;
+	return routed ? 0 : -1;
 }
 
 int64_t do_up(const struct step *step)
 {
-	return set_up(true);
+	return set_up(state.interface, true);
 }
 
 int64_t do_down(const struct step *step)
 {
-	return set_up(false);
+	return set_up(state.interface, false);
 }
 
 int64_t do_mtu(const struct step *step)
@@ -63,13 +129,18 @@ int64_t do_mtu(const struct step *step)
 int64_t do_send(const struct step *step)
 {
 	struct sockaddr_in everybody = { AF_INET, htons(DISCARD_PORT), { INADDR_BROADCAST } };
-	struct sockaddr_ll device = { AF_PACKET, htons(ETH_P_802_EX1), if_nametoindex(state.interface) };
+	struct sockaddr_ll device = { AF_PACKET, htons(ETH_P_802_EX1), interface_index(state.interface) };
 	size_t size = value_of(step->amount);
 	char *buffer = buffer_for(GOOD, size, 0xff);
 
-	if (state.packet < 0)
-		return sendto(state.inet, buffer, size, 0, (struct sockaddr *)&everybody, sizeof(everybody));
-	return sendto(state.packet, buffer, size, 0, (struct sockaddr *)&device, sizeof(device));
+	if (device.sll_ifindex < 0)
+		return -1;
+	if (packet < 0)
+		packet = set_aside(socket(AF_PACKET, SOCK_RAW | SOCK_NONBLOCK, 0));
+	if (packet >= 0)
+		return sendto(packet, buffer, size, 0, (struct sockaddr *)&device, sizeof(device));
+	return setsockopt(inet, SOL_SOCKET, SO_BINDTODEVICE, state.interface, IFNAMSIZ) ?:
+	       sendto(inet, buffer, size, 0, (struct sockaddr *)&everybody, sizeof(everybody));
 }
 
 int64_t do_ethtool(const struct step *step)

@@ -9,14 +9,10 @@
 
 #include "syscall.h"
 
-struct word {
-	const char *name;
-	int value;
-};
-
 static const struct word open_flags[] = {
 	{ "r", O_RDONLY }, { "w", O_WRONLY }, { "rw", O_RDWR }, { "neither", O_ACCMODE },
-	{ "nonblock", O_NONBLOCK }, { "append", O_APPEND }, { "trunc", O_TRUNC }, { "excl", O_EXCL }, {}
+	{ "nonblock", O_NONBLOCK }, { "append", O_APPEND }, { "trunc", O_TRUNC }, { "excl", O_EXCL },
+	{ "create", O_CREAT }, { "direct", O_DIRECT }, { "sync", O_SYNC }, { "disarm", O_DISARM }, {}
 };
 static const struct word whences[] = {
 	{ "set", SEEK_SET }, { "cur", SEEK_CUR }, { "end", SEEK_END }, { "data", 3 }, { "hole", 4 }, {}
@@ -69,29 +65,50 @@ static int find_name(const char *name)
 	return index;
 }
 
-/* $NAME or $NAME@OFFSET. */
+/* $NAME, $NAME@OFFSET or $NAME@POINTER.OFFSET. */
 static struct amount earlier(char *text)
 {
 	char *offset = strchr(text, '@');
-	int name;
+	int name, behind = 0;
 
 	if (offset)
 		*offset++ = '\0';
 	name = find_name(text + 1);
 	if (name > MOST_NAMES || !names[name])
 		refuse("a name that an earlier step has with `as`", text);
-	if (offset && number(offset) >= KEPT_BYTES)
-		refuse("an offset below 256", offset);
-	return offset ? (struct amount){ LEFT_IN_BUFFER, name, number(offset) } : (struct amount){ RETURNED, name };
+	if (!offset)
+		return (struct amount){ RETURNED, name };
+	if (strchr(offset, '.'))
+		behind = 1 + (uint16_t)number(strsep(&offset, "."));
+	if (number(offset) >= (behind ? KEPT_BEHIND : KEPT_BYTES))
+		refuse(behind ? "an offset below 64" : "an offset below 256", offset);
+	return (struct amount){ LEFT_IN_BUFFER, name, number(offset), .behind = behind };
 }
 
-static struct amount amount(char *text)
+static struct amount bare_amount(char *text)
 {
 	if (*text == '$')
 		return earlier(text);
 	if (strncmp(text, "size", 4))
 		return (struct amount){ LITERAL, 0, number(text) };
 	return (struct amount){ FROM_SIZE, 0, text[4] ? number(text + 4) : 0 };
+}
+
+/* It may end in :BYTES. */
+static struct amount amount_up_to(char *text, unsigned int widest)
+{
+	struct amount parsed = bare_amount(strsep(&text, ":"));
+
+	if (text && number(text) > widest)
+		refuse(widest > 8 ? "a width up to 4096" : "a width up to 8", text);
+	parsed.sized = text;
+	parsed.width = text ? number(text) : 0;
+	return parsed;
+}
+
+static struct amount amount(char *text)
+{
+	return amount_up_to(text, 8);
 }
 
 /* The text between double quotes, with \n, \0, \xNN, \" and \\ read as in C. Gives its length. */
@@ -144,13 +161,14 @@ static void parse_field(char *path, struct step *step)
 		refuse("at most 32 fields", path);
 	*field = (struct field){};
 	while ((word = strsep(&path, "."))) {
-		if (strcmp(word, "all") && number(word) > 16384)
+		if ((strcmp(word, "all") || form_has(step, 'a')) && number(word) > 16384)
 			refuse("an offset up to 16384", word);
 		field->offset = strcmp(word, "all") ? (int)number(word) : -1;
 		if (!path)
 			break;
 		if (field->within >> 32 || !has_pointer(step, path_of(field)))
-			refuse("the offset of an earlier pointer, at most three deep", word);
+			refuse(form_has(step, 'a') ? "the type of an earlier nested attribute, at most three deep" :
+						     "the offset of an earlier pointer, at most three deep", word);
 		field->within = path_of(field);
 	}
 	if (*rest == '"' && field->offset >= 0) {
@@ -160,9 +178,11 @@ static void parse_field(char *path, struct step *step)
 		text[field->value.value] = '\0';
 	} else {
 		word = next_word();
-		field->pointer = !strcmp(word, "pointer");
+		field->pointer = !strcmp(word, form_has(step, 'a') ? "nested" : "pointer");
 		if (!field->pointer)
-			field->value = amount(word);
+			field->value = amount_up_to(word, form_has(step, 'a') ? 4096 : 8);
+		if (field->offset < 0 && field->value.sized && !field->value.width)
+			refuse("a width above 0", "0");
 	}
 	step->field_count++;
 	step->has_buffer = true;
@@ -173,7 +193,8 @@ static char *next_field(const struct step *step)
 {
 	char *path = rest, *end = rest + strcspn(rest, " =\"");
 
-	if (*end != '=' || !(step->verb->call == do_ioctl || (step->verb->call == do_write && !step->data && !step->back)))
+	if (*end != '=' || !(step->verb->call == do_ioctl || form_has(step, 'a') || form_has(step, 'b') ||
+			     (step->verb->call == do_write && !step->data && !step->back)))
 		return NULL;
 	*end = '\0';
 	rest = end + 1;
@@ -214,6 +235,47 @@ static void parse_argument(char *word, struct step *step)
 		refuse("a buffer that fits in memory", word);
 }
 
+static int numbers_in_form(const struct step *step)
+{
+	return strspn(step->verb->form + strspn(step->verb->form, "n"), "csvf");
+}
+
+static void add_to_head(struct step *step, const char *word)
+{
+	strcat(strcat(step->head, *step->head ? " " : ""), word);
+}
+
+static void parse_names(struct step *step)
+{
+	step->head = calloc(1, strlen(whole) + 1);
+	add_to_head(step, step->verb->name);
+	for (const char *letter = step->verb->form; *letter == 'n'; letter++) {
+		char *word = next_word();
+
+		if (!*word || *word == '"')
+			refuse("a name with no quotes", word);
+		*(step->name ? &step->second_name : &step->name) = word;
+		add_to_head(step, word);
+	}
+	step->has_buffer = form_has(step, 'b');
+}
+
+/* A keyword or a number. */
+static void parse_in_form(char *word, struct step *step)
+{
+	char known[256] = "no more operands";
+
+	if (step->verb->keywords && look_up(step->verb->keywords, word, &step->flags))
+		return add_to_head(step, word);
+	if (step->argument_count < numbers_in_form(step) && !(isalpha(*word) && step->verb->keywords)) {
+		step->arguments[step->argument_count++] = amount(word);
+		return;
+	}
+	for (const struct word *keyword = step->verb->keywords; keyword && keyword->name; keyword++)
+		strcat(keyword == step->verb->keywords ? strcpy(known, "one of ") : strcat(known, ", "), keyword->name);
+	refuse(known, word);
+}
+
 static void parse_option(char *word, struct step *step)
 {
 	int64_t (*call)(const struct step *) = step->verb->call;
@@ -234,6 +296,8 @@ static void parse_option(char *word, struct step *step)
 		parse_argument(word, step);
 		return;
 	}
+	if (step->head)
+		return parse_in_form(word, step);
 	if ((call == do_open && look_up(open_flags, word, &step->flags)) ||
 	    (call == do_seek && look_up(whences, word, &step->whence)))
 		return;
@@ -245,12 +309,19 @@ static void parse_option(char *word, struct step *step)
 	} else if (call == do_mmap && !strcmp(word, "private")) {
 		step->private = true;
 	} else if (call != do_ioctl) {
-		refuse(call == do_open ? "r, w, rw, neither, nonblock, append, trunc or excl" : "an option of this step", word);
+		refuse(call == do_open ? "r, w, rw, neither, nonblock, append, trunc, excl, create, direct, sync or disarm" : "an option of this step", word);
 	} else if (!strcmp(word, "buffer")) {
 		step->has_buffer = true;
 	} else {
 		step->argument = amount(word);
 	}
+}
+
+static char *parse_text(struct step *step)
+{
+	step->data = calloc(1, strlen(rest));
+	step->amount.value = unquote(step->data);
+	return step->data;
 }
 
 void parse_step(const char *text, struct step *step)
@@ -267,9 +338,10 @@ void parse_step(const char *text, struct step *step)
 
 	operand = step->verb->operand;
 	rest += strspn(rest, " ");
-	if (*rest == '"' && (operand == CONTENT || operand == NAME)) {
-		step->name = step->data = calloc(1, strlen(rest));
-		step->amount.value = unquote(step->data);
+	if (operand == FORM) {
+		parse_names(step);
+	} else if (*rest == '"' && (operand == CONTENT || operand == NAME)) {
+		step->name = parse_text(step);
 	} else if (operand != NO_OPERAND) {
 		step->name = word = next_word();
 		step->back = operand == CONTENT && !strcmp(step->name, "back");
@@ -285,17 +357,22 @@ void parse_step(const char *text, struct step *step)
 	while (*(rest += strspn(rest, " "))) {
 		if (*rest == '"' && step->raw)
 			parse_argument(NULL, step);
+		else if (*rest == '"' && form_has(step, 't') && !step->data)
+			parse_text(step);
 		else if ((word = next_field(step)))
 			parse_field(word, step);
 		else
 			parse_option(next_word(), step);
 	}
+	if (step->head && step->argument_count < numbers_in_form(step))
+		refuse(step->argument_count ? "another number" : "a number", NULL);
 }
 
 void free_step(struct step *step)
 {
 	free(step->text);
 	free(step->words);
+	free(step->head);
 	free(step->data);
 	free(step->buffer);
 }

@@ -16,42 +16,72 @@
 #include "syscall.h"
 
 #define UNBIND_MS 5000
+#define SETTLING_TURNS 40
+#define SETTLING_US 500
+
+int64_t fail(int error)
+{
+	errno = error;
+	return -1;
+}
+
+static uint64_t left_in_buffer(struct amount amount)
+{
+	const typeof(*self->state.named) *named = &self->state.named[amount.name];
+	int64_t offset = named->by_attribute ? 4 * amount.value % KEPT_BYTES : amount.value;
+	const char *left = amount.behind ? NULL : named->left;
+	uint64_t word = 0;
+
+	for (int i = 0; i < MOST_AREAS && !left; i++)
+		left = named->behind[i].pointer == amount.behind ? named->behind[i].left : NULL;
+	if (left)
+		memcpy(&word, left + offset, amount.sized && amount.width == 8 ? 8 : 4);
+	return word;
+}
 
 int64_t value_of(struct amount amount)
 {
-	uint32_t word;
-
 	switch (amount.source) {
 	case FROM_SIZE:
 		return self->state.revealed + amount.value;
 	case RETURNED:
 		return self->state.named[amount.name].returned;
 	case LEFT_IN_BUFFER:
-		memcpy(&word, self->state.named[amount.name].left + amount.value, sizeof(word));
-		return word;
+		return left_in_buffer(amount);
 	default:
 		return amount.value;
 	}
 }
 
+/* One of the numbers of a step with a form. */
+int64_t operand(const struct step *step, int index)
+{
+	return value_of(step->arguments[index]);
+}
+
 /* Keeps what a named step has left in its buffer, for $NAME@OFFSET. */
 void keep_buffer(const struct step *step, const char *buffer, size_t size)
 {
-	char *left = self->state.named[step->named].left;
+	typeof(*self->state.named) *named = &self->state.named[step->named];
 
 	if (!step->named)
 		return;
-	memset(left, 0, KEPT_BYTES);
-	memcpy(left, buffer, size < KEPT_BYTES ? size : KEPT_BYTES);
+	memset(named, 0, sizeof(*named));
+	memcpy(named->left, buffer, size < KEPT_BYTES ? size : KEPT_BYTES);
+	named->by_attribute = form_has(step, 'a');
+	for (int i = 1; i < area_count && step->field_count && !named->by_attribute; i++) {
+		named->behind[i].pointer = areas[i].path >> 16 ? 0 : areas[i].path;
+		memcpy(named->behind[i].left, areas[i].start, KEPT_BEHIND);
+	}
 }
 
-static int64_t do_rmmod(const struct step *step)
+int64_t do_rmmod(const struct step *step)
 {
 	return syscall(SYS_delete_module, step->name, O_NONBLOCK);
 }
 
 /* In a process that holds none of our files, and is not waited for for ever: a remove() may wait until they are closed. */
-static int64_t do_unbind(const struct step *step)
+int64_t do_unbind(const struct step *step)
 {
 	const char *device = strchr(step->name, '/');
 	char path[300];
@@ -59,7 +89,7 @@ static int64_t do_unbind(const struct step *step)
 	int status;
 
 	if (!device)
-		return errno = EINVAL, -1;
+		return fail(EINVAL);
 	snprintf(path, sizeof(path), "/sys/bus/%.*s/devices%s/driver/unbind", (int)(device - step->name), step->name, device);
 	if (access(path, W_OK))
 		return -1;
@@ -72,14 +102,14 @@ static int64_t do_unbind(const struct step *step)
 	}
 	for (int waited = 0; child > 0 && waited < UNBIND_MS; waited += 10) {
 		if (waitpid(child, &status, WNOHANG) == child)
-			return status ? (errno = EIO, -1) : 0;
+			return status ? fail(EIO) : 0;
 		usleep(10000);
 		self->calls++;
 	}
-	return errno = EINPROGRESS, -1;
+	return fail(EINPROGRESS);
 }
 
-static int64_t do_sleep(const struct step *step)
+int64_t do_sleep(const struct step *step)
 {
 	int64_t milliseconds = value_of(step->amount);
 	struct timespec left = { milliseconds / 1000, milliseconds % 1000 * 1000000 };
@@ -88,36 +118,6 @@ static int64_t do_sleep(const struct step *step)
 		self->calls++;
 	return 0;
 }
-
-const struct verb verbs[] = {
-	{ "open", NAME, do_open },
-	{ "file", AMOUNT, do_file },
-	{ "close", NO_OPERAND, do_close },
-	{ "read", AMOUNT, do_read },
-	{ "write", CONTENT, do_write },
-	{ "keep", NO_OPERAND, do_keep },
-	{ "seek", AMOUNT, do_seek },
-	{ "poll", NO_OPERAND, do_poll },
-	{ "ioctl", AMOUNT, do_ioctl },
-	{ "mmap", AMOUNT, do_mmap },
-	{ "touch", NO_OPERAND, do_touch },
-	{ "munmap", NO_OPERAND, do_munmap },
-	{ "interface", NAME, do_interface },
-	{ "up", NO_OPERAND, do_up },
-	{ "down", NO_OPERAND, do_down },
-	{ "mtu", AMOUNT, do_mtu },
-	{ "send", AMOUNT, do_send },
-	{ "ethtool", AMOUNT, do_ethtool },
-	{ "rmmod", NAME, do_rmmod },
-	{ "unbind", NAME, do_unbind },
-	{ "sleep", AMOUNT, do_sleep },
-	{ "call", NAME, do_call },
-	{ "repeat", AMOUNT, NULL },
-	{ "together", AMOUNT, NULL },
-	{ "failing", NO_OPERAND, NULL },
-	{ "next", NO_OPERAND, NULL },
-	{}
-};
 
 /*
  * A call may block for as long as it likes, but not on a mutex that nobody is left to unlock.
@@ -159,6 +159,37 @@ static void validate(void)
 	over = has_faulted();
 }
 
+/* Until the steps end, the hooks follow every task and softirq. */
+void work_is_elsewhere(void)
+{
+	self->state.elsewhere = true;
+	if (hooks)
+		hooks->widely = true;
+}
+
+/* The wait itself comes after every step from here on. */
+int64_t do_wait(const struct step *step)
+{
+	work_is_elsewhere();
+	return 0;
+}
+
+/* Lets the tasks that a call has woken have their turn. In a search, a sleep ends as soon as nothing else can run. */
+static void settle(void)
+{
+	for (int turn = 0; turn < SETTLING_TURNS && !searching; turn++) {
+		char text[128] = "";
+
+		read_file(AT_FDCWD, "/proc/loadavg", text, sizeof(text));
+		if (strstr(text, " 1/"))
+			return;
+		usleep(SETTLING_US);
+		self->calls++;
+	}
+	if (searching)
+		usleep(SETTLING_TURNS * SETTLING_US);
+}
+
 int64_t make_call(const struct step *step)
 {
 	int64_t result;
@@ -169,6 +200,11 @@ int64_t make_call(const struct step *step)
 	shown[0] = '\0';
 	result = step->verb->call(step);
 	error = errno;
+	if (self->state.elsewhere && result >= 0)
+		settle();
+	/* For a packet that is never freed, these lines are all that points at the module. */
+	if (locating && (step->verb->call == do_packet || step->verb->call == do_frame || step->verb->call == do_send))
+		hooks_print_trail();
 	self->state.named[step->named].returned = result;
 	note_result(step, result < 0 ? error : 0);
 	if (self->suspected)
@@ -289,11 +325,17 @@ void start_afresh(void)
 	self->looping = false;
 	files_close_from(0);
 	files_unmap();
-	if (state->inet >= 0) {
-		close(state->inet);
-		close(state->packet);
-	}
-	state->fd = state->inet = state->packet = -1;
+	rules_undo();
+	links_undo();
+	mounts_undo();
+	maps_undo();
+	if (state->elsewhere)
+		settle();
+	if (hooks)
+		hooks->widely = false;
+	state->fd = -1;
+	state->elsewhere = false;
+	state->interface[0] = state->family = 0;
 	state->revealed = state->content_size = state->content_kept = 0;
 }
 

@@ -30,11 +30,7 @@ t.test('the table says where a removed function breaks the build', async (t) => 
     `# first on ${newest.name}: ticker.c:${lineOf(file, 'fault: removed')}: implicit declaration of function 'del_timer_sync'`,
     '# pass pass skip ticker.c: loads and unloads cleanly',
   ])
-  t.match(
-    stdout,
-    /leaks no memory # SKIP needs a kernel >=6\.1, not 5\.10/,
-    'and what the old kernel cannot do',
-  )
+  t.notMatch(stdout, /leaks no memory # SKIP/, 'leaks are looked for on the old kernel too')
 })
 
 t.test("on the newest, an error in a macro of the kernel's is placed at the user's line", async (t) => {

@@ -35,5 +35,5 @@ export function bansFor(last: Ran | undefined, culprits: Culprit[], times: numbe
   if (times === 1)
     return [ban(knob === WHOLE ? running : focus, knob), ...blamed.filter((each) => each.knob === FAILING)]
   if (times < 4) return [ban(focus, knob), ban(running, knob === WHOLE ? WHOLE : ORDER)]
-  return [ban(/^ioctl /.test(steps[running]!) || times > 4 ? running : focus, WHOLE)]
+  return [ban(/^(ioctl|message|[sg]etsockopt) /.test(steps[running]!) || times > 4 ? running : focus, WHOLE)]
 }

@@ -4,7 +4,9 @@ import path from 'node:path'
 import { errorCode, errorMessage, UsageError, writeError } from '../../host/errors.js'
 import { digest, writeAtomically } from '../../host/files.js'
 import { displayPath } from '../../host/paths.js'
-import { hasItsPointers, isWhole, namesUsed, type Call } from '../../program/call.js'
+import { fieldsOf, hasItsPointers, isWhole, namesUsed, type Call } from '../../program/call.js'
+import { formOf } from '../../program/forms.js'
+import { targetOf } from '../../program/sequence.js'
 import { parseCall, printCall } from '../../program/text.js'
 import { readTextFile } from '../../settings/text-file.js'
 import type { Program } from './program.js'
@@ -15,7 +17,7 @@ const MOST_STEPS = 40
 const MOST_FIELDS = 32
 const MOST_BYTES = 32_000
 const STEERING = ['repeat', 'together', 'next', 'rmmod', 'unbind', 'sleep', 'call', 'keep']
-const WORDS = /^(r|w|rw|neither|nonblock|append|trunc|excl|set|cur|end|data|hole)$/
+const WORDS = /^(r|w|rw|neither|nonblock|append|trunc|excl|create|direct|sync|disarm|set|cur|end|data|hole)$/
 
 export class Corpus {
   readonly programs: Program[] = []
@@ -90,32 +92,36 @@ export function readProgram(text: string, where: string): Program {
 /** What the guest would refuse in the last of these calls. */
 function problemOf(calls: Call[], line: string): string | undefined {
   const call = calls.at(-1)!
-  const fields =
-    (call.verb === 'ioctl' && Array.isArray(call.argument) && call.argument) ||
-    ('fields' in call && call.fields) ||
-    []
+  const fields = fieldsOf(call)
   const words = [...(call.verb === 'open' ? call.flags : []), ...(call.verb === 'seek' ? [call.whence] : [])]
   const count = (text: string): number =>
     text
       .replace(/"(?:[^"\\]|\\.)*"/g, 'x')
       .trim()
       .split(/\s+/).length
-  if (calls.length === 1 && call.verb !== 'open' && call.verb !== 'interface')
-    return 'a program starts with `open` or `interface`'
+  if (!targetOf(calls.find(({ verb }) => verb !== 'failing') ?? { verb: 'interface', name: 'lo' }))
+    return 'a program starts with `open`, or with another step that opens something'
   if (STEERING.includes(call.verb)) return `the search has no use for \`${call.verb}\``
   if (calls.length > MOST_STEPS || line.length > MOST_BYTES) return 'the program is too long'
   if (count(line) > count(printCall(call)) || !words.every((word) => WORDS.test(word)))
     return `"${line.trim()}" has a word that makes no sense there`
   if (![call.as ?? 'a', ...namesUsed(call)].every((name) => /^[a-z]$/.test(name)))
     return 'a name must be one small letter'
-  if (!isWhole(calls) || /\$\w@(2(5[6-9]|[6-9]\d)|[3-9]\d\d|\d{4})/.test(line))
+  if (!isWhole(calls) || /\$\w@(2(5[6-9]|[6-9]\d)|[3-9]\d\d|\d{4}|\d+\.(6[4-9]|[7-9]\d|\d{3}))/.test(line))
     return 'it uses a result that no earlier step gives'
   if (call.times !== undefined && !(call.times >= 1 && call.times <= 100_000))
     return '`times` needs a count from 1 to 100000'
   if (/\b(0x[\da-f]{17}|\d{20})/i.test(printCall(call).replace(/".*"/, '')))
     return 'a number has more than 64 bits'
+  const attributes = formOf(call.verb)?.letters.includes('a')
   const misplaced = fields.some(
-    ({ within = [], offset }) => within.length > 3 || Number(offset) < 0 || Number(offset) > 16384,
+    ({ within = [], offset, value, width = 4 }) =>
+      within.length > 3 ||
+      Number(offset) < 0 ||
+      Number(offset) > 16384 ||
+      (attributes
+        ? offset === 'all' || width > 4096
+        : value === 'nested' || width > 8 || (!width && offset === 'all')),
   )
   const stray = call.verb === 'read' || (call.verb === 'write' && typeof call.content !== 'bigint')
   if (fields.length > MOST_FIELDS || misplaced || !hasItsPointers(fields) || (stray && fields.length > 0))

@@ -207,7 +207,7 @@ async function tryLoad(
   wanted?: (vm: Guest) => Promise<boolean>,
 ): Promise<Trial> {
   try {
-    await vm.sh(tellHooks('compare'))
+    await vm.sh(`${tellHooks('describe')}; ${tellHooks('compare')}`)
     const loads = await loadAll(vm, loadedWith(subject, parameters)).then(
       () => true,
       (error) => (errorCode(error) ? false : Promise.reject(error)),

@@ -1,5 +1,5 @@
 import { parseCall } from '../../program/text.js'
-import { stepOf, type Sequence } from '../../program/sequence.js'
+import { opens, stepOf, targetOf, type Sequence } from '../../program/sequence.js'
 import type { Target } from '../surfaces/surface.js'
 
 /** A program of the search's, as the guest prints it. */
@@ -27,12 +27,14 @@ export function textOf({ steps }: Program): string {
 
 /** The step that opens the file which a step uses. */
 export function openerOf(steps: string[], index: number): string {
-  return steps.findLast((text, at) => at <= index && /^(open|interface) /.test(text)) ?? steps[0]!
+  return steps.findLast((text, at) => at <= index && opens({ call: parseCall(text) })) ?? steps[0]!
 }
 
-export function pathOf(opener: string): string {
-  const call = parseCall(opener)
-  return call.verb === 'open' ? call.path : call.verb === 'interface' ? call.name : ''
+/** For each step, the target that it uses. A file that a call has made belongs to the target of that call. */
+export function pathsOf(steps: string[]): string[] {
+  const own = steps.map((text) => targetOf(parseCall(text)))
+  let path = own.find(Boolean) ?? ''
+  return own.map((opened) => (path = opened ?? path))
 }
 
 export function toSequence(
@@ -40,10 +42,12 @@ export function toSequence(
   targets: Target[],
   parameters: Sequence['parameters'],
 ): Sequence {
-  const paths = steps.map((_, index) => pathOf(openerOf(steps, index)))
+  const paths = pathsOf(steps)
   const setUps = new Set(targets.flatMap(({ path, setUp }) => (setUp && paths.includes(path) ? setUp : [])))
+  const path = paths[focus] ?? paths[0]!
+  const { names } = targets.find((target) => target.path === path) ?? {}
   return {
-    target: { path: paths[focus] ?? paths[0]!, setUp: [...setUps].join('; ') || undefined },
+    target: { path, setUp: [...setUps].join('; ') || undefined, names },
     steps: steps.map((text) => stepOf(parseCall(text))),
     parameters,
   }

@@ -6,6 +6,7 @@ import { parseCall } from '../../program/text.js'
 import type { Settings } from '../../settings/settings.js'
 import type { Guests } from '../guests.js'
 import { loadedWith, type CheckParameters, type Subject } from '../subject.js'
+import { guessesOf } from '../surfaces/script.js'
 import type { Target } from '../surfaces/surface.js'
 import type { Candidates } from '../triage/candidates.js'
 import { isRemote } from '../triage/culprits.js'
@@ -13,7 +14,7 @@ import { MEND_FIRST } from '../triage/isolate.js'
 import { keyOf } from '../triage/symptom.js'
 import { bansFor, WHOLE, type Ban } from './bans.js'
 import { runLane, type LaneListener } from './lane.js'
-import { openerOf, pathOf, textOf, toSequence, type Program } from './program.js'
+import { pathsOf, textOf, toSequence, type Program } from './program.js'
 
 export interface SearchPlace {
   subject: Subject
@@ -44,6 +45,8 @@ export interface Effort {
 const MOST_RESTARTS = 12
 const CALLS_OF_A_RESTART = 2000
 const UNLOADING = 'unloading'
+const REPEATED =
+  /^(ioctl|write|send|sendto|setsockopt|packet|frame|message|mount|newlink|match|target) (?!.* times \d+)/
 
 /** The guided search on some targets. It goes in rounds, whose lanes share what they have kept between them. */
 export class Search {
@@ -61,7 +64,12 @@ export class Search {
     readonly known: Program[] = [],
   ) {
     const seeds = place.targets.flatMap((target) => target.surface.seeds(target))
-    this.programs = [...seeds.map((steps) => ({ steps, focus: steps.length - 1, seed: true })), ...known]
+    const toProgram = (steps: string[]): Program => ({ steps, focus: steps.length - 1 })
+    this.programs = [
+      ...place.targets.flatMap(guessesOf).map(toProgram),
+      ...seeds.map((steps) => ({ ...toProgram(steps), seed: true })),
+      ...known,
+    ]
   }
 
   get parameters(): CheckParameters | undefined {
@@ -71,9 +79,7 @@ export class Search {
   /** Starts from what another search has found, so as to explore only what differs. */
   adopt(other: Search): void {
     const paths = new Set(this.place.targets.map(({ path }) => path))
-    const usable = other.programs.filter(({ steps }) =>
-      steps.every((_, index) => paths.has(pathOf(openerOf(steps, index)))),
-    )
+    const usable = other.programs.filter(({ steps }) => pathsOf(steps).every((path) => paths.has(path)))
     const texts = new Set(usable.map(textOf))
     this.programs = [...usable, ...this.programs.filter((program) => !texts.has(textOf(program)))]
     this.#bans = other.#bans
@@ -87,7 +93,7 @@ export class Search {
   async round(effort: Effort): Promise<void> {
     const waiting = this.programs.filter(({ explored }) => !explored)
     // What one target's seeds lead to is found in one lane, where calls can be put together.
-    const owners = groupBy(waiting, (program) => (program.seed ? pathOf(program.steps[0]!) : textOf(program)))
+    const owners = groupBy(waiting, (program) => (program.seed ? pathsOf(program.steps)[0] : textOf(program)))
     const lanes = Array.from({ length: effort.lanes }, (_, lane) => {
       const own = new Set(owners.filter((_, index) => index % effort.lanes === lane).flat())
       const programs = this.programs.map((each) => ({ ...each, explored: !own.has(each) }))
@@ -115,22 +121,26 @@ export class Search {
   /** These programs, for a guest that looks for leaks. A leak may take the same call twice, or show only as growth. */
   replays(programs = this.programs): Sequence[] {
     return programs.map((program) => {
-      const last = program.steps.at(-1)!
-      const again = /^(ioctl|write|send) (?!.* times \d+)/.test(last) ? [last, last] : []
-      return this.#sequence({ ...program, steps: [...program.steps, ...again] })
+      const { steps } = program
+      const last = steps.slice(steps.at(-2) === 'failing' ? -2 : -1)
+      const again = REPEATED.test(steps.at(-1)!) ? [...last, ...last] : []
+      return this.#sequence({ ...program, steps: [...steps, ...again] })
     })
   }
 
   /** For each target, an ioctl of each command that was seen to succeed by itself. */
   learnt(): Map<string, Step[]> {
     const lone = this.programs.filter(
-      ({ steps, focus, succeeds }) => succeeds && /^ioctl (?!.*(\$| times ))/.test(steps[focus]!),
+      ({ steps, focus, succeeds }) =>
+        succeeds &&
+        /^ioctl (?!.*(\$| times ))/.test(steps[focus]!) &&
+        !steps.some((text) => text.startsWith('use ')),
     )
-    const byPath = groupBy(lone, ({ steps, focus }) => pathOf(openerOf(steps, focus)))
+    const byPath = groupBy(lone, ({ steps, focus }) => pathsOf(steps)[focus])
     return new Map(
       byPath.map((programs) => {
         const steps = programs.map(({ steps, focus }) => stepOf(parseCall(steps[focus]!)))
-        const path = pathOf(openerOf(programs[0].steps, programs[0].focus))
+        const path = pathsOf(programs[0].steps)[programs[0].focus]!
         return [path, groupBy(steps, ({ family }) => family).map(([first]) => first)]
       }),
     )
@@ -196,7 +206,7 @@ export class Search {
         bans.push(ban)
         if (ban.knob === WHOLE)
           this.untried.set(
-            `${pathOf(ban.open)}: the search's calls of ${stepOf(parseCall(ban.step)).family}`,
+            `${pathsOf([ban.open])[0] || 'a file that a call made'}: the search's calls of ${stepOf(parseCall(ban.step)).family}`,
             MEND_FIRST,
           )
       }

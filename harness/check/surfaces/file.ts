@@ -28,7 +28,7 @@ export const file: Surface = {
 }
 
 // No byte of it is like another, so that the search knows any part of it again in a comparison.
-const NO_COMMAND = '0x74737271'
+export const NO_COMMAND = '0x74737271'
 
 export function seedFile(target: Target): string[][] {
   const reading = eachAfter(opening(target, 'r'), 'read 16', 'read 4096 at 0')

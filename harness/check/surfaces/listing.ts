@@ -5,7 +5,7 @@ import type { Guest } from '../../guest/guest.js'
 import type { BuiltModule } from '../../kbuild/types.js'
 
 /** What came with the modules. */
-export interface Additions {
+export interface Changes {
   /** `type` is `c` or `b` for a node, and else `f`. */
   files: {
     path: string
@@ -17,22 +17,34 @@ export interface Additions {
   }[]
   links: string[]
   majors: { type: string; major: number; driver: string }[]
+  ports: { protocol: string; number: number; ipv6: boolean }[]
+  /** The drivers that were registered and have no device, as `bus/driver`. */
+  unbound: string[]
 }
 
 /** What a guest has: `d`, `l` or `f` for each path, and the driver of each major number. */
 export interface Listing {
   entries: Map<string, string>
   majors: Set<string>
+  /** Those that something listens on, each as the name of its table in /proc/net and its number. */
+  ports: Set<string>
 }
 
 // The driver core gives these to every device, driver and module. They do not reach a module's code.
 const GENERIC =
   /^\/sys\/(module\/[^/]+\/(?!parameters\/)|.*\/(uevent|dev|bind|unbind|new_id|remove_id|modalias|driver_override|drivers_probe|drivers_autoprobe|waiting_for_supplier)$)/
-// Network and block devices get dozens more, so here a file counts only if the module has its name.
-const CROWDED = /^\/sys\/devices\/.*\/(net|block|bdi)\/|^\/proc\/\d*net\/dev_snmp6\//
+// These subsystems give each device dozens more, so here a file counts only if the module has its name.
+const CROWDED =
+  /^\/sys\/devices\/.*\/(net|block|bdi|input|video4linux|drm|sound|tty|rtc|watchdog|wakeup)\/|^\/proc\/(\d*net\/dev_snmp6|asound)\/|^\/sys\/kernel\/debug\/dri\//
+const PORT_TABLES = '/proc/net/tcp /proc/net/udp /proc/net/tcp6 /proc/net/udp6'
+// The two states are those of a listening TCP socket, and of a UDP socket with no peer.
+const LISTENING = /^\/proc\/net\/(\w+): *\d+: \w+:(\w+) \S+ 0[A7] /gm
+const SECONDS_TO_LISTEN = 0.5
 
 export async function takeListing(vm: Guest): Promise<Listing> {
-  const text = await vm.sh('kmodrig-agent list; cat /proc/devices', { timeout: HARNESS_SECONDS })
+  const text = await vm.sh(`kmodrig-agent list; grep -s '' ${PORT_TABLES}; cat /proc/devices`, {
+    timeout: HARNESS_SECONDS,
+  })
   const [characters = '', blocks = ''] = text
     .slice(text.indexOf('Character devices:'))
     .split('Block devices:')
@@ -41,15 +53,20 @@ export async function takeListing(vm: Guest): Promise<Listing> {
   return {
     entries: new Map(Array.from(text.matchAll(/^([dlf]) (\/.*)$/gm), ([, type, name]) => [name!, type!])),
     majors: new Set([...majors('c', characters), ...majors('b', blocks)]),
+    ports: new Set(
+      Array.from(text.matchAll(LISTENING), ([, table, hex]) => `${table} ${parseInt(hex!, 16)}`),
+    ),
   }
 }
 
-export async function findAdditions(
-  vm: Guest,
-  modules: BuiltModule[],
-  before: Listing,
-  after: Listing,
-): Promise<Additions> {
+export async function findChanges(vm: Guest, modules: BuiltModule[], before: Listing): Promise<Changes> {
+  let after = await takeListing(vm)
+  // A server may leave it to its thread to open the port.
+  const serves = modules.some(({ imports }) => imports.some((name) => name.startsWith('sock_create')))
+  if (serves && after.ports.size === before.ports.size) {
+    await vm.sh(`sleep ${SECONDS_TO_LISTEN}`)
+    after = await takeListing(vm)
+  }
   const added = (type: string): string[] =>
     [...after.entries]
       .flatMap(([name, its]) => (its === type && !before.entries.has(name) ? name : []))
@@ -68,11 +85,18 @@ export async function findAdditions(
       const [type, major, ...driver] = entry.split(' ')
       return { type: type!, major: Number(major), driver: driver.join(' ') }
     }),
+    ports: [...after.ports]
+      .filter((entry) => !before.ports.has(entry))
+      .map((entry) => ({
+        protocol: entry.slice(0, 3),
+        number: Number(entry.split(' ')[1]),
+        ipv6: entry[3] === '6',
+      })),
+    unbound: unboundDrivers(before, after),
   }
 }
 
-/** The drivers that were registered and have no device, as `bus/driver`. */
-export function unboundDrivers(before: Listing, after: Listing): string[] {
+function unboundDrivers(before: Listing, after: Listing): string[] {
   const links = [...after.entries].flatMap(([name, type]) =>
     type === 'l' && !name.endsWith('/module') ? path.dirname(name) : [],
   )
@@ -87,7 +111,7 @@ export function unboundDrivers(before: Listing, after: Listing): string[] {
     .sort()
 }
 
-async function describe(vm: Guest, files: string[]): Promise<Additions['files']> {
+async function describe(vm: Guest, files: string[]): Promise<Changes['files']> {
   await vm.writeFile('/tmp/files', files.join('\0'))
   // A file that has gone since the listing is none to use.
   const { output } = await vm.run(`xargs -0 stat -c '%f %t %n' </tmp/files 2>/dev/null`, {

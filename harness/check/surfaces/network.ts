@@ -1,4 +1,5 @@
 import { family, type Step } from '../../program/sequence.js'
+import { DEVICE_PACKETS } from './packets.js'
 import { eachAfter, type Surface, type Target } from './surface.js'
 import { limitsOf, type PlanOptions } from './values.js'
 
@@ -13,7 +14,14 @@ export const network: Surface = {
     }),
   plan: planNetwork,
   seeds: ({ path }) =>
-    eachAfter(family('open', `interface ${path}`), ['up', 'send 60'], 'mtu 1400', ['up', 'down']),
+    eachAfter(
+      family('open', `interface ${path}`),
+      ['up', 'send 60'],
+      ['up', 'packet udp 80'],
+      ['up', 'packet ipv6 tcp 100'],
+      'mtu 1400',
+      ['up', 'down'],
+    ),
   mostAlike: 1,
 }
 
@@ -36,6 +44,7 @@ function planNetwork({ path }: Target, { module, injecting, exhaustive }: PlanOp
       ]),
       ...down,
     ],
+    [...device, ...up, ...family('packet', ...DEVICE_PACKETS), ...down],
     [...device, ...family('ethtool', ...ETHTOOL.map((command) => `ethtool 0x${command.toString(16)}`))],
     [...device, ...up, ...family('together', `together ${rounds}`, 'send 60', 'send 1514')],
     [...device, ...family('together', `together ${Math.ceil(rounds / 10)}`, 'up', 'send 60', 'down')],

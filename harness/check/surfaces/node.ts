@@ -1,8 +1,7 @@
 import { groupBy } from '../../host/group-by.js'
 import { shellQuote } from '../../host/process.js'
 import { planFile, seedFile } from './file.js'
-import type { Additions } from './listing.js'
-import type { Surface } from './surface.js'
+import type { Additions, Found, Surface } from './surface.js'
 
 export const characterDevice = nodes('c', 4)
 export const blockDevice = nodes('b', 1)
@@ -18,7 +17,7 @@ function nodes(type: 'c' | 'b', mostAlike: number): Surface {
 }
 
 /** Those that the module made, and one for each of its drivers that has a major number and no node. */
-function findNodes(type: 'c' | 'b', { files, majors }: Additions): ReturnType<Surface['find']> {
+function findNodes(type: 'c' | 'b', { files, majors }: Additions): Found[] {
   const made = files.filter((file) => file.type === type)
   const unserved = majors.filter(
     (each) => each.type === type && !made.some(({ major }) => major === each.major),

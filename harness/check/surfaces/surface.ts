@@ -1,12 +1,33 @@
+import type { Guest } from '../../guest/guest.js'
+import type { BuiltModule } from '../../kbuild/types.js'
+import { findInTree } from '../../kernel/intree.js'
+import type { Kernel } from '../../kernel/kernel.js'
 import type { Step } from '../../program/sequence.js'
 import { printCall } from '../../program/text.js'
-import type { Additions } from './listing.js'
+import type { Settings } from '../../settings/settings.js'
+import type { Changes } from './listing.js'
+import type { Script } from './script.js'
 import type { PlanOptions } from './values.js'
+
+/** All that is known of what came with the modules. */
+export interface Additions extends Changes {
+  /** Each function that they called to register something, and then what images/hooks/registered.c says of it. */
+  registered: string[][]
+  /** It has them loaded, and is thrown away afterwards. */
+  vm: Guest
+  modules: BuiltModule[]
+  kernel: Kernel
+  settings: Settings
+}
 
 /** One way into a module. */
 export interface Surface {
+  /** The functions that register what it uses. */
+  serves?: RegExp
+  /** What the guests need for it, judged before any is started. */
+  equip?(modules: BuiltModule[], settings: Settings, kernel: Kernel): Promise<Settings>
   /** The targets of its kind among what came with the modules. */
-  find(added: Additions): Omit<Target, 'surface'>[]
+  find(added: Additions): Found[] | Promise<Found[]>
   /** What a careless program does to one: the steps of each process. Nothing here is random. */
   plan(target: Target, options: PlanOptions): Step[][]
   /** The programs that the search starts from, as the texts of their steps. */
@@ -18,18 +39,43 @@ export interface Surface {
 /** Something that a module made, and that a program can use. */
 export interface Target {
   surface: Surface
-  /** A path; for a network device, its name. */
+  /** A path; or for anything but a file, what `targetOf` calls it. */
   path: string
   readable: boolean
   writable: boolean
   /** The same for targets that one piece of code is likely to serve. */
   likeness: string
-  /** The command that makes its node, where the module made none. */
+  /** The command that prepares for it after each load, for example by making its node. */
   setUp?: string
+  /** Those with which it is always opened. */
+  flags?: string
+  script?: Script
+  /** Those of its ioctl commands, by number. */
+  names?: Map<bigint, string>
+  /** Why no program can get at it. */
+  unusable?: string
 }
 
-export function opening({ path }: Target, mode: string): Step[] {
-  const flags = mode.split(' ')
+export type Found = Omit<Target, 'surface'>
+
+/** What the hooks say of each thing that such a function has registered. */
+export function registeredBy({ registered }: Additions, symbol: RegExp): string[][] {
+  const rows = registered.flatMap(([name, ...words]) => (symbol.test(name!) ? [words] : []))
+  return [...new Map(rows.map((words) => [words.join(), words])).values()]
+}
+
+/** The command that loads these modules of the kernel's, where it has them as modules and they are not under test. */
+export async function wanting(
+  { kernel, modules }: Additions,
+  ...names: string[]
+): Promise<string | undefined> {
+  const others = names.filter((name) => !modules.some((module) => module.name === name))
+  const there = new Set((await Promise.all(others.map((name) => findInTree(kernel, name)))).flat())
+  return there.size > 0 ? `want-module ${[...there].join(' ')}` : undefined
+}
+
+export function opening({ path, flags: own }: Target, mode: string): Step[] {
+  const flags = [...new Set([...mode.split(' '), ...(own?.split(' ') ?? [])])]
   return [{ call: { verb: 'open', path, flags }, family: `open ${flags[0]}` }]
 }
 

@@ -2,6 +2,7 @@ import { atItsLine } from '../../audit/describe.js'
 import { TRAIL } from '../../guest/hooks.js'
 import { reduce } from '../../program/reduce.js'
 import { callsOf, commandOf, does, type Sequence } from '../../program/sequence.js'
+import { atItsReturn } from './return-line.js'
 import { isAlike, type Finding, type Run, type RunOptions, type Symptom } from './symptom.js'
 
 const CONFIRMATIONS = 3
@@ -58,6 +59,10 @@ export async function confirm(
   const finding = (await attempt(false)) ?? (symptom.instrumented ? await attempt(true) : undefined)
   if (!finding) return { symptom, sequences: whole, confirmed: false }
   const { failure, kind } = finding.symptom
+  if (finding.symptom.kind === 'leak' && finding.symptom.handed) {
+    const traced = await seen(finding.sequences, { ...sure, instrumented: true })
+    return { ...finding, symptom: { ...finding.symptom, failure: atItsReturn(traced?.failure ?? failure) } }
+  }
   if ((kind !== 'fault' && kind !== 'call') || failure.frames?.some(({ stack }) => !stack)) return finding
 
   // It has no frame of the module's. Damage is looked for after each call, and the hooks say what ran last.
@@ -78,6 +83,11 @@ export async function excuse({ symptom, sequences }: Finding, run: Run): Promise
   if (symptom.kind === 'call' && symptom.misuse === 'poison') {
     const again = await run(sequences, { unloading: false, doubting: true })
     if (again.some((other) => isAlike(other, symptom))) return 'it gives data that cannot be told from poison'
+  }
+  if (symptom.kind === 'fault' && !symptom.failure.frames?.some(({ stack }) => !stack)) {
+    const alone = await run(sequences, { unloading: false, absent: true })
+    if (alone.some(({ key }) => key === symptom.key))
+      return `a fault of the kernel's own, which also comes without the module: ${symptom.failure.message}`
   }
   // A loop device that is attached, or a persistent tun, holds one reference however often it is asked for.
   const last = sequences.at(-1)!

@@ -1,6 +1,6 @@
 // Which step is to blame for a finding, and whether it also accounts for what is seen later. Nothing here does I/O.
 import type { Failure } from '../../guest/link/failure.js'
-import { does, isScaffold, stepOf, type Sequence, type Step } from '../../program/sequence.js'
+import { does, isScaffold, opens, stepOf, type Sequence, type Step } from '../../program/sequence.js'
 import { printCall } from '../../program/text.js'
 import { isAtEdge } from '../surfaces/ioctls.js'
 import type { Finding } from './symptom.js'
@@ -22,9 +22,10 @@ export function culpritOf({ sequences }: Finding): Culprit {
     steps.find(isAtEdge) ??
     steps.findLast((each) => !isScaffold(each)) ??
     steps.findLast(does('open')) ??
+    steps.findLast(opens) ??
     steps.at(-1)!
   const index = steps.indexOf(step)
-  const opener = steps.slice(0, index + 1).findLast(does('open', 'interface'))
+  const opener = steps.slice(0, index + 1).findLast(opens)
   const failing = steps[index - 1]?.call.verb === 'failing'
   return { path: target.path, step, opener: opener && printCall(opener.call), failing }
 }

@@ -1,6 +1,6 @@
 import type { BufferMisuse } from '../../executor/run.js'
 import { isWhole, type Verb } from '../../program/call.js'
-import { callsOf, does, isScaffold, type Sequence, type Step } from '../../program/sequence.js'
+import { callsOf, does, isScaffold, opens, type Sequence, type Step } from '../../program/sequence.js'
 import { printCall } from '../../program/text.js'
 import { accountFor, culpritOf, isLike } from './culprits.js'
 import { confirm, excuse } from './confirm.js'
@@ -124,13 +124,13 @@ function placeOf({ failure: { frames: [frame] = [] } }: Symptom): string | undef
   return frame && `${frame.function}${frame.line ? `, line ${frame.line}` : ''}`
 }
 
-/** A cause that comes again is one that most reads or writes will meet. It would use up the rounds, and hide the others. */
+/** A cause that comes again is one that most calls of its verb will meet. It would use up the rounds, and hide the others. */
 function repeatedVerb(symptom: Symptom, plan: Sequence[], findings: Finding[]): Verb | undefined {
   const sequence = symptom.at === undefined ? undefined : plan[symptom.at]
   return findings
     .filter((finding) => finding.confirmed && finding.symptom.key === symptom.key)
     .map((finding) => culpritOf(finding).step)
-    .filter(does('read', 'write', 'send'))
+    .filter((step) => does('read', 'write', 'send')(step) || 'numbers' in step.call)
     .map(({ call }) => call.verb)
     .find((verb) => sequence?.steps.some(does(verb)))
 }
@@ -141,7 +141,7 @@ function without(plan: Sequence[], path: string, unwanted: (step: Step) => boole
     const dropped = sequence.target.path === path ? sequence.steps.filter(unwanted) : []
     if (dropped.length === 0) return sequence
     const steps = sequence.steps.filter((step) => !unwanted(step))
-    const vital = dropped.some(does('open', 'interface', 'together', 'rmmod', 'unbind'))
+    const vital = dropped.some(opens) || dropped.some(does('together', 'rmmod', 'unbind'))
     return vital || steps.every(isScaffold) || !isWhole(callsOf({ steps })) ? [] : { ...sequence, steps }
   })
 }

@@ -7,7 +7,7 @@ import { displayPath } from '../../host/paths.js'
 import { shellQuote } from '../../host/process.js'
 import { readConfig } from '../../kernel/config.js'
 import type { Kernel } from '../../kernel/kernel.js'
-import { callsOf, commandOf, does, tidied, type Sequence } from '../../program/sequence.js'
+import { callsOf, commandOf, does, stepOf, tidied, type Sequence } from '../../program/sequence.js'
 import { toFailure } from '../../scenario/execute.js'
 import type { Settings } from '../../settings/settings.js'
 import { writeSettings } from '../../transcript/setting-lines.js'
@@ -24,6 +24,7 @@ export interface Reported {
 }
 
 const MOST_SHOWN = 6
+const MOST_NAMED = 12
 const INSTRUMENTED =
   'It showed only in the instrumented build, where the compiler lays the code out in another way.'
 const DOUBT = 'It did not come again on a pristine guest, so it may be a race. Try the test with --repeat.'
@@ -44,7 +45,9 @@ export function reportFinding(
   const hidden =
     all.length > MOST_SHOWN ? [`(${all.length - MOST_SHOWN} commands, which the test has, and then)`] : []
   const takes = [...hidden, ...all.slice(-MOST_SHOWN)].map((command) => `  ${command}`)
-  const steps = confirmed ? ['It takes:', ...takes, ...(finding.instrumented ? [INSTRUMENTED] : [])] : []
+  const steps = confirmed
+    ? ['It takes:', ...takes, ...legendOf(sequences), ...(finding.instrumented ? [INSTRUMENTED] : [])]
+    : []
   const detail = (...test: string[]): string =>
     [...steps, ...test, ...(confirmed ? [] : [DOUBT]), ...(failure.detail ? ['', failure.detail] : [])].join(
       '\n',
@@ -123,7 +126,27 @@ function transcriptOf(
       : []),
     ...(symptom.kind === 'complaint' ? [`! dmesg | grep -F -- ${shellQuote(steadyPart(symptom.text))}`] : []),
   ]
-  return transcript(failure, kernel, settings, dir, titleOf(symptom, sequences), commands)
+  return transcript(
+    failure,
+    kernel,
+    settings,
+    dir,
+    titleOf(symptom, sequences),
+    commands,
+    legendOf(sequences),
+  )
+}
+
+/** What the headers call the ioctl commands among the steps. */
+function legendOf(sequences: Sequence[]): string[] {
+  const lines = sequences.flatMap(({ target, steps }) =>
+    steps.flatMap(({ call }) => {
+      const name =
+        call.verb === 'ioctl' && typeof call.command === 'bigint' && target.names?.get(call.command)
+      return name ? `${stepOf(call).family} is ${name}.` : []
+    }),
+  )
+  return [...new Set(lines)].slice(-MOST_NAMED)
 }
 
 function commandsOf(sequences: Sequence[], ...flags: string[]): string[] {
@@ -140,6 +163,7 @@ function transcript(
   dir: string,
   title: string,
   commands: string[],
+  remarks: string[] = [],
 ): string {
   const place = failure.frames?.[0]?.file
     ? `${path.basename(failure.frames[0].file)}:${failure.frames[0].line}: `
@@ -158,6 +182,7 @@ function transcript(
     '@ignore .*',
     '',
     `=== ${title}`,
+    ...remarks.map((remark) => `# ${remark}`),
     ...commands.map((command) => `% ${command}`),
     '',
   ].join('\n')

@@ -18,7 +18,9 @@ export type Symptom = {
   /** Writes the guest's log and console into a directory. */
   keepEvidence?: (dir: string) => void
 } & (
-  | { kind: 'fault' | 'stuck' | 'leak' }
+  | { kind: 'fault' | 'stuck' }
+  // With `handed`, it is of packets that the kernel gave the module.
+  | { kind: 'leak'; handed?: boolean }
   | { kind: 'call'; misuse: BufferMisuse }
   | { kind: 'complaint'; text: string }
   | { kind: 'pinned'; references: number }
@@ -52,6 +54,8 @@ export interface RunOptions {
   validating?: boolean
   /** Use a guest that has no poison. What looks like it there is data. */
   doubting?: boolean
+  /** Do not load the modules at all. */
+  absent?: boolean
   /** What is known already, and does no damage. */
   ignored?: BufferMisuse[]
   /** This is the run of a whole plan, whose calls count towards what was used. */

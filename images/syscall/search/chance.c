@@ -81,7 +81,7 @@ static const struct step *vary_step(struct program *program, int index, struct k
 	const struct step *step = program->steps[index];
 	int count = step->times ? 0 : knobs_of(step, knobs), earlier = below(index);
 	struct knob knob = *chosen = count ? knobs[below(count)] : (struct knob){ WHOLE };
-	bool command = knob.kind == AMOUNT_KNOB && is_call(step, do_ioctl);
+	bool command = is_command(step, knob);
 	uint64_t value;
 
 	if (!count || (command && !blind && below(8)))
@@ -90,19 +90,25 @@ static const struct step *vary_step(struct program *program, int index, struct k
 		return vary_text(step, knob);
 	if (knob.kind == WORD && knob.offset % 8 == 0 && !below(12))
 		return with_pointer(step, knob, below(4));
-	if (is_call(program->steps[earlier], do_ioctl) && earlier < index && !below(6))
+	if (program->steps[earlier]->verb->traits & GIVES && earlier < index && !below(6))
 		return with_result(step, knob, name_step(program, earlier), below(3) ? 4 * (int)below(4) : -1, false);
 	value = some_value(value_at(step, knob));
 	/* Large transfers are slow, and the fixed plan has made them. */
-	if (knob.kind == AMOUNT_KNOB && !command && !is_call(step, do_seek) && value > MOST_TEXT)
+	if (is_size(step, knob) && value > MOST_TEXT)
 		value %= MOST_TEXT;
 	return with_value(step, knob, value, knob.kind == WORD && value >> 32 && below(2));
+}
+
+static bool is_within_reach(const struct program *program, int index, const struct step *open)
+{
+	return open->verb->cost <= CHEAP || open->identity == opener_of(program, index)->identity;
 }
 
 static bool change(struct program *program, struct knob *knob)
 {
 	int index = below(2) ? program->focus : (int)below(program->count);
 	const struct step *step = program->steps[index];
+	const struct sample *sample;
 	struct program before;
 
 	*knob = (struct knob){ ORDER };
@@ -117,10 +123,12 @@ static bool change(struct program *program, struct knob *knob)
 		return step->verb->call && insert(program, index + 1 + below(program->count - index), step);
 	case 7:
 	case 8:
-		return sample_count && insert_sample(program, index + 1, &samples[below(sample_count)]);
+		sample = &samples[below(sample_count)];
+		return sample_count && is_within_reach(program, index, sample->open) && insert_sample(program, index + 1, sample);
 	case 9:
 		before = entries[below(entry_count)]->program;
-		return program->count + before.count <= LONG_PROGRAM && append_program(program, &before);
+		return program->count + before.count <= LONG_PROGRAM &&
+		       is_within_reach(program, program->count - 1, before.steps[0]) && append_program(program, &before);
 	default:
 		if (!(step = vary_step(program, index, knob)))
 			return false;

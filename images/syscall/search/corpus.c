@@ -39,7 +39,7 @@ bool is_first_time(uint64_t hash)
 /* The step that opened the file which step `index` uses. */
 const struct step *opener_of(const struct program *program, int index)
 {
-	while (index > 0 && !is_call(program->steps[index], do_open) && !is_call(program->steps[index], do_interface))
+	while (index > 0 && !opens(program->steps[index]))
 		index--;
 	return program->steps[index];
 }
@@ -48,9 +48,11 @@ const struct step *opener_of(const struct program *program, int index)
 uint64_t operation_of(const struct step *open, const struct step *step)
 {
 	bool numbered = is_call(step, do_ioctl) || is_call(step, do_ethtool);
+	uint64_t hash = mix(mix(open->identity, step->verb - verbs), numbered ? (uint32_t)step->amount.value : step->identity);
 
-	/* An opening step's extent is a hash of its path. */
-	return mix(mix(open->extent, step->verb - verbs), numbered ? (uint32_t)step->amount.value : 0);
+	for (int i = 0; step->head && i < step->argument_count; i++)
+		hash = letter_of(step, i) == 'c' ? mix(hash, (uint32_t)step->arguments[i].value) : hash;
+	return hash;
 }
 
 /* harness/check/search/bans.ts knows the values of WHOLE, ORDER and FAILING. */

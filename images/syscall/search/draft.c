@@ -23,6 +23,12 @@ bool is_call(const struct step *step, int64_t (*call)(const struct step *))
 	return step->verb->call == call;
 }
 
+/* A path within a mount is part of that, and no file in its own right. */
+bool opens(const struct step *step)
+{
+	return step->verb->traits & OPENS && !(is_call(step, do_open) && *step->name != '/');
+}
+
 struct step *draft_of(const struct step *step)
 {
 	static struct step drafts[DRAFTS];
@@ -55,8 +61,10 @@ const struct step *lasting(const char *text)
 	parse_step(text, step);
 	step->text_size = strlen(text);
 	step->hash = hash_of(text, step->text_size);
-	if (is_call(step, do_open) || is_call(step, do_interface))
-		step->extent = hash_of(step->name, strlen(step->name));
+	if (step->head || step->verb->traits & OPENS)
+		step->identity = hash_of(step->head ?: step->name, strlen(step->head ?: step->name));
+	if (step->head && step->argument_count && letter_of(step, 0) == 'f' && step->arguments[0].source == LITERAL)
+		step->identity = mix(step->identity, step->arguments[0].value);
 	return step;
 }
 
@@ -85,14 +93,23 @@ static char *put(char *to, const char *text)
 	return to;
 }
 
-static char *put_amount(char *to, struct amount amount)
+static char *put_bare_amount(char *to, struct amount amount)
 {
 	if (amount.source == LITERAL)
 		return put_number(to, amount.value);
 	if (amount.source == FROM_SIZE)
 		return put_number(put(to, amount.value < 0 ? "size-" : "size+"), llabs(amount.value));
 	to = put(put(to, "$"), names[amount.name]);
-	return amount.source == RETURNED ? to : put_number(put(to, "@"), amount.value);
+	if (amount.source == RETURNED)
+		return to;
+	to = put(to, "@");
+	return put_number(amount.behind ? put(put_number(to, amount.behind - 1), ".") : to, amount.value);
+}
+
+static char *put_amount(char *to, struct amount amount)
+{
+	to = put_bare_amount(to, amount);
+	return amount.sized ? put_number(put(to, ":"), amount.width) : to;
 }
 
 /* The bar and the tilde are what a panic prints in place of a line's end and a tab. */
@@ -119,20 +136,22 @@ static char *put_path(char *to, uint64_t path)
 	return path & 0xffff ? put_number(to, (path & 0xffff) - 1) : put(to, "all");
 }
 
-/* Gives a draft its text. It must be of a verb whose operand is an amount, or text to write. */
+/* Gives a draft its text. It must be of a verb whose operand is no name. */
 const struct step *printed(struct step *step)
 {
 	static const char *const places[] = { "", " null", " unmapped", " kernel", " partial", " readonly" };
 	static const char *const whences[] = { " set", " cur", " end", " data", " hole" };
-	size_t room = 160 + 64 * step->field_count + (step->data ? 4 * step->amount.value : 0);
+	size_t room = 256 + (step->head ? strlen(step->head) : 0) + 64 * step->field_count + (step->data ? 4 * step->amount.value : 0);
 	char *to;
 
 	for (int i = 0; i < step->field_count; i++)
 		room += step->fields[i].text ? 4 * step->fields[i].value.value : 0;
-	to = put(step->text = scratch(room), step->verb->name);
+	to = put(step->text = scratch(room), step->head ?: step->verb->name);
+	for (int i = 0; step->head && i < step->argument_count; i++)
+		to = put_amount(put(to, " "), step->arguments[i]);
 	if (step->back)
 		to = put(to, " back");
-	else if (step->verb->operand != NO_OPERAND)
+	else if (step->verb->operand != NO_OPERAND && (step->data || !step->head))
 		to = step->data ? put_text(put(to, " "), step->data, step->amount.value) : put_amount(put(to, " "), step->amount);
 	if (is_call(step, do_ioctl) && !step->has_buffer)
 		to = put_amount(put(to, " "), step->argument);
@@ -140,7 +159,7 @@ const struct step *printed(struct step *step)
 		to = put(to, " buffer");
 	for (const struct field *field = step->fields; field < step->fields + step->field_count; field++) {
 		to = put(put_path(put(to, " "), path_of(field)), "=");
-		to = field->pointer ? put(to, "pointer") :
+		to = field->pointer ? put(to, form_has(step, 'a') ? "nested" : "pointer") :
 		     field->text ? put_text(to, field->text, field->value.value) : put_amount(to, field->value);
 	}
 	if (step->has_at)
@@ -183,6 +202,8 @@ static uint32_t names_used(const struct step *step)
 
 		used |= comes_from_step(amount) ? 1u << amount->name : 0;
 	}
+	for (int i = 0; i < step->argument_count; i++)
+		used |= comes_from_step(&step->arguments[i]) ? 1u << step->arguments[i].name : 0;
 	return used;
 }
 
@@ -230,12 +251,14 @@ static const struct step *rebound(const struct program *program, const struct st
 	draft->amount.name = draft->argument.name = draft->at.name = name;
 	for (int i = 0; i < draft->field_count; i++)
 		draft->fields[i].value.name = name;
+	for (int i = 0; i < draft->argument_count; i++)
+		draft->arguments[i].name = name;
 	return printed(draft);
 }
 
 bool append_sample(struct program *program, const struct sample *sample)
 {
-	if (opener_of(program, program->count - 1)->extent != sample->open->extent &&
+	if (opener_of(program, program->count - 1)->identity != sample->open->identity &&
 	    !insert(program, program->count, sample->open))
 		return false;
 	return insert(program, program->count, rebound(program, sample->step));
@@ -252,7 +275,7 @@ bool insert_sample(struct program *program, int index, const struct sample *samp
 	if (!append_sample(program, sample))
 		return false;
 	focus = program->focus;
-	if (open->extent != sample->open->extent && index < before.count && !insert(program, program->count, open))
+	if (open->identity != sample->open->identity && index < before.count && !insert(program, program->count, open))
 		return false;
 	for (int i = index; i < before.count; i++)
 		if (!insert(program, program->count, before.steps[i]))
@@ -264,7 +287,7 @@ bool insert_sample(struct program *program, int index, const struct sample *samp
 /* The second goes on with the file of the first, where it would open the same. */
 bool append_program(struct program *program, const struct program *more)
 {
-	int skipped = opener_of(program, program->count - 1)->extent == more->steps[0]->extent && more->count > 1;
+	int skipped = opener_of(program, program->count - 1)->identity == more->steps[0]->identity && more->count > 1;
 	int focus = program->count - skipped + more->focus;
 
 	for (int i = skipped; i < more->count; i++)

@@ -16,6 +16,7 @@
 /* So many blocks count as one more call. */
 #define WORK_OF_A_CALL 256
 #define CALLS_OF_A_SLEEP 10
+#define FAILURES_FOR_A_SUCCESS 3
 #define CALLS_OF_A_RELOAD 500
 #define OWN_FDS 500
 /* What `ioctl` and its like may return as a descriptor. Steps keep theirs above. */
@@ -41,6 +42,8 @@ static uint32_t given[GIVEN_SLOTS];
 static struct {
 	int at, focus, news_at;
 	uint32_t goal, new_place;
+	/* The lowest descriptor that was free before the step in focus. */
+	int free_fd;
 	bool observing, news_succeeds, strays;
 } run;
 
@@ -154,13 +157,14 @@ static void observe(const struct step *step)
 	outcome.compared_count = hooks->compared_count;
 	outcome.word_count = hooks->word_count;
 	outcome.copy_count = hooks->copy_count;
-	outcome.area_count = step->has_buffer && step->place == GOOD ? area_count : 0;
+	outcome.area_count = (step->has_buffer || is_call(step, do_message)) && step->place == GOOD ? area_count : 0;
+	outcome.descriptor = step->verb->traits & GIVES && fcntl(run.free_fd, F_GETFD) >= 0 ? run.free_fd : 0;
 	memcpy(outcome.compared, hooks->compared, outcome.compared_count * sizeof(*outcome.compared));
 	memcpy(outcome.words, hooks->words, outcome.word_count * sizeof(*outcome.words));
 	memcpy(outcome.copies, hooks->copies, outcome.copy_count * sizeof(*outcome.copies));
 	memcpy(outcome.areas, areas, sizeof(areas));
 	memset(outcome.given, 0, KEPT_BYTES);
-	if (outcome.area_count && is_call(step, do_ioctl))
+	if (outcome.area_count && step->verb->traits & GIVES)
 		memcpy(outcome.given, areas[0].start, KEPT_BYTES);
 }
 
@@ -187,10 +191,12 @@ void search_note_call(const struct step *step, int64_t result, int error)
 
 	progress->calls++;
 	spent += result < 0 && error == EINTR ? CALLS_OF_A_SLEEP : 1;
-	if (is_call(step, do_ioctl) && result >= 0) {
-		run.strays = true;
+	spent += result < 0 ? step->verb->cost / FAILURES_FOR_A_SUCCESS : step->verb->cost;
+	run.strays |= step->verb->traits & GIVES && result >= 0;
+	if (is_call(step, do_ioctl) && result >= 0)
 		note_given(step, result);
-	}
+	if (run.at < run.focus && step->head && step->verb->traits & OPENS)
+		outcome.unopened = result < 0;
 	if (run.at < run.focus && result < 0 && step->worked && !hooks->fail_in && error != EINTR)
 		outcome.worn = true;
 	((struct step *)step)->worked |= result >= 0;
@@ -260,7 +266,7 @@ bool execute(const struct program *program, struct knob knob, uint32_t goal, boo
 		return false;
 	}
 	run = (typeof(run)){ .focus = program->focus, .news_at = -1, .goal = goal ?: UINT32_MAX, .observing = observing };
-	outcome.reached_goal = outcome.worn = misused = false;
+	outcome.reached_goal = outcome.unopened = outcome.worn = misused = false;
 	hooks->work = 0;
 	record_head(program->focus, knob_hash(knob));
 	for (; run.at < program->count; run.at++) {
@@ -269,6 +275,8 @@ bool execute(const struct program *program, struct knob knob, uint32_t goal, boo
 		record("\t", 1);
 		record(step->text, step->text_size);
 		hooks->comparing = observing && run.at == run.focus;
+		if (hooks->comparing && step->verb->traits & GIVES)
+			close(run.free_fd = dup(STDERR_FILENO));
 		if (step->verb->call)
 			run_step(step, run.at && !program->steps[run.at - 1]->verb->call);
 		if (misused && is_first_time(mix(operation_of(opener_of(program, run.at), step), 'm'))) {

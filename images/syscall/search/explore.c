@@ -2,6 +2,8 @@
 /* What is tried once on each program that has been kept. Nothing here is random. */
 #include <errno.h>
 #include <string.h>
+#include <sys/ioctl.h>
+#include <sys/param.h>
 
 #include "search.h"
 
@@ -35,7 +37,7 @@ static void reproduce(struct entry *entry)
 	for (int i = 0, tries = 0; i < entry_count && tries < MOST_REPAIRS; i++) {
 		struct program joined = entries[i]->program;
 
-		if (entries[i] == entry || !entries[i]->succeeds || is_call(joined.steps[joined.focus], do_read) ||
+		if (entries[i] == entry || !entries[i]->succeeds || joined.steps[joined.focus]->verb->traits & ASKS ||
 		    joined.count + entry->program.count > LONG_PROGRAM || !append_program(&joined, &entry->program))
 			continue;
 		tries++;
@@ -116,9 +118,8 @@ static void lengthen_words(struct entry *entry, const struct step *step, struct 
 static void explore_knob(struct entry *entry, const struct step *step, struct knob knob, const struct outcome *base, int rank)
 {
 	static struct outcome coloured;
-	bool command = knob.kind == AMOUNT_KNOB && is_call(step, do_ioctl);
+	bool command = is_command(step, knob), size = is_size(step, knob);
 	/* A size of that many bytes would only be slow. */
-	bool size = knob.kind == TEXT_LENGTH || (knob.kind == AMOUNT_KNOB && !command && !is_call(step, do_seek));
 	uint64_t colour = size ? 0x171 : COLOUR, own = value_at(step, knob), partly = own;
 	bool matters;
 
@@ -184,7 +185,13 @@ void explore(struct entry *entry)
 		new_epoch();
 	reproduce(entry);
 	step = entry->program.steps[entry->program.focus];
+	/* It is kept only as a sample, to follow an opening step that works. */
+	if (outcome.unopened)
+		return;
 	learn_shape(step);
+	/* A subsystem copies the structure for its drivers. */
+	if (is_call(step, do_ioctl) && !step->extent && outcome.path && !outcome.copy_count && _IOC_DIR(step->amount.value) & _IOC_WRITE)
+		((struct step *)step)->extent = MIN(_IOC_SIZE(step->amount.value), KEPT_BYTES);
 	keep_outcome(&base);
 	chance_learn(&base);
 	if (base.result >= 0)
@@ -198,10 +205,12 @@ void explore(struct entry *entry)
 			follow_words(entry, step, knobs[i], &base);
 			follow_characters(entry, step, knobs[i], &base);
 			lengthen_words(entry, step, knobs[i]);
-		} else if (knobs[i].kind != AMOUNT_KNOB || !is_call(step, do_ioctl) ||
+		} else if (!is_command(step, knobs[i]) ||
 			   (base.result < 0 && entry->knob != WORD && entry->knob != ARGUMENT) || entry->knob == WHOLE) {
 			explore_knob(entry, step, knobs[i], &base, i);
 		}
 	}
+	for (int i = 0; i < step->field_count && form_has(step, 'a'); i++)
+		try_step(entry, without_field(step, i), (struct knob){ ARGUMENT });
 	try_orders(entry, base.failable);
 }

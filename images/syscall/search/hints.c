@@ -95,8 +95,7 @@ static void follow(const struct target *target, const struct compared *compared,
 /* `tried` is what the knob was in the run that compared: its own value, or a colour. */
 void follow_numbers(struct entry *entry, const struct step *step, struct knob knob, const struct outcome *seen, uint64_t tried)
 {
-	bool command = knob.kind == AMOUNT_KNOB && is_call(step, do_ioctl);
-	bool size = knob.kind == TEXT_LENGTH || (knob.kind == AMOUNT_KNOB && !command && !is_call(step, do_seek));
+	bool command = is_command(step, knob), size = is_size(step, knob);
 	uint64_t own = value_at(step, knob);
 	struct target target = { entry, step, knob, tried, own, tried != own, command };
 

@@ -112,7 +112,24 @@ static bool passes_result(const struct program *program)
 	return outcome.result >= 0 && strchr(program->steps[program->focus]->text, '$');
 }
 
-/* A "seed" is kept whatever it does. Each line says whether the program is for this lane to explore. */
+/* What is new in a program may lie in its first step, and then only that has been kept. */
+static bool is_kept_since(int before, const struct program *program)
+{
+	return entry_count > before && entries[before]->program.count >= program->count;
+}
+
+/* It is kept whatever it does, unless it is a command that the kernel has refused for the module. */
+void try_seed(const struct program *program)
+{
+	int before = entry_count;
+
+	if (!execute(program, (struct knob){ WHOLE }, 0, false) || is_kept_since(before, program))
+		return;
+	if (outcome.path || outcome.result >= 0 || outcome.unopened || blind || !is_call(program->steps[program->focus], do_ioctl))
+		admit(program, 0, WHOLE, outcome.result >= 0, 0);
+}
+
+/* Each line says whether the program is for this lane to explore. */
 static void read_program(const char *word, char *line)
 {
 	bool explored = !atoi(column(&line));
@@ -125,11 +142,10 @@ static void read_program(const char *word, char *line)
 		program.focus = program.count - 1;
 	if (epoch_is_over())
 		new_epoch();
-	/* What is new in a seed may lie in its first step, and then only that has been kept. */
-	if (execute(&program, (struct knob){ WHOLE }, 0, false) &&
-	    (entry_count == before || entries[before]->program.count < program.count) &&
-	    (!strcmp(word, "seed") || passes_result(&program)))
-		admit(&program, 0, WHOLE, outcome.result >= 0, 0);
+	if (!strcmp(word, "seed"))
+		try_seed(&program);
+	else if (execute(&program, (struct knob){ WHOLE }, 0, false) && !is_kept_since(before, &program) && passes_result(&program))
+		admit(&program, 0, WHOLE, true, 0);
 	for (int i = before; i < entry_count; i++) {
 		entries[i]->explored = explored;
 		if (explored && entries[i]->succeeds)

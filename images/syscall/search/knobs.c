@@ -5,6 +5,8 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/ioctl.h>
+#include <sys/param.h>
+#include <sys/socket.h>
 
 #include "search.h"
 
@@ -70,9 +72,47 @@ static int extent_of(const struct step *step)
 {
 	unsigned int command = step->amount.value;
 
+	/* The last number of a form is the size of its buffer. */
+	if (step->head)
+		return MIN((uint64_t)operand(step, step->argument_count - 1), step->verb->traits & OPENS ? MOST_EXTENT : step->extent ?: 64);
 	if (is_call(step, do_write))
 		return step->amount.value < (step->extent ?: MOST_EXTENT) ? step->amount.value : step->extent ?: 64;
 	return step->extent ?: _IOC_DIR(command) & _IOC_WRITE && _IOC_SIZE(command) < 64 ? _IOC_SIZE(command) : GUESSED_EXTENT;
+}
+
+/* Whether it chooses what is done, so that only what the module compares it with is worth a try. */
+bool is_command(const struct step *step, struct knob knob)
+{
+	return knob.kind == OPERAND ? letter_of(step, knob.offset) == 'c' : knob.kind == AMOUNT_KNOB && is_call(step, do_ioctl);
+}
+
+bool is_size(const struct step *step, struct knob knob)
+{
+	if (knob.kind == OPERAND)
+		return letter_of(step, knob.offset) == 's';
+	return knob.kind == TEXT_LENGTH || (knob.kind == AMOUNT_KNOB && !is_call(step, do_ioctl) && !is_call(step, do_seek));
+}
+
+static int add_operands(const struct step *step, struct knob *knobs, int count)
+{
+	/* Another protocol of these families would be the kernel's own, which it would load. */
+	if (is_call(step, do_socket) && (operand(step, 0) == AF_INET || operand(step, 0) == AF_INET6))
+		return count;
+	for (int i = 0; i < step->argument_count; i++)
+		if (letter_of(step, i) != 'f')
+			knobs[count++] = (struct knob){ OPERAND, 0, i };
+	return count;
+}
+
+static int add_attributes(const struct step *step, struct knob *knobs, int count)
+{
+	for (const struct field *field = step->fields; field < step->fields + step->field_count; field++) {
+		if (field->text)
+			count = add_text(step, (struct knob){ .within = field->within, .offset = field->offset }, knobs, count);
+		else if (!field->pointer && count < MOST_KNOBS && (!field->value.sized || field->value.width))
+			knobs[count++] = (struct knob){ WORD, field->within, field->offset };
+	}
+	return count;
 }
 
 int knobs_of(const struct step *step, struct knob *knobs)
@@ -84,8 +124,12 @@ int knobs_of(const struct step *step, struct knob *knobs)
 		return 0;
 	if (step->data)
 		count = add_text(step, (struct knob){ .offset = -1 }, knobs, count);
-	else
+	else if (!step->head)
 		knobs[count++] = (struct knob){ AMOUNT_KNOB };
+	if (step->head)
+		count = add_operands(step, knobs, count);
+	if (form_has(step, 'a'))
+		return add_attributes(step, knobs, count);
 	if (step->has_at)
 		knobs[count++] = (struct knob){ AT };
 	if (is_call(step, do_ioctl) && !step->has_buffer)
@@ -135,7 +179,7 @@ static uint32_t word_at(const struct step *step, uint64_t within, int offset)
 
 uint32_t word_after(const struct step *step, struct knob knob)
 {
-	return word_at(step, knob.within, knob.offset + 4);
+	return form_has(step, 'a') ? 0 : word_at(step, knob.within, knob.offset + 4);
 }
 
 uint64_t value_at(const struct step *step, struct knob knob)
@@ -151,6 +195,8 @@ uint64_t value_at(const struct step *step, struct knob knob)
 		return value_of(step->argument);
 	case AT:
 		return value_of(step->at);
+	case OPERAND:
+		return operand(step, knob.offset);
 	case WORD:
 		return word_at(step, knob.within, knob.offset);
 	default:
@@ -188,13 +234,36 @@ static void clear(struct step *step, uint64_t within, int offset, int size)
 	step->field_count = kept;
 }
 
+/* An attribute keeps its place and its width. */
+static bool set_attribute(struct step *step, struct field field)
+{
+	struct field *old = (struct field *)find(step, field.within, field.offset);
+
+	if (!old || field.pointer)
+		return false;
+	field.value.sized = old->value.sized && !field.text;
+	field.value.width = old->value.width;
+	*old = field;
+	return true;
+}
+
+const struct step *without_field(const struct step *step, int index)
+{
+	struct step *draft = draft_of(step);
+
+	clear(draft, step->fields[index].within, step->fields[index].offset, 1);
+	return printed(draft);
+}
+
 static bool set_field(struct step *step, struct field field, int size)
 {
 	bool is_zero = !field.pointer && !field.text && field.value.source == LITERAL && !field.value.value;
 
+	if (form_has(step, 'a'))
+		return set_attribute(step, field);
 	clear(step, field.within, field.offset, size);
 	/* The first word stays, as a buffer with no field at all is filled with text. */
-	if (is_zero && field.offset > 0 && step->field_count && !find(step, field.within, -1))
+	if (is_zero && field.offset > 0 && step->field_count && !is_call(step, do_packet) && !find(step, field.within, -1))
 		return true;
 	if (step->field_count == MOST_FIELDS)
 		return false;
@@ -212,11 +281,13 @@ static const struct step *with_amounts(const struct step *step, struct knob knob
 		draft->argument = low;
 	else if (knob.kind == AT)
 		draft->at = low;
+	else if (knob.kind == OPERAND)
+		draft->arguments[knob.offset] = low;
 	else if (knob.kind != WORD || !set_field(draft, (struct field){ knob.within, knob.offset, low }, 4) ||
-		 (high && !set_field(draft, (struct field){ knob.within, knob.offset + 4, *high }, 4)))
+		 (high && !form_has(step, 'a') && !set_field(draft, (struct field){ knob.within, knob.offset + 4, *high }, 4)))
 		return NULL;
 	/* Another command reads another structure. */
-	if (knob.kind == AMOUNT_KNOB && is_call(step, do_ioctl))
+	if (is_command(step, knob))
 		draft->extent = 0;
 	return printed(draft);
 }
@@ -245,7 +316,7 @@ const struct step *with_value(const struct step *step, struct knob knob, uint64_
 		return with_length(step, knob, value);
 	if (knob.kind == NUMBER_IN_TEXT)
 		return with_text(step, knob, knob.start, knob.length, digits, sprintf(digits, "%lld", (long long)value));
-	if (knob.kind == WORD || (knob.kind == AMOUNT_KNOB && is_call(step, do_ioctl)))
+	if (knob.kind == WORD || is_command(step, knob))
 		value = (uint32_t)value;
 	return with_amounts(step, knob, (struct amount){ LITERAL, 0, value }, wide ? &high : NULL);
 }
@@ -255,7 +326,7 @@ const struct step *with_result(const struct step *step, struct knob knob, int na
 {
 	struct amount high = { LEFT_IN_BUFFER, name, offset + 4 };
 
-	if (!name || (knob.kind == AMOUNT_KNOB && is_call(step, do_ioctl)))
+	if (!name || is_command(step, knob))
 		return NULL;
 	return with_amounts(step, knob, (struct amount){ offset < 0 ? RETURNED : LEFT_IN_BUFFER, name, offset < 0 ? 0 : offset },
 			    wide && knob.kind == WORD ? &high : NULL);
@@ -267,7 +338,7 @@ const struct step *with_pointer(const struct step *step, struct knob knob, bool 
 	struct field pointer = { knob.within, knob.offset, .pointer = true };
 	struct step *draft;
 
-	if ((knob.kind != WORD && knob.kind != ARGUMENT) || knob.within >> 32)
+	if ((knob.kind != WORD && knob.kind != ARGUMENT) || knob.within >> 32 || (step->head && !(step->verb->traits & GIVES)))
 		return NULL;
 	draft = draft_of(step);
 	draft->has_buffer = true;

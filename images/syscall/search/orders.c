@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: MIT
 /* Varies what comes before and after a call: results that are passed on, other calls, repeats and failures. */
+#include <stdio.h>
 #include <string.h>
 
 #include "search.h"
@@ -8,6 +9,7 @@
 #define RESULTS_OF_ONE_CALL 4
 #define MOST_FOLLOWERS 96
 #define MOST_FOLLOWERS_ELSEWHERE 12
+#define MOST_COSTLY_FOLLOWERS 16
 #define LONGEST_TAIL 14
 #define REPEATS 1100
 
@@ -46,22 +48,53 @@ static void add_result(const struct entry *entry, int offset, bool wide)
 		results[result_count++] = (struct result){ entry, offset, wide };
 }
 
+/* A file that a call has made gets the first programs of any other. Its number is a result too. */
+static void use_descriptor(const struct entry *entry)
+{
+	static const char *const firsts[] = {
+		"ioctl 0x74737271 buffer", "ioctl 0x74737271 1", "read 16", "read 4096 at 0", "write \"1\\x0a\"", "write 64 0=0",
+		"seek 1 cur", "poll", "mmap 4096",
+	};
+	struct program program = entry->program;
+	int name = name_step(&program, program.focus), offset = outcome.result == outcome.descriptor ? -1 : 0;
+	char text[32];
+
+	while (offset >= 0 && offset < KEPT_BYTES && outcome.given[offset / 4] != (uint32_t)outcome.descriptor)
+		offset += 4;
+	if (!name || offset == KEPT_BYTES || !is_first_time(mix(operation_in_focus(&program), 'd')))
+		return;
+	add_result(entry, offset, false);
+	sprintf(text, offset < 0 ? "use $%s" : "use $%s@%d", names[name], offset);
+	program.steps[program.focus] = lasting(program.steps[program.focus]->text);
+	program.count = program.focus + 1;
+	if (!insert(&program, program.count, lasting(text)))
+		return;
+	for (int i = 0; i < COUNT_OF(firsts); i++) {
+		struct program first = program;
+
+		if (insert(&first, first.count, lasting(firsts[i])))
+			try_seed(&first);
+	}
+}
+
 void note_results(struct entry *entry)
 {
 	const struct step *step = entry->program.steps[entry->program.focus];
 	int found = 0;
 
-	if (!is_call(step, do_ioctl) || step->times || !execute(&entry->program, (struct knob){ WHOLE }, 0, true) ||
+	if (!(step->verb->traits & GIVES) || step->times || !execute(&entry->program, (struct knob){ WHOLE }, 0, true) ||
 	    outcome.result < 0)
 		return;
-	if (outcome.result > 0)
+	if (outcome.descriptor)
+		return use_descriptor(entry);
+	if (outcome.result > 0 && is_call(step, do_ioctl))
 		add_result(entry, -1, false);
 	for (int word = 0; word < KEPT_BYTES / 4 && found < RESULTS_OF_ONE_CALL; word++) {
 		if (!is_given(step, word) || is_pointer(step, word))
 			continue;
 		found++;
-		add_result(entry, 4 * word, false);
-		if (word % 2 == 0 && is_given(step, word + 1))
+		add_result(entry, form_has(step, 'a') ? word : 4 * word, false);
+		if (!form_has(step, 'a') && word % 2 == 0 && is_given(step, word + 1))
 			results[result_count - 1].wide |= results[result_count - 1].entry == entry;
 	}
 }
@@ -126,7 +159,7 @@ void pass_results(struct entry *entry, struct knob knob)
 
 static bool is_device(const struct step *open)
 {
-	return !strncmp(open->name, "/dev/", strlen("/dev/"));
+	return open->head ? open->verb->cost <= CHEAP : !strncmp(open->name, "/dev/", strlen("/dev/"));
 }
 
 /* A call may only store a bad value, for another to trip over. */
@@ -134,15 +167,16 @@ void follow_up(struct entry *entry, const struct step *step, struct knob knob)
 {
 	struct program program = entry->program;
 	uint64_t own = operation_in_focus(&program), added[LONGEST_TAIL];
-	int file = opener_of(&program, program.focus)->extent, focus = program.focus, count = 0;
+	uint64_t file = opener_of(&program, program.focus)->identity;
+	int focus = program.focus, count = 0;
 
-	if (!step || is_call(step, do_read) || !is_first_time(mix(mix(own, knob_hash(knob)), value_at(step, knob) + 'f')))
+	if (!step || step->verb->traits & ASKS || !is_first_time(mix(mix(own, knob_hash(knob)), value_at(step, knob) + 'f')))
 		return;
 	program.steps[focus] = step;
 	for (int pass = 0; pass < 2; pass++) {
 		for (const struct sample *sample = samples; sample < samples + sample_count && count < LONGEST_TAIL; sample++) {
-			bool wanted = pass ? is_device(sample->open) && sample->open->extent != file && count < LONGEST_TAIL / 2 :
-					     sample->open->extent == file;
+			bool wanted = pass ? is_device(sample->open) && sample->open->identity != file && count < LONGEST_TAIL / 2 :
+					     sample->open->identity == file;
 
 			for (int i = 0; i < count; i++)
 				wanted &= added[i] != sample->operation;
@@ -161,16 +195,19 @@ void follow_up(struct entry *entry, const struct step *step, struct knob knob)
 /* Puts each kind of call before or after the step in focus. */
 static void try_neighbours(const struct entry *entry, bool before)
 {
-	int focus = entry->program.focus, file = opener_of(&entry->program, focus)->extent, here = 0, elsewhere = 0;
+	int focus = entry->program.focus, here = 0, elsewhere = 0;
+	const struct step *open = opener_of(&entry->program, focus);
+	uint64_t file = open->identity;
+	bool costly = open->verb->cost > CHEAP;
 
-	for (int i = 0; i < sample_count; i++) {
+	for (int i = 0; i < sample_count && spent < budget + budget / 4; i++) {
 		const struct sample *sample = &samples[i];
 		struct program program = entry->program;
 
-		if (before && (!sample->succeeds || is_call(sample->step, do_read)))
+		if (before && (!sample->succeeds || sample->step->verb->traits & ASKS))
 			continue;
-		if (sample->open->extent == file ? here++ >= MOST_FOLLOWERS :
-		    (!before && !is_device(sample->open)) || elsewhere++ >= MOST_FOLLOWERS_ELSEWHERE)
+		if (sample->open->identity == file ? here++ >= (costly ? MOST_COSTLY_FOLLOWERS : MOST_FOLLOWERS) :
+		    costly || sample->open->verb->cost > CHEAP || (!before && !is_device(sample->open)) || elsewhere++ >= MOST_FOLLOWERS_ELSEWHERE)
 			continue;
 		if (epoch_is_over())
 			new_epoch();
@@ -200,14 +237,17 @@ void try_orders(struct entry *entry, bool failable)
 		return;
 	if (insert(&program, focus + 1, step))
 		run(&program, (struct knob){ ORDER });
-	if ((entry->goal || entry->succeeds) && focus && entry->program.steps[focus - 1]->verb->call)
+	/* Such a program gets its turn by chance. */
+	if (opener_of(&program, focus)->verb->cost > CHEAP && !entry->goal)
+		return;
+	if ((entry->goal || entry->succeeds) && focus && opener_of(&program, focus) != step && entry->program.steps[focus - 1]->verb->call)
 		try_neighbours(entry, true);
-	if (!entry->succeeds || is_call(step, do_read))
+	if (!entry->succeeds || step->verb->traits & ASKS)
 		return;
 	try_neighbours(entry, false);
 
 	program = entry->program;
-	if (!(is_call(step, do_ioctl) || is_call(step, do_write)) || !entry->goal || entry->work > 20 ||
+	if (!(step->verb->traits & GIVES || is_call(step, do_write)) || !entry->goal || entry->work > 20 + 2 * step->verb->cost + opener_of(&program, focus)->verb->cost ||
 	    !is_first_time(mix(operation_in_focus(&program), 't' + 256 * failable)))
 		return;
 	repeated = draft_of(step);

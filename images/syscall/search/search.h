@@ -14,6 +14,8 @@
 #define LONG_PROGRAM 20
 #define MOST_KNOBS 160
 #define MOST_TEXT 4200
+/* An opening step that costs more than this is not put into the programs of other files. */
+#define CHEAP 20
 /* Each byte differs and is a letter, so that any part of it is known again in a comparison. */
 #define COLOUR 0x74737271
 #define COUNT_OF(array) ((int)(sizeof(array) / sizeof(*(array))))
@@ -26,10 +28,10 @@ struct program {
 	const struct step *steps[MOST_STEPS];
 };
 
-/* What can be varied in a step. The last three vary the program around it. */
+/* What can be varied in a step. ORDER, FAILING and TIMES vary the program around it. */
 struct knob {
-	enum { WHOLE, AMOUNT_KNOB, ARGUMENT, AT, WORD, TEXT, NUMBER_IN_TEXT, TEXT_LENGTH, ORDER, FAILING, TIMES } kind;
-	/* Of a word or a text: which field. A negative offset is the text of a write. */
+	enum { WHOLE, AMOUNT_KNOB, ARGUMENT, AT, WORD, TEXT, NUMBER_IN_TEXT, TEXT_LENGTH, ORDER, FAILING, TIMES, OPERAND } kind;
+	/* Of a word or a text: which field. A negative offset is the step's own text. Of an operand: which. */
 	uint64_t within;
 	int offset;
 	/* Of a number: where it stands in the text. */
@@ -62,6 +64,10 @@ struct outcome {
 	/* The same for runs that took the same blocks. */
 	uint64_t path;
 	bool failable, reached_goal;
+	/* The step that was to open its file, with a form, has failed. */
+	bool unopened;
+	/* The descriptor that it has made, or 0. */
+	int descriptor;
 	/* An earlier step has failed that used to work, perhaps because earlier programs have filled a table. */
 	bool worn;
 	int compared_count, word_count, copy_count;
@@ -89,6 +95,7 @@ extern uint64_t budget, patience_in_calls;
 extern bool blind;
 void say(const char *word, const struct entry *entry);
 void reload_modules(void);
+void try_seed(const struct program *program);
 
 /* execute.c */
 extern struct outcome outcome;
@@ -121,6 +128,7 @@ const struct step *lasting(const char *text);
 const struct step *printed(struct step *step);
 char *scratch(size_t size);
 bool is_call(const struct step *step, int64_t (*call)(const struct step *));
+bool opens(const struct step *step);
 bool insert(struct program *program, int index, const struct step *step);
 bool append_sample(struct program *program, const struct sample *sample);
 bool insert_sample(struct program *program, int index, const struct sample *sample);
@@ -130,6 +138,9 @@ bool is_whole(const struct program *program);
 
 /* knobs.c */
 int knobs_of(const struct step *step, struct knob *knobs);
+bool is_command(const struct step *step, struct knob knob);
+bool is_size(const struct step *step, struct knob knob);
+const struct step *without_field(const struct step *step, int index);
 uint64_t value_at(const struct step *step, struct knob knob);
 uint32_t word_after(const struct step *step, struct knob knob);
 const struct step *with_value(const struct step *step, struct knob knob, uint64_t value, bool wide);

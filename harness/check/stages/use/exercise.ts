@@ -1,5 +1,5 @@
 import { Audit } from '../../../audit/audit.js'
-import { atItsLine, describeRemains } from '../../../audit/describe.js'
+import { atItsLine, describePackets, describeRemains } from '../../../audit/describe.js'
 import type { Inventory } from '../../../audit/inventory.js'
 import { shellFunction } from '../../../audit/shell-function.js'
 import { Batch } from '../../../executor/batch.js'
@@ -72,17 +72,18 @@ async function findSymptoms(
     if (counting) await shared.reach.watch(vm)
     // A guest with another CPU has more devices.
     const known = sequences.some(({ steps }) => steps.some(does('together'))) ? {} : { inventory }
-    const audit = auditing && unloading ? await Audit.begin(vm, known) : undefined
+    const audit = auditing && unloading ? await Audit.begin(vm, { ...known, used: true }) : undefined
     for (let next = 0; next < sequences.length;) {
       const [previous, first] = [sequences[next - 1], sequences[next]!]
       const afresh = previous && (previous.steps.some(does('unbind')) || !loadsAlike(previous, first))
       const pinned = afresh && shared.unloads ? await unload(vm, subject) : []
       if (pinned.length > 0) return pinned
       place = { at: next }
-      if (!previous || afresh || previous.steps.some(does('rmmod'))) await load(vm, subject, first)
+      const gone = !previous || afresh || previous.steps.some(does('rmmod'))
+      if (gone && !options.absent) await load(vm, subject, first)
       const running = (batch = takeBatch(sequences, next))
       for (const setUp of new Set(running.sequences.flatMap(({ target }) => target.setUp ?? [])))
-        await makeNode(vm, setUp)
+        await (options.absent ? vm.run(setUp) : prepare(vm, setUp))
 
       const timeout = Math.max(SEQUENCE_SECONDS, vm.session.options.timeout) + running.calls.length / 20
       const result = await runProgram(vm, running.calls, { ...options, timeout })
@@ -137,7 +138,7 @@ function loadsAlike(a: Sequence, b: Sequence): boolean {
   return JSON.stringify(a.parameters) === JSON.stringify(b.parameters)
 }
 
-async function makeNode(vm: Guest, command: string): Promise<void> {
+async function prepare(vm: Guest, command: string): Promise<void> {
   const { output, status } = await vm.run(command)
   if (status !== 0) throw setUpFailed(`\`${command}\` exited with status ${status}: ${output.trim()}`)
 }
@@ -170,12 +171,14 @@ async function describeCall(vm: Guest, { steps }: Sequence, finding: CallFinding
   return { failure, kind: 'stuck', key: `stuck ${placeOf(failure)}`, step }
 }
 
-async function unload(vm: Guest, subject: Subject): Promise<Symptom[]> {
+async function unload(vm: Guest, subject: Subject, patient = true): Promise<Symptom[]> {
   try {
     await unloadAll(vm, subject)
     return []
   } catch (error) {
     if (!(error instanceof ScenarioError) || errorCode(error) !== 'EBUSY') throw error
+    // A socket or a mount lets go of its module a moment after it is closed.
+    if (patient) return shellFunction(vm, 'drain', 0.2).then(() => unload(vm, subject, false))
     const failure = { ...error.failure, message: `after use, ${error.failure.message}`, detail: undefined }
     return [{ failure, kind: 'pinned', key: 'pinned', references: await referenceCount(vm, subject) }]
   }
@@ -196,9 +199,12 @@ async function findRemains(
   })
   if (options.counting) shared.usage.noteGained(remains.gained)
   // What is left registered comes first.
-  return (await describeRemains(vm, remains)).map((failure, index) => ({
+  const own = (await describeRemains(vm, { ...remains, packets: 0 })).map((failure, index): Symptom => ({
     failure,
     kind: 'leak',
     key: (index === 0 && remains.leftovers[0]) || `leak ${placeOf(failure)}`,
   }))
+  if (remains.packets === 0) return own
+  const failure = await withHookFrames(vm.session, await describePackets(vm, remains.packets))
+  return [...own, { failure, kind: 'leak', key: 'leak of packets', handed: true }]
 }

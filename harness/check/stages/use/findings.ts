@@ -4,6 +4,7 @@ import type { Subject } from '../../subject.js'
 import { blameOwner } from '../../triage/owner.js'
 import { reportFinding, type Reported } from '../../triage/repro.js'
 import { causeOf, type Finding } from '../../triage/symptom.js'
+import { blameThread } from '../../triage/thread.js'
 import type { Ground } from './ground.js'
 
 /** Reports each cause once, as soon as it is confirmed. */
@@ -40,7 +41,10 @@ export class Findings {
 
   async #report(finding: Finding): Promise<Reported> {
     const { ground, subject } = this
-    const symptom = { ...finding.symptom, failure: await blameOwner(finding, this.tables) }
+    const symptom = {
+      ...finding.symptom,
+      failure: await blameThread(await blameOwner(finding, this.tables), ground.sight.hooks),
+    }
     const settings = ground.settingsFor(finding.sequences, {
       locating: true,
       instrumented: finding.instrumented,

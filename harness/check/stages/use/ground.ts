@@ -1,21 +1,24 @@
 import { takeInventory, type Inventory } from '../../../audit/inventory.js'
 import { audited, poisoning } from '../../../audit/watching.js'
 import type { Guest } from '../../../guest/guest.js'
+import { tellHooks } from '../../../guest/hooks.js'
 import { does, type Sequence } from '../../../program/sequence.js'
 import { mergeSettings } from '../../../settings/merge.js'
 import type { Settings } from '../../../settings/settings.js'
 import type { Guests } from '../../guests.js'
 import type { Sight } from '../../sight.js'
 import { loadAll, preload, type Subject } from '../../subject.js'
-import { takeListing, unboundDrivers, type Listing } from '../../surfaces/listing.js'
-import type { Target } from '../../surfaces/surface.js'
-import { findTargets } from '../../surfaces/surfaces.js'
+import { findChanges, takeListing, type Listing } from '../../surfaces/listing.js'
+import type { Additions, Target } from '../../surfaces/surface.js'
+import { findTargets, findUnused } from '../../surfaces/surfaces.js'
 import type { RunOptions } from '../../triage/symptom.js'
 
 /** What one load has made. */
 export interface Made {
   made: Target[]
   unbound: string[]
+  /** What it has registered that cannot be used, each with the reason. */
+  unused: [what: string, why: string][]
   inventory: Inventory
   /** What the guest had before it. */
   before: Listing
@@ -61,20 +64,27 @@ export class Ground {
     return this.guests.lend(settings, async (vm) => {
       await preload(vm, this.preloaded)
       const [inventory, listed] = [await takeInventory(vm), before ?? (await takeListing(vm))]
+      if (this.sight.hooks) await vm.sh(tellHooks('describe'))
       await loadAll(vm, subject)
-      const after = await takeListing(vm)
-      if (this.sight.guided) await this.sight.read(vm)
-      const made = await findTargets(vm, subject.modules, listed, after)
-      return { made, unbound: unboundDrivers(listed, after), inventory, before: listed }
+      const added = await this.#additions(vm, subject, listed)
+      const { unbound } = added
+      return { made: await findTargets(added), unused: findUnused(added), unbound, inventory, before: listed }
     })
+  }
+
+  /** For a guest whose hooks describe what is registered. */
+  async makesSomething(vm: Guest, subject: Subject, before: Listing): Promise<boolean> {
+    return hasMadeSomething(await findTargets(await this.#additions(vm, subject, before)))
+  }
+
+  async #additions(vm: Guest, { modules }: Subject, before: Listing): Promise<Additions> {
+    const changes = await findChanges(vm, modules, before)
+    const { registered = [] } = this.sight.hooks ? await this.sight.read(vm) : {}
+    return { ...changes, registered, vm, modules, kernel: vm.kernel, settings: this.guests.settings }
   }
 }
 
 /** A module's parameters are there whatever it does. */
 export function hasMadeSomething(targets: Target[]): boolean {
   return targets.some(({ path }) => !path.startsWith('/sys/module/'))
-}
-
-export async function makesSomething(vm: Guest, { modules }: Subject, before: Listing): Promise<boolean> {
-  return hasMadeSomething(await findTargets(vm, modules, before, await takeListing(vm)))
 }

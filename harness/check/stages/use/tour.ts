@@ -4,7 +4,7 @@ import { does, family, type Sequence } from '../../../program/sequence.js'
 import type { Corpus } from '../../search/corpus.js'
 import { searchForCheck, searchUntil, type Fuzzing } from '../../search/effort.js'
 import { varyParameters, type Variants } from '../../search/parameters.js'
-import { openerOf, pathOf, textOf, toSequence, type Program } from '../../search/program.js'
+import { pathsOf, textOf, toSequence, type Program } from '../../search/program.js'
 import { Search } from '../../search/search.js'
 import { loadedWith, type CheckParameters, type Subject } from '../../subject.js'
 import type { Listing } from '../../surfaces/listing.js'
@@ -13,7 +13,7 @@ import { chooseTargets, makePlans } from '../../surfaces/surfaces.js'
 import type { PlanOptions } from '../../surfaces/values.js'
 import { Candidates } from '../../triage/candidates.js'
 import { isolateCauses, type Triage } from '../../triage/isolate.js'
-import { hasMadeSomething, makesSomething, type Ground, type Made } from './ground.js'
+import { hasMadeSomething, type Ground, type Made } from './ground.js'
 
 export interface TourOptions {
   subject: Subject
@@ -54,6 +54,7 @@ export class Tour {
     const { ground, subject, fuzzing, plans, triage } = this.options
     const { guided } = ground.sight
     const own = this.#choose(first.made)
+    this.untried.push(...first.unused)
     const [variants] = await Promise.all([
       guided && plans.module ? this.#vary(first) : undefined,
       this.#isolate(
@@ -139,7 +140,10 @@ export class Tour {
     // A driver that waits for its device needs no parameter for that.
     if (!hasMadeSomething(made) && unbound.length === 0)
       before = await ground.guests.lend(place.settings, (vm) => ground.listBefore(vm))
-    const variants = await varyParameters(place, before && ((vm) => makesSomething(vm, subject, before)))
+    const variants = await varyParameters(
+      place,
+      before && ((vm) => ground.makesSomething(vm, subject, before)),
+    )
     if (variants.untried.length > 0)
       this.untried.push([
         `other values of ${variants.untried.join(', ')}`,
@@ -152,12 +156,8 @@ export class Tour {
   #known(targets: Target[], parameters?: CheckParameters): Program[] {
     const paths = new Set(targets.map(({ path }) => path))
     const all = this.options.corpus?.programs ?? []
-    const usable = all.filter(({ steps }) =>
-      steps.every((_, index) => paths.has(pathOf(openerOf(steps, index)))),
-    )
-    const others = new Set(
-      all.flatMap(({ steps }) => steps.map((_, index) => pathOf(openerOf(steps, index)))),
-    )
+    const usable = all.filter(({ steps }) => pathsOf(steps).every((path) => paths.has(path)))
+    const others = new Set(all.flatMap(({ steps }) => pathsOf(steps)))
     for (const path of parameters ? [] : others)
       if (!paths.has(path))
         this.untried.push([

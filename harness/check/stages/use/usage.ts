@@ -1,5 +1,5 @@
 import type { ProgramResult } from '../../../executor/run.js'
-import { isScaffold, type Sequence } from '../../../program/sequence.js'
+import { isScaffold, targetOf, type Sequence } from '../../../program/sequence.js'
 import type { Subtest } from '../../../scenario/result.js'
 import { untested } from '../../results.js'
 
@@ -28,8 +28,9 @@ export class Usage {
     this.calls += results.filter(Boolean).length
     for (const [index, step] of steps.entries()) {
       const [{ call }, result] = [step, results[index]]
-      if (result && (call.verb === 'open' || call.verb === 'interface')) {
-        const tally = this.#of(call.verb === 'open' ? call.path : call.name)
+      const opened = targetOf(call)
+      if (result && opened) {
+        const tally = this.#of(opened)
         if (result.error) tally.errors.add(result.error)
         else tally.opened = true
         open = result.error ? undefined : tally

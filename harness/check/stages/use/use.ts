@@ -11,6 +11,7 @@ import type { Corpus } from '../../search/corpus.js'
 import type { Fuzzing } from '../../search/effort.js'
 import type { Sight } from '../../sight.js'
 import { loadAll, type Subject } from '../../subject.js'
+import { equipment } from '../../surfaces/surfaces.js'
 import { limitsOf } from '../../surfaces/values.js'
 import type { Triage } from '../../triage/isolate.js'
 import type { Loaded } from '../load.js'
@@ -45,7 +46,10 @@ const MINUTES = { usual: 10, exhaustive: 60 }
 
 /** Uses all that the modules made as a careless program would, and reports each cause with a test for it. */
 export async function checkUse(stage: UseStage): Promise<Verdict> {
-  const { subject, guests, complaints, exhaustive, sight, skip, corpus, seconds } = stage
+  const { subject, complaints, exhaustive, sight, skip, corpus, seconds } = stage
+  const guests = stage.guests.with(
+    await equipment(subject.modules, stage.guests.settings, stage.guests.kernel),
+  )
   const { preloaded, unloads = false, bindings = [], baseline } = stage.loaded
   const { kernel } = guests
   const { name } = subject.modules.at(-1)!
@@ -156,7 +160,13 @@ export async function checkUse(stage: UseStage): Promise<Verdict> {
   if (verdicts.some(({ outcome }) => outcome === 'pass')) return { subtests }
   const nothing =
     first.made.length > 0 ? 'all that it made is skipped' : 'it made no device, file or writable parameter'
-  const skipReason = verdicts[0] ? `${verdicts[0].title}: ${verdicts[0].message}` : nothing
+  const [unusable] = [
+    ...first.made.flatMap(({ path, unusable }) => (unusable ? [[path, unusable]] : [])),
+    ...first.unused,
+  ]
+  const skipReason = verdicts[0]
+    ? `${verdicts[0].title}: ${verdicts[0].message}`
+    : (unusable?.join(': ') ?? nothing)
   return { outcome: 'skip', skipReason, subtests }
 }
 

@@ -1,0 +1,60 @@
+// Most ways in have a protocol. Their surfaces say only what a valid program is, and the rest is made here.
+import { opens, stepOf, type Step } from '../../program/sequence.js'
+import { parseCall, printCall } from '../../program/text.js'
+import type { Found, Surface, Target } from './surface.js'
+import { limitsOf, type PlanOptions } from './values.js'
+
+/** Programs as the texts of their steps. Each starts by opening the target. */
+export interface Script {
+  /** Valid ones. The plan repeats each, and the search starts from each part of one that reaches new code. */
+  programs: string[][]
+  /** The search keeps these whatever they do, as it may yet find what makes their first step succeed. */
+  seeds?: string[][]
+  /** For the plan alone: these are odd or slow, or they wait. */
+  plans?: string[][]
+  /** Two tasks run `racing` after `opening`. And the module is unloaded between `opening` and `racing`. */
+  held?: { opening: string[]; racing: string[] }
+}
+
+/** A leak of what the kernel has allocated shows only as growth. */
+const ROUNDS = 3
+
+export function scripted(surface: Omit<Surface, 'plan' | 'seeds' | 'mostAlike'> & Partial<Surface>): Surface {
+  return { mostAlike: 1, plan: planScript, seeds: ({ script }) => script?.seeds ?? [], ...surface }
+}
+
+/** A target with a name of its own, and no file. */
+export function named(path: string, script: Script, more: Partial<Found> = {}): Found {
+  return { path, likeness: path, readable: true, writable: true, script, ...more }
+}
+
+/** Each of these steps or runs of steps as a program of its own, after the same opening. */
+export function after(opening: string | string[], ...rest: (string | string[])[]): string[][] {
+  return rest.map((steps) => [opening, steps].flat())
+}
+
+/** Every start of every valid program. */
+export function guessesOf({ script }: Target): string[][] {
+  const starts = (script?.programs ?? []).flatMap((steps) => steps.map((_, last) => steps.slice(0, last + 1)))
+  const printed = starts.map((steps) => steps.map((text) => printCall(parseCall(text))))
+  return [...new Map(printed.map((steps) => [steps.join('\t'), steps])).values()]
+}
+
+export function planScript({ script }: Target, { module, injecting, exhaustive }: PlanOptions): Step[][] {
+  const { programs = [], plans = [], held } = script ?? {}
+  const rounds = Math.ceil(limitsOf(exhaustive).rounds / 2)
+  const failing = (steps: string[]): string[] => steps.flatMap((step) => ['failing', step, step])
+  return [
+    ...programs.map((steps) => [`repeat ${ROUNDS}`, ...steps]),
+    ...plans,
+    ...(injecting ? programs.map(failing) : []),
+    ...(held ? [[...held.opening, `together ${rounds}`, ...held.racing]] : []),
+    ...(held && module ? [[...held.opening, `rmmod ${module}`, ...held.racing, 'close', 'sleep 50']] : []),
+  ].map((texts) => texts.map(toStep))
+}
+
+// An opening step that does harm must not take the others of its verb with it.
+function toStep(text: string): Step {
+  const step = stepOf(parseCall(text))
+  return opens(step) ? { ...step, family: text } : step
+}
