@@ -98,6 +98,6 @@ void run_failing(const struct step *step)
 	files_close_from(before);
 	if (fail_allocations(step))
 		return;
-	fputs("syscall: 'failing' needs @failing, or a kernel with fault injection\n", stderr);
+	fputs("syscall: 'failing' needs a kernel with fault injection\n", stderr);
 	exit(BAD_USAGE);
 }

@@ -25,7 +25,7 @@ static uintptr_t point(const struct step *step, const struct field *field)
 {
 	char *start = spare_buffer() + area_count * AREA_BYTES;
 
-	if (area_count == MOST_AREAS || !has_fields(step, field)) {
+	if (area_count == MOST_AREAS || field->offset < 0 || !has_fields(step, field)) {
 		spare_used = true;
 		return (uintptr_t)memset(spare_buffer(), FILLER, FILLED);
 	}

@@ -65,7 +65,7 @@ static void print_results(void)
 
 static int usage(void)
 {
-	fputs("usage: syscall [-q] [-w] [-v] [-i WORDS] [-t SECONDS] STEP...\n"
+	fputs("usage: syscall [-q] [-w] [-i WORDS] [-t SECONDS] STEP...\n"
 	      "as in: syscall 'open /dev/zero r' 'read 4'\n", stderr);
 	return BAD_USAGE;
 }
@@ -87,7 +87,6 @@ int main(int argc, char **argv)
 	self = workers = map_shared(WORKERS * sizeof(*workers));
 	self->state.fd = -1;
 	self->state.directory = AT_FDCWD;
-	opterr = 0;
 	while ((option = getopt(argc, argv, "+qwvi:t:rdsS:")) != -1) {
 		if (option == 's')
 			return serve();

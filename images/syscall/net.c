@@ -134,7 +134,7 @@ int64_t do_send(const struct step *step)
 	char *buffer = buffer_for(GOOD, size, 0xff);
 
 	if (device.sll_ifindex < 0)
-		return -1;
+		return errno == ENODEV ? fail(ENXIO) : -1;
 	if (packet < 0)
 		packet = set_aside(socket(AF_PACKET, SOCK_RAW | SOCK_NONBLOCK, 0));
 	if (packet >= 0)

@@ -309,7 +309,7 @@ static void parse_option(char *word, struct step *step)
 	} else if (call == do_mmap && !strcmp(word, "private")) {
 		step->private = true;
 	} else if (call != do_ioctl) {
-		refuse(call == do_open ? "r, w, rw, neither, nonblock, append, trunc, excl, create, direct, sync or disarm" : "an option of this step", word);
+		refuse(call == do_open ? "r, w, rw, neither, nonblock, append, trunc or excl" : "an option of this step", word);
 	} else if (!strcmp(word, "buffer")) {
 		step->has_buffer = true;
 	} else {

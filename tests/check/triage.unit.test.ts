@@ -123,3 +123,16 @@ t.test("the kernel's error lines are told from the module's own, and from those 
     lines.slice(0, 3).map(({ text }, index) => [text, index < 2]),
   )
 })
+
+t.test("a fault that also comes without the module is the kernel's own", async (t) => {
+  const frameless = { kind: 'fault', key: 'w', failure: { kind: 'fault', message: 'WARNING', frames: [] } }
+  const always = tripping({ poll: frameless })
+  t.same(await isolate(always), {
+    found: [],
+    untried: ["/dev/x: poll: a fault of the kernel's own, which also comes without the module: WARNING"],
+  })
+  t.same(await isolate((sequences, { absent }) => (absent ? [] : always(sequences))), {
+    found: [['w', 'poll']],
+    untried: [],
+  })
+})

@@ -86,7 +86,7 @@ t.test('every flag that the manual gives to a command is one of its own', async 
 })
 
 t.test('the index of the samples has each of them', async (t) => {
-  const samples = fs.readdirSync(`${root}/modules`).filter((name) => name !== 'README.md')
+  const samples = fs.readdirSync(`${root}/modules`).filter((name) => !name.includes('.'))
   t.same(
     samples.filter((name) => !read('modules/README.md').includes(`[${name}](${name})`)),
     [],

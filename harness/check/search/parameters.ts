@@ -45,8 +45,9 @@ export interface Variants {
   working?: CheckParameters
   /** As many changes as load together. */
   combined?: CheckParameters
-  /** The parameters that there was no time for. */
+  /** The parameters that were not varied. */
   untried: string[]
+  why: string
 }
 
 // A number that is harmless as a count, a size or a delay, and that code is unlikely to have by itself.
@@ -55,6 +56,7 @@ const WORD = 'kmodrig'
 const MOST_LOADS = 60
 const MOST_VALUES = 8
 const SMALL = 4096n
+const RESTARTS = /watchdog_register_device$|^(emergency|kernel)_restart$/
 
 export function hasParameters({ modules }: Subject): boolean {
   return modules.some((module) => modinfo(elfOf(module), 'parmtype').length > 0)
@@ -104,6 +106,9 @@ export async function varyParameters(
   wanted?: (vm: Guest) => Promise<boolean>,
 ): Promise<Variants> {
   const free = freeParameters(place.subject, place.sight).filter(([, kind]) => wanted || kind !== 'text')
+  const armed = place.subject.modules.some(({ imports }) => imports.some((name) => RESTARTS.test(name)))
+  if (armed && !wanted)
+    return { notable: [], untried: free.map(([name]) => name), why: 'they may be meant to restart the guest' }
   const trials: Trial[] = []
   const untried = new Set(free.map(([name]) => name))
   const script = plan(free, Boolean(wanted), untried)
@@ -131,6 +136,7 @@ export async function varyParameters(
     working: changed.find((trial) => trial.wanted)?.parameters,
     combined: next?.done && Object.keys(next.value).length > 0 ? next.value : undefined,
     untried: [...untried],
+    why: 'there are too many',
   }
 }
 

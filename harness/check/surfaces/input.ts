@@ -29,22 +29,34 @@ const DEVICE = {
   ],
 }
 
-const KEYBOARD = {
-  headers: ['linux/uinput.h'],
-  programs: KEYS.map((key) => [
-    ...[
-      'ioctl UI_SET_EVBIT EV_KEY',
-      `ioctl UI_SET_KEYBIT ${key}`,
-      'ioctl UI_DEV_SETUP uinput_setup.name="keys"',
-    ],
-    ...[
-      'ioctl UI_DEV_CREATE 0',
-      ...[1, 0].flatMap((down) => [event('EV_KEY', key, down), event('EV_SYN', 0, 0)]),
-    ],
-  ]),
+/** Makes a device that has these abilities, and has it send these events. */
+function made(abilities: string[], events: string[]): string[] {
+  const setUp = [...abilities, 'UI_DEV_SETUP uinput_setup.name="made"', 'UI_DEV_CREATE 0']
+  return [
+    ...setUp.map((operands) => `ioctl ${operands}`),
+    ...events.flatMap((each) => [each, event('EV_SYN', 0, 0)]),
+  ]
 }
 
-/** The module's input devices, through evdev; and its handlers, through a keyboard that uinput makes. */
+const button = (key: string | number): string[] => ['UI_SET_EVBIT EV_KEY', `UI_SET_KEYBIT ${key}`]
+const press = (key: string | number): string[] => [1, 0].map((down) => event('EV_KEY', key, down))
+
+const SOURCES = {
+  headers: ['linux/uinput.h'],
+  programs: [
+    ...KEYS.map((key) => made(button(key), press(key))),
+    made(
+      [...button('BTN_LEFT'), 'UI_SET_EVBIT EV_REL', 'UI_SET_RELBIT REL_X', 'UI_SET_RELBIT REL_Y'],
+      [event('EV_REL', 'REL_X', 1), ...press('BTN_LEFT')],
+    ),
+    made(
+      [...button('BTN_TRIGGER'), 'UI_SET_EVBIT EV_ABS', 'UI_ABS_SETUP uinput_abs_setup.absinfo.maximum=255'],
+      [event('EV_ABS', 'ABS_X', 1), ...press('BTN_TRIGGER')],
+    ),
+  ],
+}
+
+/** The module's input devices, through evdev; and its handlers, through devices that uinput makes. */
 export const input: Surface = scripted({
   serves: new RegExp(`^input_register_device$|${LISTENS.source}`),
   mostAlike: 2,
@@ -83,5 +95,5 @@ async function findHandlers(added: Additions): Promise<Found[]> {
   if (registeredBy(added, LISTENS).length === 0) return []
   const node = '/dev/uinput'
   const setUp = await wanting(added, 'uinput')
-  return [{ path: node, likeness: node, setUp, ...(await nodeScript(KEYBOARD, added, node)) }]
+  return [{ path: node, likeness: node, setUp, ...(await nodeScript(SOURCES, added, node)) }]
 }

@@ -35,7 +35,7 @@ const GENERIC =
   /^\/sys\/(module\/[^/]+\/(?!parameters\/)|.*\/(uevent|dev|bind|unbind|new_id|remove_id|modalias|driver_override|drivers_probe|drivers_autoprobe|waiting_for_supplier)$)/
 // These subsystems give each device dozens more, so here a file counts only if the module has its name.
 const CROWDED =
-  /^\/sys\/devices\/.*\/(net|block|bdi|input|video4linux|drm|sound|tty|rtc|watchdog|wakeup)\/|^\/proc\/(\d*net\/dev_snmp6|asound)\/|^\/sys\/kernel\/debug\/dri\//
+  /^\/sys\/devices\/.*\/(net|block|bdi|input|video4linux|drm|sound|tty|rtc|watchdog|wakeup|ieee80211)\/|^\/proc\/(\d*net\/dev_snmp6|asound)\/|^\/sys\/kernel\/debug\/dri\//
 const PORT_TABLES = '/proc/net/tcp /proc/net/udp /proc/net/tcp6 /proc/net/udp6'
 // The two states are those of a listening TCP socket, and of a UDP socket with no peer.
 const LISTENING = /^\/proc\/net\/(\w+): *\d+: \w+:(\w+) \S+ 0[A7] /gm

@@ -9,6 +9,8 @@ const CONFIRMATIONS = 3
 const TRIALS_BEFORE_DOUBT = 6
 // In all the trials for one finding.
 const MOST_STEPS = 25_000
+// Each trial that hangs the guest takes a quarter of a minute.
+const MOST_HANGS = 6
 // Each look takes most of a second.
 const MOST_VALIDATED = 12
 // Seconds. Enough to tell a task that is known to get stuck; one run waits in full.
@@ -40,6 +42,7 @@ export async function confirm(
       if (late() || hopeless || spent > MOST_STEPS) return false
       spent += length(sequences)
       const shows = Boolean(await seen(sequences, { ...quick, instrumented }))
+      if (shows && symptom.failure.kind === 'timeout') spent += MOST_STEPS / MOST_HANGS
       misses = shows ? -Infinity : misses + 1
       // Where even all the steps do not show it, no fewer will.
       if (misses === TRIALS_BEFORE_DOUBT) hopeless = !(await seen(whole, { ...quick, instrumented }))
@@ -89,6 +92,9 @@ export async function excuse({ symptom, sequences }: Finding, run: Run): Promise
     if (alone.some(({ key }) => key === symptom.key))
       return `a fault of the kernel's own, which also comes without the module: ${symptom.failure.message}`
   }
+  // A parameter that we chose may well ask for that, as one does that starts the device at once.
+  if (symptom.kind === 'pinned' && symptom.references === 1 && sequences.at(-1)!.parameters)
+    return 'with these parameters it keeps itself loaded'
   // A loop device that is attached, or a persistent tun, holds one reference however often it is asked for.
   const last = sequences.at(-1)!
   const index = last.steps.findLastIndex(does('ioctl', 'write'))

@@ -82,6 +82,8 @@ export function isLeftover({ kind, key }: Symptom): boolean {
 
 /** The key of a fault or a hang. */
 export function keyOf(failure: Failure): string {
+  // An endless loop is caught at another of its lines each time.
+  if (failure.kind === 'timeout' && failure.frames?.[0]) return `timeout ${failure.frames.at(-1)!.function}`
   return `${failure.fault ?? failure.kind} ${placeOf(failure) ?? failure.message.replace(/\b(0x)?[0-9a-f]{6,}\b|\d+/g, '')}`
 }
 

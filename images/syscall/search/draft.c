@@ -63,6 +63,9 @@ const struct step *lasting(const char *text)
 	step->hash = hash_of(text, step->text_size);
 	if (step->head || step->verb->traits & OPENS)
 		step->identity = hash_of(step->head ?: step->name, strlen(step->head ?: step->name));
+	/* What works on one type of socket is worth a try on the others. */
+	if (is_call(step, do_socket))
+		step->identity = 0;
 	if (step->head && step->argument_count && letter_of(step, 0) == 'f' && step->arguments[0].source == LITERAL)
 		step->identity = mix(step->identity, step->arguments[0].value);
 	return step;

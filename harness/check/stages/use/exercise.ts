@@ -9,6 +9,7 @@ import type { Guest } from '../../../guest/guest.js'
 import { ScenarioError, setUpFailed } from '../../../guest/link/failure.js'
 import { moduleFrames } from '../../../guest/link/symbols.js'
 import { errorCode } from '../../../host/errors.js'
+import type { Verb } from '../../../program/call.js'
 import { does, stepOf, type Sequence } from '../../../program/sequence.js'
 import { gatherEvidence } from '../../../scenario/evidence.js'
 import type { Complaints } from '../../complaints.js'
@@ -37,8 +38,19 @@ export interface Exercise {
 
 // The program ends each call that blocks, so this is for a kernel that has stopped running it.
 const SEQUENCE_SECONDS = 60
+// The same while a symptom is cut down, for each second of patience.
+const SECONDS_IN_A_TRIAL = 8
 // A process costs more than a hundred calls do. The trace must be read before it overflows.
 const STEPS_IN_A_PROCESS = 1500
+// These allocate as much as so many plain steps.
+const WEIGHTS: Partial<Record<Verb, number>> = {
+  newlink: 100,
+  map: 100,
+  mount: 20,
+  match: 10,
+  target: 10,
+  walk: 20,
+}
 
 /** Loads the modules into a pristine guest, runs the sequences and unloads them. It stops at what does harm. */
 export async function exercise(
@@ -72,7 +84,14 @@ async function findSymptoms(
     if (counting) await shared.reach.watch(vm)
     // A guest with another CPU has more devices.
     const known = sequences.some(({ steps }) => steps.some(does('together'))) ? {} : { inventory }
-    const audit = auditing && unloading ? await Audit.begin(vm, { ...known, used: true }) : undefined
+    let audit = auditing && unloading ? await Audit.begin(vm, { ...known, used: true }) : undefined
+    // More events than the trace holds are no fault of the module's.
+    const overflowed = (error: unknown): [] => {
+      if (!(error instanceof ScenarioError) || error.failure.kind !== 'limit') throw error
+      usage.noteGap(`leaks of ${sequences[0]!.target.path}`, error.failure.message)
+      audit = undefined
+      return []
+    }
     for (let next = 0; next < sequences.length;) {
       const [previous, first] = [sequences[next - 1], sequences[next]!]
       const afresh = previous && (previous.steps.some(does('unbind')) || !loadsAlike(previous, first))
@@ -85,7 +104,10 @@ async function findSymptoms(
       for (const setUp of new Set(running.sequences.flatMap(({ target }) => target.setUp ?? [])))
         await (options.absent ? vm.run(setUp) : prepare(vm, setUp))
 
-      const timeout = Math.max(SEQUENCE_SECONDS, vm.session.options.timeout) + running.calls.length / 20
+      const weight = running.sequences.reduce((sum, each) => sum + weightOf(each), 0)
+      const timeout = options.patience
+        ? SECONDS_IN_A_TRIAL * options.patience + weight / 100
+        : Math.max(SEQUENCE_SECONDS, vm.session.options.timeout) + weight / 20
       const result = await runProgram(vm, running.calls, { ...options, timeout })
       batch = undefined
       place = running.placeOf(result)
@@ -95,12 +117,13 @@ async function findSymptoms(
       if (finding && finding.kind !== 'cut short')
         return [{ ...(await describeCall(vm, sequences[place.at!]!, finding)), at: place.at }]
       next += parts.length
-      if (next < sequences.length) await audit?.ledger?.read()
+      if (next < sequences.length) await audit?.ledger?.read().catch(overflowed)
     }
     place = {}
     if (counting) await shared.reach.read(vm)
     const pinned = unloading ? await unload(vm, subject) : []
-    const left = audit && pinned.length === 0 ? await findRemains(vm, audit, shared, options) : []
+    const left =
+      audit && pinned.length === 0 ? await findRemains(vm, audit, shared, options).catch(overflowed) : []
     if (counting && sight.guided) await sight.read(vm)
     // A trial for what shows within its steps need not look through the heap afterwards.
     await (options.unloading === false && options.patience ? vm.session.sync() : vm.finish())
@@ -126,12 +149,19 @@ async function load(vm: Guest, subject: Subject, { parameters }: Sequence): Prom
 }
 
 function takeBatch(sequences: Sequence[], first: number): Batch {
-  let [end, steps] = [first + 1, sequences[first]!.steps.length]
+  let [end, steps] = [first + 1, weightOf(sequences[first]!)]
   const goesOn = (previous: Sequence, next: Sequence): boolean =>
     !previous.steps.some(does('rmmod', 'unbind')) && loadsAlike(previous, next)
   while (end < sequences.length && steps < STEPS_IN_A_PROCESS && goesOn(sequences[end - 1]!, sequences[end]!))
-    steps += sequences[end++]!.steps.length
+    steps += weightOf(sequences[end++]!)
   return new Batch(sequences.slice(first, end), first)
+}
+
+function weightOf({ steps }: Sequence): number {
+  return steps.reduceRight((later, { call }) => {
+    const loops = (call.verb === 'repeat' || call.verb === 'together') && typeof call.amount === 'bigint'
+    return loops ? later * Math.min(Number(call.amount), 4) : later + (WEIGHTS[call.verb] ?? 1)
+  }, 0)
 }
 
 function loadsAlike(a: Sequence, b: Sequence): boolean {

@@ -147,7 +147,7 @@ export class Tour {
     if (variants.untried.length > 0)
       this.untried.push([
         `other values of ${variants.untried.join(', ')}`,
-        'there are too many; pass them with --param',
+        `${variants.why}; pass them with --param`,
       ])
     return variants
   }

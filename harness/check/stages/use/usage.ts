@@ -44,6 +44,10 @@ export class Usage {
     this.onSequence()
   }
 
+  noteGap(what: string, why: string): void {
+    this.#gaps.set(what, why)
+  }
+
   noteGained(modules: string[]): void {
     if (modules.length > 0) this.#gaps.set(...registeredUnchecked(modules))
   }
