@@ -10,7 +10,7 @@
 
 static struct sock *endpoint;
 
-static int raw_hello(struct nlmsghdr *header)
+static noinline int raw_hello(struct nlmsghdr *header)
 {
 	return nlmsg_len(header) ? 0 : -EINVAL;
 }

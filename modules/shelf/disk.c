@@ -9,7 +9,7 @@
 static struct gendisk *zeroes;
 static unsigned long discarded;
 
-static void disk_discard(struct bio *bio)
+static noinline void disk_discard(struct bio *bio)
 {
 	discarded += bio_sectors(bio);
 }

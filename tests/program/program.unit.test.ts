@@ -59,8 +59,7 @@ t.test(
       return /open \S+ w,write 1,.*open.*ioctl 2/.test(textOf(sequences).join())
     }
     t.same(textOf(await reduce(plan, { at: 2 }, shows)), [
-      ['open /dev/x w', 'write 1'],
-      ['open /dev/x rw', 'ioctl 1 buffer as a', 'ioctl 2 $a'],
+      ['open /dev/x w', 'write 1', 'open /dev/x rw', 'ioctl 1 buffer as a', 'ioctl 2 $a'],
     ])
   },
 )
