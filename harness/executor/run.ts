@@ -34,6 +34,8 @@ export interface ProgramOptions {
   doubting?: boolean
   /** Have the kernel look for damage to the heap after each call. */
   validating?: boolean
+  /** Say which call comes next, so that one which hangs the guest is known. */
+  announcing?: boolean
   ignored?: BufferMisuse[]
 }
 
@@ -50,9 +52,9 @@ export function isBufferMisuse(kind: string): kind is BufferMisuse {
 
 /** Makes the calls in one process of the guest, as a transcript's `syscall` would. */
 export async function runProgram(vm: Shell, calls: Call[], options: ProgramOptions): Promise<ProgramResult> {
-  const { timeout, patience, locating, doubting, validating, ignored = [] } = options
+  const { timeout, patience, locating, doubting, validating, announcing, ignored = [] } = options
   const flags = [
-    `-qr${locating ? 'w' : ''}${doubting ? 'd' : ''}${validating ? 'v' : ''}`,
+    `-qr${locating ? 'w' : ''}${doubting ? 'd' : ''}${validating ? 'v' : ''}${announcing ? 'a' : ''}`,
     ...(ignored.length > 0 ? ['-i', ignored.map((kind) => FIRST_WORDS[kind]).join()] : []),
     ...(patience ? [`-t${patience}`] : []),
   ]
@@ -62,6 +64,12 @@ export async function runProgram(vm: Shell, calls: Call[], options: ProgramOptio
   const message = `the calls could not be made: ${output.trim() || `status ${status}`}`
   // A module can use up the memory or kill the process, but a step that is refused is our own mistake.
   throw status === 2 ? setUpFailed(message) : new ScenarioError({ kind: 'error', message })
+}
+
+/** For a program that never ended: as if all calls up to the one that was announced last had run. */
+export function readAnnounced(output: string): ProgramResult | undefined {
+  const index = output.match(/(?<=^\{"next":)\d+/gm)?.at(-1)
+  return index === undefined ? undefined : { results: Array.from({ length: Number(index) + 1 }, () => ({})) }
 }
 
 /** Reads what `syscall -r` prints. */

@@ -13,7 +13,7 @@
 #define DEFAULT_PATIENCE 8
 #define SUCCEEDED (-1)
 
-bool quiet, locating, doubting, validating;
+bool quiet, locating, doubting, validating, announcing;
 const char *ignored = "";
 struct worker *workers, *self;
 struct step *program;
@@ -87,7 +87,7 @@ int main(int argc, char **argv)
 	self = workers = map_shared(WORKERS * sizeof(*workers));
 	self->state.fd = -1;
 	self->state.directory = AT_FDCWD;
-	while ((option = getopt(argc, argv, "+qwvi:t:rdsS:")) != -1) {
+	while ((option = getopt(argc, argv, "+qwvi:t:rdasS:")) != -1) {
 		if (option == 's')
 			return serve();
 		if (option == 'S')
@@ -100,6 +100,8 @@ int main(int argc, char **argv)
 			validating = true;
 		else if (option == 'r')
 			recording = true;
+		else if (option == 'a')
+			announcing = true;
 		else if (option == 'd')
 			doubting = true;
 		else if (option == 'i')

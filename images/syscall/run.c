@@ -198,6 +198,9 @@ int64_t make_call(const struct step *step)
 	self->step = step;
 	self->calls++;
 	shown[0] = '\0';
+	/* With -a. A call that loops in the kernel keeps the agent from passing anything on, so that comes first. */
+	if (announcing && printf("{\"next\":%td}\n", step - program))
+		settle();
 	result = step->verb->call(step);
 	error = errno;
 	if (self->state.elsewhere && result >= 0)

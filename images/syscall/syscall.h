@@ -206,7 +206,7 @@ struct worker {
 };
 
 /* main.c */
-extern bool quiet, locating, doubting, validating;
+extern bool quiet, locating, doubting, validating, announcing;
 /* The first words of the findings in a buffer that are not to be reported. */
 extern const char *ignored;
 extern struct worker *workers, *self;

@@ -212,7 +212,9 @@ export class Search {
       }
       if (result.unloading && more.length === 0 && times.get(key)! > 1) times.set(UNLOADING, 1)
       budget -= result.calls + CALLS_OF_A_RESTART
-      const hopeless = restarts === MOST_RESTARTS || (more.length === 0 && times.get(key)! > (last ? 5 : 1))
+      const hangs = failure?.kind === 'timeout' && times.get(key)! > 1
+      const hopeless =
+        hangs || restarts === MOST_RESTARTS || (more.length === 0 && times.get(key)! > (last ? 5 : 1))
       if (hopeless || times.has(UNLOADING)) this.untried.set('the rest of the search', MEND_FIRST)
       if (hopeless || budget <= 0 || performance.now() > deadline()) {
         const own = (program: Program): boolean => Boolean(found.get(textOf(program))?.explored)

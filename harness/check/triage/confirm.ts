@@ -3,7 +3,7 @@ import { TRAIL } from '../../guest/hooks.js'
 import { reduce } from '../../program/reduce.js'
 import { callsOf, commandOf, does, type Sequence } from '../../program/sequence.js'
 import { atItsReturn } from './return-line.js'
-import { isAlike, type Finding, type Run, type RunOptions, type Symptom } from './symptom.js'
+import { isAlike, isHang, type Finding, type Run, type RunOptions, type Symptom } from './symptom.js'
 
 const CONFIRMATIONS = 3
 const TRIALS_BEFORE_DOUBT = 6
@@ -18,17 +18,19 @@ export const SHORT_PATIENCE = 1
 
 /** Cuts the sequences down to what brings a symptom about, and sees it again on a pristine guest with the plain build. */
 export async function confirm(
-  plan: Sequence[],
-  symptom: Symptom,
+  given: Sequence[],
+  first: Symptom,
   run: Run,
   late: () => boolean,
 ): Promise<Finding> {
+  const [plan, symptom] = isHang(first) ? await upToHang(given, first, run) : [given, first]
   const leak = symptom.kind === 'leak'
   const unloading = symptom.at === undefined
   const seen = async (sequences: Sequence[], options: RunOptions): Promise<Symptom | undefined> =>
     (await run(sequences, { unloading, ...options })).find((other) => isAlike(other, symptom))
   const quick: RunOptions = { auditing: leak ? 'quick' : undefined, patience: SHORT_PATIENCE }
   const sure: RunOptions = { auditing: leak ? 'sure' : undefined, locating: true }
+  if (isHang(symptom)) sure.announcing = true
   // One full wait is enough.
   if (symptom.kind === 'stuck' && symptom.patient) sure.patience = 2 * SHORT_PATIENCE
   const whole = symptom.at === undefined ? plan : plan.slice(0, symptom.at + 1)
@@ -42,7 +44,7 @@ export async function confirm(
       if (late() || hopeless || spent > MOST_STEPS) return false
       spent += length(sequences)
       const shows = Boolean(await seen(sequences, { ...quick, instrumented }))
-      if (shows && symptom.failure.kind === 'timeout') spent += MOST_STEPS / MOST_HANGS
+      if (shows && isHang(symptom)) spent += MOST_STEPS / MOST_HANGS
       misses = shows ? -Infinity : misses + 1
       // Where even all the steps do not show it, no fewer will.
       if (misses === TRIALS_BEFORE_DOUBT) hopeless = !(await seen(whole, { ...quick, instrumented }))
@@ -79,6 +81,18 @@ export async function confirm(
       ? closer.failure
       : atItsLine({ ...failure, frames })
   return { ...finding, symptom: { ...finding.symptom, failure: better } }
+}
+
+/** A guest that hangs has not said how far it got. This runs the plan again to learn that, and leaves out the rest. */
+async function upToHang(plan: Sequence[], symptom: Symptom, run: Run): Promise<[Sequence[], Symptom]> {
+  const options = { unloading: false, patience: SHORT_PATIENCE, announcing: true }
+  const { at, step } = (symptom.at === undefined ? undefined : (await run(plan, options)).find(isHang)) ?? {}
+  if (at === undefined || !step) return [plan, symptom]
+  const { steps } = plan[at]!
+  const last = steps.some(does('repeat', 'together'))
+    ? plan[at]!
+    : { ...plan[at]!, steps: steps.slice(0, steps.indexOf(step) + 1) }
+  return [[...plan.slice(0, at), last], { ...symptom, at, step }]
 }
 
 /** Why a confirmed finding is no bug after all, if it is none. */

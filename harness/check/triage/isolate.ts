@@ -4,7 +4,7 @@ import { callsOf, does, isScaffold, opens, type Sequence, type Step } from '../.
 import { printCall } from '../../program/text.js'
 import { accountFor, culpritOf, isLike } from './culprits.js'
 import { confirm, excuse } from './confirm.js'
-import { isHarmless, type Finding, type Run, type Symptom } from './symptom.js'
+import { isHang, isHarmless, type Finding, type Run, type Symptom } from './symptom.js'
 
 /** What the plans of one check share. */
 export interface Triage {
@@ -46,6 +46,10 @@ export async function isolateCauses(
   }
 
   for (let [left, rounds] = [plan, 0]; left.length > 0; rounds++) {
+    const hanging = hangingTargets(triage).filter((path) => left.some(({ target }) => target.path === path))
+    untried.push(...hanging.map((path): [string, string] => [`the rest of ${path}`, MEND_FIRST]))
+    left = left.filter(({ target }) => !hanging.includes(target.path))
+    if (left.length === 0) break
     const [first, ...others] = new Set(left.map(({ target }) => target.path))
     const paths =
       others.length > 3 ? `${first} and ${others.length} more files` : [first, ...others].join(', ')
@@ -114,6 +118,13 @@ export async function isolateCauses(
         : left.toSpliced(symptom.at, 1)
   }
   return { findings, untried }
+}
+
+/** The paths of those whose use has hung a guest. */
+export function hangingTargets({ found = [] }: Triage): string[] {
+  return [
+    ...new Set(found.filter(({ symptom }) => isHang(symptom)).map((finding) => culpritOf(finding).path)),
+  ]
 }
 
 export function once({ failure }: Symptom): string {

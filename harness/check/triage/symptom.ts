@@ -54,6 +54,8 @@ export interface RunOptions {
   validating?: boolean
   /** Use a guest that has no poison. What looks like it there is data. */
   doubting?: boolean
+  /** Find the step that hangs the guest. */
+  announcing?: boolean
   /** Do not load the modules at all. */
   absent?: boolean
   /** What is known already, and does no damage. */
@@ -74,6 +76,11 @@ export function isAlike(a: Symptom, b: Symptom): boolean {
   const placed = ({ failure }: Symptom): boolean => Boolean(failure.frames?.some(({ stack }) => !stack))
   const faults = a.kind === 'fault' && b.kind === 'fault' && a.failure.kind === b.failure.kind
   return a.key === b.key || (faults && !(placed(a) && placed(b)))
+}
+
+/** Whether the whole guest has stopped. Each such run takes long, so what has led to one is not used again. */
+export function isHang({ failure }: Pick<Symptom, 'failure'>): boolean {
+  return failure.kind === 'timeout'
 }
 
 export function isLeftover({ kind, key }: Symptom): boolean {

@@ -4,13 +4,20 @@ import type { Inventory } from '../../../audit/inventory.js'
 import { shellFunction } from '../../../audit/shell-function.js'
 import { Batch } from '../../../executor/batch.js'
 import { withHookFrames } from '../../../guest/hooks.js'
-import { isBufferMisuse, readProgramResult, runProgram, type CallFinding } from '../../../executor/run.js'
+import {
+  isBufferMisuse,
+  readAnnounced,
+  readProgramResult,
+  runProgram,
+  type CallFinding,
+} from '../../../executor/run.js'
 import type { Guest } from '../../../guest/guest.js'
 import { ScenarioError, setUpFailed } from '../../../guest/link/failure.js'
 import { moduleFrames } from '../../../guest/link/symbols.js'
 import { errorCode } from '../../../host/errors.js'
 import type { Verb } from '../../../program/call.js'
 import { does, stepOf, type Sequence } from '../../../program/sequence.js'
+import { printCall } from '../../../program/text.js'
 import { gatherEvidence } from '../../../scenario/evidence.js'
 import type { Complaints } from '../../complaints.js'
 import type { Sight } from '../../sight.js'
@@ -37,7 +44,7 @@ export interface Exercise {
 }
 
 // The program ends each call that blocks, so this is for a kernel that has stopped running it.
-const SEQUENCE_SECONDS = 60
+const SEQUENCE_SECONDS = 30
 // The same while a symptom is cut down, for each second of patience.
 const SECONDS_IN_A_TRIAL = 8
 // A process costs more than a hundred calls do. The trace must be read before it overflows.
@@ -108,7 +115,7 @@ async function findSymptoms(
       const timeout = options.patience
         ? SECONDS_IN_A_TRIAL * options.patience + weight / 100
         : Math.max(SEQUENCE_SECONDS, vm.session.options.timeout) + weight / 20
-      const result = await runProgram(vm, running.calls, { ...options, timeout })
+      const result = await runProgram(vm, running.calls, { ...options, timeout: Math.ceil(timeout) })
       batch = undefined
       place = running.placeOf(result)
       const parts = running.split(result)
@@ -133,8 +140,11 @@ async function findSymptoms(
     return [...pinned, ...left, ...said.map((each): Symptom => ({ ...each, kind: 'complaint' }))]
   } catch (error) {
     if (!(error instanceof ScenarioError)) throw error
-    if (batch) place = batch.placeOf(readProgramResult(vm.session.witnesses.takeOutput()))
-    const failure = atItsLine(await withHookFrames(vm.session, error.failure))
+    const output = vm.session.witnesses.takeOutput()
+    if (batch) place = batch.placeOf(readProgramResult(output) ?? readAnnounced(output))
+    const what = place.step ? `\`${printCall(place.step.call)}\`` : 'a call'
+    const message = error.failure.message.replace(/^`syscall -qr.*`/s, () => what)
+    const failure = atItsLine(await withHookFrames(vm.session, { ...error.failure, message }))
     return [
       { failure, kind: failure.kind === 'timeout' ? 'stuck' : 'fault', key: keyOf(error.failure), ...place },
     ]

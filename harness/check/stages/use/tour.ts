@@ -12,7 +12,7 @@ import type { Target } from '../../surfaces/surface.js'
 import { chooseTargets, makePlans } from '../../surfaces/surfaces.js'
 import type { PlanOptions } from '../../surfaces/values.js'
 import { Candidates } from '../../triage/candidates.js'
-import { isolateCauses, type Triage } from '../../triage/isolate.js'
+import { hangingTargets, isolateCauses, MEND_FIRST, type Triage } from '../../triage/isolate.js'
 import { hasMadeSomething, type Ground, type Made } from './ground.js'
 
 export interface TourOptions {
@@ -72,12 +72,15 @@ export class Tour {
         [],
       )
 
-    const searches = own.length > 0 ? [this.#search(own)] : []
+    const hanging = hangingTargets(triage)
+    const sound = own.filter(({ path }) => !hanging.includes(path))
+    this.untried.push(...hanging.map((path): [string, string] => [`the search of ${path}`, MEND_FIRST]))
+    const searches = sound.length > 0 ? [this.#search(sound)] : []
     this.variant = variants?.working ?? variants?.combined
     if (this.variant) {
       const { made } = await ground.lookAround(loadedWith(subject, this.variant), first.before)
       const fresh = this.#choose(made.filter(({ path }) => !first.made.some((each) => each.path === path)))
-      const all = [...own.filter(({ path }) => made.some((each) => each.path === path)), ...fresh]
+      const all = [...sound.filter(({ path }) => made.some((each) => each.path === path)), ...fresh]
       await this.#isolate(this.#plans(fresh, () => true, { parameters: this.variant }))
       if (all.length > 0) searches.push(this.#search(all, this.variant))
     }
