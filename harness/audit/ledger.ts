@@ -1,5 +1,6 @@
 import { ScenarioError } from '../guest/link/failure.js'
 import type { Guest } from '../guest/guest.js'
+import { placedLoads, tellHooks } from '../guest/hooks.js'
 import type { Load } from '../guest/link/symbols.js'
 import { pageSize, readConfig } from '../kernel/config.js'
 import { callKey, findOrigin, signature, slotOf, type Allocation, type Origin } from './allocation.js'
@@ -45,7 +46,7 @@ export class Ledger {
 
   static async open(vm: Guest, expected: Load[] = []): Promise<Ledger> {
     const dump = await openTraceReader(vm.session)
-    const ranges = await ModuleRanges.of(vm.session.symbols, expected)
+    const ranges = await ModuleRanges.of(vm.session.symbols, expected, () => placedLoads(vm.session))
     const ledger = new Ledger(
       dump,
       await kernelMap(vm),
@@ -54,12 +55,18 @@ export class Ledger {
       takesPackets(vm.modules),
     )
     await shellFunction(vm, 'trace', ...allocatingEvents(vm.kernel))
+    if (vm.session.options.hooks) await vm.sh(tellHooks('place'))
     return ledger
   }
 
   /** Oldest first. Bulk frees, as by kfree_rcu(), have no event, so a slab object here is only a suspect. */
   get live(): Allocation[] {
     return [...this.#live.values()]
+  }
+
+  /** The modules of which a failed load could not be followed. */
+  get unfollowed(): string[] {
+    return [...this.ranges.unplaced]
   }
 
   /** How many packets that programs have sent are still allocated. */

@@ -13,6 +13,8 @@ interface Range {
 
 /** Where the modules under test are, at one moment of a trace. */
 export class ModuleRanges {
+  /** The modules whose init has failed at addresses that nothing tells. */
+  readonly unplaced = new Set<string>()
   #ranges: Range[] = []
   #seen = new Map<string, number>()
 
@@ -20,19 +22,24 @@ export class ModuleRanges {
     private readonly symbols: Symbols,
     private readonly sections: Map<string, { name: string; size: number }[]>,
     private readonly expected: Load[],
+    private readonly placed: () => Load[],
   ) {}
 
-  /** A load that fails reports no addresses. It is taken to be where it was in the fork that `expected` is from. */
-  static async of(symbols: Symbols, expected: Load[]): Promise<ModuleRanges> {
+  /**
+   * A load that fails reports its addresses only to the hooks, which is what `placed` gives. Without them, it is
+   * taken to be where it was in the fork that `expected` is from.
+   */
+  static async of(symbols: Symbols, expected: Load[], placed = (): Load[] => []): Promise<ModuleRanges> {
     const sections = symbols.modules.map(async (module) => [module.name, await codeSections(module)] as const)
-    return new ModuleRanges(symbols, new Map(await Promise.all(sections)), expected)
+    return new ModuleRanges(symbols, new Map(await Promise.all(sections)), expected, placed)
   }
 
   arrive(module: string, pid: number): void {
     const turn = this.#seen.get(module) ?? 0
     this.#seen.set(module, turn + 1)
     const among = (loads: Load[]): Load | undefined => loads.filter((load) => load.module === module)[turn]
-    const load = among(this.symbols.loads) ?? among(this.expected)
+    const load = among(this.placed()) ?? among(this.symbols.loads) ?? among(this.expected)
+    if (!load && this.sections.has(module)) this.unplaced.add(module)
     for (const { name: section, size } of this.sections.get(module) ?? []) {
       const start = load?.sections.get(section)
       if (!load || start === undefined) continue

@@ -58,6 +58,9 @@ export async function auditWorkload(
   const { gained, leftovers, leaked } = remains
   learnt.unchecked = [
     ...(ledger ? [] : [untested('leaks no memory', whyNoLeakCheck(vm.kernel)!)]),
+    ...(ledger?.unfollowed ?? []).map((name) =>
+      untested(`the failed load of ${name} leaks no memory`, 'only the hooks can follow that; add @failing'),
+    ),
     ...(gained.length > 0 ? [untested(...registeredUnchecked(gained))] : []),
   ]
   if (leftovers.length + gained.length === 0)

@@ -6,8 +6,10 @@ import { framesAt, namedSites } from '../hooks/names.js'
 import { printRule, type FailRule } from '../hooks/rule.js'
 import { within } from '../host/wait.js'
 import type { GuestFile } from '../image/guest-file.js'
+import { elfOf } from '../inspect/relocations.js'
 import { ScenarioError, type Failure, type Frame } from './link/failure.js'
 import type { Session } from './link/session.js'
+import type { Load } from './link/symbols.js'
 import { execOrThrow } from './shell.js'
 
 /** What the hooks have seen. */
@@ -95,6 +97,19 @@ export function hookNotes({ witnesses: { log, console } }: Session, word: string
     notes.flatMap((note) => (note.startsWith(`${word} `) ? note.slice(word.length + 1) : [])),
   )
   return logged!.length >= printed!.length ? logged! : printed!
+}
+
+/** Since `place`: where the modules were in each load that got as far as init, the failed ones too. */
+export function placedLoads(session: Session): Load[] {
+  return hookNotes(session, 'placed').flatMap((note) => {
+    const module = session.options.modules.find(({ name }) => name === note.split(' ')[0])
+    if (!module) return []
+    const starts = Array.from(note.matchAll(/ (\d+)=(\w+);/g), ([, index, hex]) => {
+      const { section, value } = elfOf(module).symbols[Number(index)]!
+      return [section!.name, BigInt(`0x${hex}`) - BigInt(value)] as const
+    })
+    return { module: module.name, sections: new Map(starts) }
+  })
 }
 
 /** Adds to a fault what the hooks know of it: the call that `failing` failed last, and the lines that ran last. */

@@ -109,7 +109,13 @@ function parseForm(verb: FormVerb, words: string[]): FormCall | undefined {
   }
   const named = names.length === letters.lastIndexOf('n') + 1 && !names.some((name) => name.startsWith('"'))
   const fitting = call.fields?.every(({ value }) => value !== (letters.includes('a') ? 'pointer' : 'nested'))
-  return named && fitting !== false && call.numbers.length === numberLetters(verb).length ? call : undefined
+  const protocols = call.keywords.filter((word) => /^(tcp|udp|icmp)$/.test(word))
+  return named &&
+    fitting !== false &&
+    new Set(protocols).size < 2 &&
+    call.numbers.length === numberLetters(verb).length
+    ? call
+    : undefined
 }
 
 function parseWords([verb = '', first = '', ...rest]: string[]): Call | undefined {
@@ -153,6 +159,8 @@ function parseRawArgument(word: string): RawArgument {
 
 function parseField(word: string): Field {
   const [, value = '', width] = /=(\$.*|.*?)(?::(\d+))?$/s.exec(word) ?? []
+  if (width && /^[1-9]|^0x/i.test(value) && parseNumber(value) >> (8n * BigInt(width)) > 0n)
+    throw new UsageError(`expected a width that has room for the value, got "${word}"`)
   const within = word.slice(0, word.indexOf('=')).split('.')
   const offset = within.pop()!
   return {

@@ -63,6 +63,8 @@ static ssize_t control_write(struct file *file, const char __user *from, size_t 
 		compare_all();
 	else if (!strcmp(command, "describe"))
 		registered_start();
+	else if (!strcmp(command, "place"))
+		placing = true;
 	else if (!strcmp(command, "trail"))
 		blocks_print_trail(false);
 	else

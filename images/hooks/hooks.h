@@ -42,7 +42,7 @@ struct slot {
 
 /* main.c */
 extern struct shared *shared;
-extern bool following_all;
+extern bool following_all, placing;
 void counters_show(struct seq_file *file);
 
 static __always_inline bool followed(void)

@@ -18,6 +18,7 @@
 /* A marker's size is MARKER and its kind in the top two bytes, and then two numbers of three bytes. */
 #define MARKER 0xa7
 #define PRINTED_AT_ONCE 800
+#define MOST_SECTIONS 256
 
 enum marker { CODE, CALL, COUNTERS };
 
@@ -34,7 +35,7 @@ module_param(places, uint, 0);
 module_param(counters, uint, 0);
 
 struct shared *shared;
-bool following_all;
+bool following_all, placing;
 
 static u64 *sums;
 static LIST_HEAD(live_counters);
@@ -124,10 +125,34 @@ static int read_markers(struct module *module)
 	return error;
 }
 
+/* Nothing else says where a module was whose init has failed. A function of each section is enough for the host. */
+static void print_place(struct module *module)
+{
+	const struct mod_kallsyms *table = rcu_dereference_raw(module->kallsyms);
+	DECLARE_BITMAP(seen, MOST_SECTIONS) = {};
+	char text[400] = "";
+	int used = 0;
+	u32 i;
+
+	/* It is being unloaded, or was refused before its init. */
+	if (table == &module->core_kallsyms || !module->mkobj.kobj.state_in_sysfs)
+		return;
+	for (i = 0; i < table->num_symtab; i++) {
+		const Elf_Sym *symbol = &table->symtab[i];
+
+		if (ELF_ST_TYPE(symbol->st_info) == STT_FUNC && symbol->st_shndx && symbol->st_shndx < MOST_SECTIONS &&
+		    !__test_and_set_bit(symbol->st_shndx, seen))
+			used += scnprintf(text + used, sizeof(text) - used, " %u=%llx;", i, (u64)symbol->st_value);
+	}
+	printk(KERN_DEBUG pr_fmt("placed %s%s\n"), module->name, text);
+}
+
 static int on_module(struct notifier_block *block, unsigned long state, void *module)
 {
 	int error = 0;
 
+	if (placing && state != MODULE_STATE_COMING)
+		print_place(module);
 	if (state == MODULE_STATE_COMING)
 		error = read_markers(module);
 	else

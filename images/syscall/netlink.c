@@ -211,6 +211,8 @@ int64_t do_message(const struct step *step)
 	int64_t replies;
 
 	area_count = 0;
+	if ((uint64_t)operand(step, 0) > (state.family ? UINT8_MAX : UINT16_MAX))
+		return fail(ERANGE);
 	start(state.family ?: operand(step, 0), flags);
 	if (state.family)
 		add(GENL_HDRLEN, &(struct genlmsghdr){ operand(step, 0), state.family_version }, GENL_HDRLEN);

@@ -103,6 +103,8 @@ static struct amount amount_up_to(char *text, unsigned int widest)
 		refuse(widest > 8 ? "a width up to 4096" : "a width up to 8", text);
 	parsed.sized = text;
 	parsed.width = text ? number(text) : 0;
+	if (text && parsed.source == LITERAL && parsed.width < 8 && parsed.value >> 8 * parsed.width > 0)
+		refuse("a width that has room for the value", text);
 	return parsed;
 }
 
@@ -159,6 +161,8 @@ static void parse_field(char *path, struct step *step)
 
 	if (step->field_count == MOST_FIELDS)
 		refuse("at most 32 fields", path);
+	if (step->head && !isdigit(*path) && strcmp(path, "all"))
+		refuse(form_has(step, 'a') ? "the number of an attribute before the =" : "an offset before the =", path);
 	*field = (struct field){};
 	while ((word = strsep(&path, "."))) {
 		if ((strcmp(word, "all") || form_has(step, 'a')) && number(word) > 16384)
@@ -260,20 +264,32 @@ static void parse_names(struct step *step)
 	step->has_buffer = form_has(step, 'b');
 }
 
+static const char *missing_number(const struct step *step)
+{
+	char letter = letter_of(step, step->argument_count);
+
+	return letter == 's' ? "a size" : letter == 'c' ? "a command's number" : "a number";
+}
+
 /* A keyword or a number. */
 static void parse_in_form(char *word, struct step *step)
 {
-	char known[256] = "no more operands";
+	bool wants_number = step->argument_count < numbers_in_form(step);
+	char known[256];
 
-	if (step->verb->keywords && look_up(step->verb->keywords, word, &step->flags))
+	if (step->verb->keywords && look_up(step->verb->keywords, word, &step->flags)) {
+		if (look_up(step->verb->keywords, "udp", &(int){ 0 }) && __builtin_popcount(step->flags & (TCP | UDP | ICMP)) > 1)
+			refuse("only one protocol", word);
 		return add_to_head(step, word);
-	if (step->argument_count < numbers_in_form(step) && !(isalpha(*word) && step->verb->keywords)) {
+	}
+	if (wants_number && !isalpha(*word)) {
 		step->arguments[step->argument_count++] = amount(word);
 		return;
 	}
+	strcpy(known, wants_number ? missing_number(step) : "no more numbers");
 	for (const struct word *keyword = step->verb->keywords; keyword && keyword->name; keyword++)
-		strcat(keyword == step->verb->keywords ? strcpy(known, "one of ") : strcat(known, ", "), keyword->name);
-	refuse(known, word);
+		strcat(strcat(known, keyword == step->verb->keywords ? " or a keyword (" : ", "), keyword->name);
+	refuse(strcat(known, step->verb->keywords ? ")" : ""), word);
 }
 
 static void parse_option(char *word, struct step *step)
@@ -365,7 +381,7 @@ void parse_step(const char *text, struct step *step)
 			parse_option(next_word(), step);
 	}
 	if (step->head && step->argument_count < numbers_in_form(step))
-		refuse(step->argument_count ? "another number" : "a number", NULL);
+		refuse(missing_number(step), NULL);
 }
 
 void free_step(struct step *step)

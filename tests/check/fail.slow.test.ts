@@ -72,3 +72,21 @@ t.test('the API takes the same rules', async (t) => {
   await t.resolves(vm.insmod('vault'))
   await vm.close()
 })
+
+t.test('@noleaks follows an init that fails, or says that it cannot', async (t) => {
+  const scenario = (title, setting, parameter) =>
+    `=== ${title}\n${setting}\n% insmod unwind.ko ${parameter} 2>/dev/null || true\n`
+  const dir = project(t, {
+    'a.klog': [
+      `@module ${sample('unwind')}\n@noleaks\n@ignore .*\n`,
+      scenario('leaks', '@fail kcalloc', 'mistake=shortcut'),
+      scenario('unwinds', '@fail kcalloc', ''),
+      `=== unhooked\n@module ${sample('hello')}\n% insmod hello.ko name= 2>/dev/null || true\n`,
+    ].join('\n'),
+  })
+  const { list, all } = await kmodrigTest(dir)
+  const result = (title) => list.find((each) => each.title === title)
+  t.match(result('leaks'), { failures: [{ kind: 'leak', file: /unwind\.c$/ }] }, 'leaks', { all })
+  t.match(result('unwinds'), { outcome: 'pass' }, 'unwinds', { all })
+  t.match(result('unhooked').subtests, [{ outcome: 'skip', message: /add @failing/ }], 'unhooked', { all })
+})

@@ -35,8 +35,10 @@ t.test('a step with a form is printed as it was written', async (t) => {
     'bind 16 0=nested',
     'mkdir "a"',
     'fsync 0=1',
+    'packet udp tcp 40',
+    'packet 40 23=300:1',
   ])
-    t.throws(() => parseCall(text), /not a step|expected a number/, text)
+    t.throws(() => parseCall(text), /not a step|expected a (number|width)/, text)
 })
 
 t.test('each step belongs to what was opened last', async (t) => {

@@ -198,6 +198,8 @@ void explore(struct entry *entry)
 		note_results(entry);
 	if (is_call(step, do_ioctl) && step->has_buffer && !step->field_count && !base.copy_count && entry->knob != WHOLE)
 		admit_by_value(entry, step);
+	for (int i = 0; i < step->field_count && form_has(step, 'a'); i++)
+		try_step(entry, without_field(step, i), (struct knob){ ARGUMENT });
 	/* Each try would be as slow as the program is. */
 	count = step->times ? 0 : knobs_of(step, knobs);
 	for (int i = 0; i < count && spent < budget + budget / 4; i++) {
@@ -210,7 +212,5 @@ void explore(struct entry *entry)
 			explore_knob(entry, step, knobs[i], &base, i);
 		}
 	}
-	for (int i = 0; i < step->field_count && form_has(step, 'a'); i++)
-		try_step(entry, without_field(step, i), (struct knob){ ARGUMENT });
 	try_orders(entry, base.failable);
 }

@@ -243,6 +243,8 @@ static bool set_attribute(struct step *step, struct field field)
 		return false;
 	field.value.sized = old->value.sized && !field.text;
 	field.value.width = old->value.width;
+	if (field.value.sized && field.value.source == LITERAL && field.value.width < 4)
+		field.value.value &= (1 << 8 * field.value.width) - 1;
 	*old = field;
 	return true;
 }
