@@ -31,9 +31,13 @@ export async function confirm(
   const quick: RunOptions = { auditing: leak ? 'quick' : undefined, patience: SHORT_PATIENCE }
   const sure: RunOptions = { auditing: leak ? 'sure' : undefined, locating: true }
   if (isHang(symptom)) sure.announcing = true
-  // One full wait is enough.
-  if (symptom.kind === 'stuck' && symptom.patient) sure.patience = 2 * SHORT_PATIENCE
   const whole = symptom.at === undefined ? plan : plan.slice(0, symptom.at + 1)
+  if (symptom.kind === 'stuck') {
+    // A call that is only slow would be cut down for nothing. One full wait is enough to tell.
+    if (!symptom.patient && !(await seen(whole, { instrumented: symptom.instrumented })))
+      return { symptom, sequences: whole, confirmed: false }
+    sure.patience = 2 * SHORT_PATIENCE
+  }
   const length = (sequences: Sequence[]): number => sequences.flatMap(({ steps }) => steps).length
 
   const attempt = async (instrumented: boolean): Promise<Finding | undefined> => {
