@@ -30,6 +30,12 @@ export async function reduce(
   let kept = at === undefined ? sequences : sequences.slice(0, at + 1)
   if (at !== undefined && at > 0 && (await still(kept.slice(-1)))) kept = kept.slice(-1)
   if (kept.length > FEW) {
+    // Most symptoms take one target.
+    const all = kept
+    const on = (paths: string[]): Sequence[] => all.filter(({ target }) => paths.includes(target.path))
+    kept = on(await fewest([...new Set(all.map(({ target }) => target.path))], (some) => still(on(some))))
+  }
+  if (kept.length > FEW) {
     // There are far fewer kinds of call than calls.
     const all = kept
     const kinds = [...new Set(all.flatMap(({ steps }) => steps.filter(isCall).map(kindOf)))]

@@ -47,9 +47,9 @@ void counters_show(struct seq_file *file);
 
 static __always_inline bool followed(void)
 {
-	if (shared->widely)
-		return !hardirq_count() && !in_nmi();
-	return (shared->task == current->pid || following_all) && in_task();
+	if (!in_task())
+		return shared->widely & IN_SOFTIRQS && !hardirq_count() && !in_nmi();
+	return shared->task == current->pid || following_all || shared->widely & IN_OTHER_TASKS;
 }
 
 /* blocks.c */

@@ -19,6 +19,9 @@
 #define WAS_EQUAL 1
 #define WAS_UNEQUAL 2
 
+/* Where a module may do the work that a call has caused. */
+enum elsewhere { IN_SOFTIRQS = 1, IN_OTHER_TASKS = 2 };
+
 struct compared {
 	__u64 left, right;
 	__u32 place;
@@ -49,7 +52,7 @@ struct shared {
 	__u32 places;
 	/* The task whose calls are followed. All that is below tells of that task alone. */
 	__s32 task;
-	/* So are all other tasks, and softirqs. */
+	/* So are these, as `enum elsewhere` has them. */
 	__u32 widely;
 	/* The module's messages are dropped and its naps skipped, for speed. */
 	__u32 hurried;

@@ -207,7 +207,7 @@ static size_t start_packet(const struct step *step, size_t size, size_t headers)
 	memset(bytes, 0, size > headers ? size : headers);
 	memcpy(bytes + headers, step->data ?: "", text);
 	loopback_start();
-	work_is_elsewhere();
+	work_is_elsewhere(IN_SOFTIRQS);
 	return size;
 }
 

@@ -159,18 +159,18 @@ static void validate(void)
 	over = has_faulted();
 }
 
-/* Until the steps end, the hooks follow every task and softirq. */
-void work_is_elsewhere(void)
+/* Until the steps end, the hooks follow the module there too. */
+void work_is_elsewhere(int where)
 {
 	self->state.elsewhere = true;
 	if (hooks)
-		hooks->widely = true;
+		hooks->widely |= where;
 }
 
 /* The wait itself comes after every step from here on. */
 int64_t do_wait(const struct step *step)
 {
-	work_is_elsewhere();
+	work_is_elsewhere(IN_OTHER_TASKS);
 	return 0;
 }
 
@@ -335,7 +335,7 @@ void start_afresh(void)
 	if (state->elsewhere)
 		settle();
 	if (hooks)
-		hooks->widely = false;
+		hooks->widely = 0;
 	state->fd = -1;
 	state->elsewhere = false;
 	state->interface[0] = state->family = 0;

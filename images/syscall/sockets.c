@@ -115,7 +115,7 @@ int64_t do_dial(const struct step *step)
 	int fd = socket(six ? AF_INET6 : AF_INET, step->flags & UDP ? SOCK_DGRAM : SOCK_STREAM, 0), error;
 
 	loopback_start();
-	work_is_elsewhere();
+	work_is_elsewhere(IN_SOFTIRQS | IN_OTHER_TASKS);
 	if (fd < 0 || !connect(fd, six ? (void *)&to6 : (void *)&to, six ? sizeof(to6) : sizeof(to)))
 		return files_add(fd);
 	error = errno;

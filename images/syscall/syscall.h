@@ -225,7 +225,7 @@ extern const struct verb verbs[];
 
 /* run.c */
 int64_t fail(int error);
-void work_is_elsewhere(void);
+void work_is_elsewhere(int where);
 int64_t do_wait(const struct step *step);
 int64_t operand(const struct step *step, int index);
 int64_t do_rmmod(const struct step *step), do_unbind(const struct step *step), do_sleep(const struct step *step);

@@ -45,6 +45,8 @@ static struct {
 	/* The lowest descriptor that was free before the step in focus. */
 	int free_fd;
 	bool observing, news_succeeds, strays;
+	/* Other tasks have been followed. How often they run a block depends on timing. */
+	bool timed;
 } run;
 
 void execute_start(void)
@@ -120,7 +122,7 @@ static uint8_t ways_of(uint32_t touched, uint8_t hits)
 {
 	if (touched & COMPARISON)
 		return hits & (WAS_EQUAL | WAS_UNEQUAL);
-	return hits == 1 ? 1 : hits < 4 ? 2 : hits < 16 ? 4 : 8;
+	return hits == 1 || run.timed ? 1 : hits < 4 ? 2 : hits < 16 ? 4 : 8;
 }
 
 /* Gives a hash of what the latest call did. */
@@ -129,6 +131,7 @@ static uint64_t take_hits(bool succeeded)
 	uint32_t count = hooks->touched_count;
 	uint64_t path = 0;
 
+	run.timed |= hooks->widely & IN_OTHER_TASKS;
 	for (uint32_t i = 0; i < count; i++) {
 		uint32_t touched = hooks->touched[i], place = touched & ~COMPARISON;
 		uint8_t ways = ways_of(touched, hooks->hits[place]);
