@@ -325,7 +325,7 @@ static void parse_option(char *word, struct step *step)
 	} else if (call == do_mmap && !strcmp(word, "private")) {
 		step->private = true;
 	} else if (call != do_ioctl) {
-		refuse(call == do_open ? "r, w, rw, neither, nonblock, append, trunc or excl" : "an option of this step", word);
+		refuse("an option of this step", word);
 	} else if (!strcmp(word, "buffer")) {
 		step->has_buffer = true;
 	} else {
@@ -362,7 +362,7 @@ void parse_step(const char *text, struct step *step)
 		step->name = word = next_word();
 		step->back = operand == CONTENT && !strcmp(step->name, "back");
 		if (operand == NAME && !*step->name)
-			refuse("a name (put each step in quotes, as in 'open /dev/zero r')", NULL);
+			refuse("a name", NULL);
 		if (operand != NAME && !step->back)
 			step->amount = amount(word);
 	}
