@@ -118,8 +118,10 @@ export class Audit {
       return ledger.packets < CALLS_THAT_GROW ? [] : [ledger.packets]
     }
     // Those of the step `packet` wait a second for their other fragments, and anybody else's half a minute.
-    const [count = 0] = await this.#untilNone(false, look, () => true, quick ? PAUSES[1] : FRAGMENT_PAUSE)
-    return count > 0 && (await shellFunction(this.vm, 'fragments_waiting')) === '' ? count : 0
+    const waiting = async (): Promise<boolean> => (await shellFunction(this.vm, 'fragments_waiting')) !== ''
+    const most = quick && !(await waiting()) ? PAUSES[1] : FRAGMENT_PAUSE
+    const [count = 0] = await this.#untilNone(false, look, () => true, most)
+    return count > 0 && !(await waiting()) ? count : 0
   }
 
   /** All that stays allocated, leak or not. */
