@@ -112,7 +112,8 @@ export class Ledger {
       return undefined
     const { stack, pid } = event
     const origin = findOrigin(kind, stack, this.map, (frame) => this.ranges.placeOf(frame, pid))
-    if (this.watchesPackets && !origin && address && isSentPacket(name, stack, this.map)) this.#sent.add(key)
+    const isStrangersObject = kind === 'slab' && !origin && address !== 0n
+    if (this.watchesPackets && isStrangersObject && isSentPacket(name, stack, this.map)) this.#sent.add(key)
     const own: Allocation | undefined = origin && {
       ...origin,
       kind,
