@@ -21,7 +21,7 @@ t.test('the host and the guest know the same forms', async (t) => {
 t.test('a step with a form is printed as it was written', async (t) => {
   for (const text of [
     'message dump 3 "a:1" 1=5:1 2=nested 2.1="b:2" 3=$a@2',
-    'packet ipv6 tcp paged 100 42=0x1000000:2',
+    'packet ipv6 tcp paged 100 42=0x1000000:4',
     'mount 9p none readonly "a=1"',
     'rename 1 exchange exchange',
     'mmap 4096 at $a@8.4:8',

@@ -6,8 +6,8 @@ import { shellQuote } from '../../host/process.js'
 import { DISK_SIZE } from '../../devices/disks.js'
 import { buildProgram } from '../../kbuild/program.js'
 import { NO_COMMAND } from './file.js'
-import { after, named, scripted, type Script } from './script.js'
-import { registeredBy, type Additions, type Found, type Surface } from './surface.js'
+import { after, named, scripted } from './script.js'
+import { registeredBy, type Additions, type Found, type Surface, type Script } from './surface.js'
 
 const REGISTERS = /^register_filesystem$/
 const MKFS = /mkfs|format/

@@ -1,7 +1,7 @@
 import { groupBy } from '../../host/group-by.js'
 import { oddSets, validSets } from './netlink-attributes.js'
-import { after, named, scripted, type Script } from './script.js'
-import { registeredBy, type Surface } from './surface.js'
+import { after, named, scripted } from './script.js'
+import { registeredBy, type Surface, type Script } from './surface.js'
 
 // The kernel keeps the types below this one for itself.
 const FIRST_TYPE = 16

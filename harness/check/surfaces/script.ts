@@ -1,20 +1,8 @@
 // Most ways in have a protocol. Their surfaces say only what a valid program is, and the rest is made here.
 import { opens, stepOf, type Step } from '../../program/sequence.js'
 import { parseCall, printCall } from '../../program/text.js'
-import type { Found, Surface, Target } from './surface.js'
+import type { Found, Script, Surface, Target } from './surface.js'
 import { limitsOf, type PlanOptions } from './values.js'
-
-/** Programs as the texts of their steps. Each starts by opening the target. */
-export interface Script {
-  /** Valid ones. The plan repeats each, and the search starts from each part of one that reaches new code. */
-  programs: string[][]
-  /** The search keeps these whatever they do, as it may yet find what makes their first step succeed. */
-  seeds?: string[][]
-  /** For the plan alone: these are odd or slow, or they wait. */
-  plans?: string[][]
-  /** Two tasks run `racing` after `opening`. And the module is unloaded between `opening` and `racing`. */
-  held?: { opening: string[]; racing: string[] }
-}
 
 /** A leak of what the kernel has allocated shows only as growth. */
 const ROUNDS = 3

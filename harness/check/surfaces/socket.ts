@@ -1,7 +1,7 @@
 import { groupBy } from '../../host/group-by.js'
 import { NO_COMMAND } from './file.js'
-import { after, named, scripted, type Script } from './script.js'
-import { registeredBy, type Surface } from './surface.js'
+import { after, named, scripted } from './script.js'
+import { registeredBy, type Surface, type Script } from './surface.js'
 
 // By their numbers.
 const TYPES = ['', 'stream', 'dgram', 'raw', 'rdm', 'seqpacket']

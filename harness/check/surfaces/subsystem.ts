@@ -1,8 +1,8 @@
 // A subsystem checks each call before its driver gets it, and the search cannot see those checks.
 import { commandsIn } from '../../inspect/facts.js'
 import { planFile, seedFile } from './file.js'
-import { after, planScript, type Script } from './script.js'
-import type { Additions, Found, Surface } from './surface.js'
+import { after, planScript } from './script.js'
+import type { Additions, Found, Surface, Script } from './surface.js'
 import { fillIn } from './templates.js'
 
 export interface Subsystem {

@@ -6,7 +6,6 @@ import type { Step } from '../../program/sequence.js'
 import { printCall } from '../../program/text.js'
 import type { Settings } from '../../settings/settings.js'
 import type { Changes } from './listing.js'
-import type { Script } from './script.js'
 import type { PlanOptions } from './values.js'
 
 /** All that is known of what came with the modules. */
@@ -54,6 +53,18 @@ export interface Target {
   names?: Map<bigint, string>
   /** Why no program can get at it. */
   unusable?: string
+}
+
+/** Programs as the texts of their steps. Each starts by opening the target. */
+export interface Script {
+  /** Valid ones. The plan repeats each, and the search starts from each part of one that reaches new code. */
+  programs: string[][]
+  /** The search keeps these whatever they do, as it may yet find what makes their first step succeed. */
+  seeds?: string[][]
+  /** For the plan alone: these are odd or slow, or they wait. */
+  plans?: string[][]
+  /** Two tasks run `racing` after `opening`. And the module is unloaded between `opening` and `racing`. */
+  held?: { opening: string[]; racing: string[] }
 }
 
 export type Found = Omit<Target, 'surface'>
