@@ -159,8 +159,12 @@ static void parse_field(char *path, struct step *step)
 	struct field *field = &step->fields[step->field_count];
 	char *word, *text;
 
-	if (step->field_count == MOST_FIELDS)
-		refuse("at most 32 fields", path);
+	if (step->field_count == MOST_FIELDS) {
+		/* The message quotes the whole field. */
+		rest[-1] = '=';
+		rest = path;
+		refuse("at most 32 fields", next_word());
+	}
 	if (step->head && !isdigit(*path) && strcmp(path, "all"))
 		refuse(form_has(step, 'a') ? "the number of an attribute before the =" : "an offset before the =", path);
 	*field = (struct field){};
