@@ -9,8 +9,9 @@ import { displayPath, packageFile } from '../host/paths.js'
 import { readConfig } from '../kernel/config.js'
 import { includeFolders } from '../kernel/headers.js'
 import type { Kernel } from '../kernel/kernel.js'
-import { isChip, isWired, type Device } from './device.js'
+import type { Device } from './device.js'
 import { runDtc } from './dtc.js'
+import { nodeOf } from './tree-node.js'
 
 /** Preprocessed, with marks that say which line of which file each is. */
 export interface TreeSource {
@@ -20,7 +21,6 @@ export interface TreeSource {
 }
 
 const HEADINGS = /\/(dts-v1|plugin)\/\s*;/g
-const RISING_EDGE = 1
 
 /** Whether the kernel boots with a tree, takes one later, or can have none. */
 export function treeSupport(kernel: Kernel): 'boot' | 'graft' | undefined {
@@ -101,23 +101,6 @@ async function preprocess(file: string, folders: string[], within: string[] = []
     rows.push(inner ? `${await preprocess(inner, folders, [...within, file])}\n# ${number} "${source}"` : row)
   }
   return rows.join('\n')
-}
-
-function nodeOf(device: Device, index: number): string[] {
-  if (!isWired(device) || !device.compatible) return []
-  const { bus, name, compatible, irq, gpios = {} } = device
-  const at = isChip(device) ? device.at : undefined
-  const properties = [
-    `compatible = "${compatible}"`,
-    ...(at === undefined ? [] : [`reg = <${at}>`]),
-    ...(bus === 'spi' ? ['spi-max-frequency = <1000000>'] : []),
-    ...(irq !== undefined ? [`interrupts-extended = <&gpio0 ${irq} ${RISING_EDGE}>`] : []),
-    ...Object.entries(gpios).map(([property, line]) => `${property} = <&gpio0 ${line} 0>`),
-  ]
-  const base = name ?? compatible.replace(/.*,/, '')
-  const [parent, node] =
-    at === undefined ? ['/', `${base}-${index}`] : [`&${bus}0`, `${base}@${at.toString(16)}`]
-  return [`# 1 "@device"\n${parent} { ${node} { ${properties.join('; ')}; }; };`]
 }
 
 // dtc writes "Error: FILE:LINE.COLUMNS TEXT" for syntax, and "FILE:LINE.COLUMNS: ERROR (CHECK): TEXT" for the rest.

@@ -1,9 +1,10 @@
+import { chipName } from '../devices/kinds/chip.js'
 import { shellQuote } from '../host/process.js'
 import { waitUntil } from '../host/wait.js'
 import type { BuiltModule } from '../kbuild/types.js'
 import type { Kernel } from '../kernel/kernel.js'
 import { copyIn, copyOut } from './copy.js'
-import { checkFailuresHappened, Chip, GpioLine } from './helpers/board.js'
+import { checkFailuresHappened, DeviceHandle, GpioLine, type Chip } from './helpers/board.js'
 import { DynamicDebug } from './helpers/dyndbg.js'
 import { Coredumps } from './helpers/coredumps.js'
 import { Debugfs } from './helpers/debugfs.js'
@@ -148,12 +149,22 @@ export class Guest {
     return copyOut(this.session, from, directory)
   }
 
+  /** Takes every device through a suspend of the system and a resume. Throws if a driver fails either. */
+  async suspend(options?: CommandOptions): Promise<void> {
+    await this.sh('suspend', options)
+  }
+
+  /** One of `devices`, by the words that start its line, such as `pci 1234:5678`. */
+  device(name: string): DeviceHandle {
+    return new DeviceHandle(this, `device ${name}`)
+  }
+
   i2c(address: number): Chip {
-    return new Chip(this, 'i2c', address)
+    return new DeviceHandle(this, chipName({ bus: 'i2c', at: address }))
   }
 
   spi(select: number): Chip {
-    return new Chip(this, 'spi', select)
+    return new DeviceHandle(this, chipName({ bus: 'spi', at: select }))
   }
 
   gpio(line: number): GpioLine {

@@ -12,6 +12,13 @@ import type { Session } from './link/session.js'
 import type { Load } from './link/symbols.js'
 import { execOrThrow } from './shell.js'
 
+export interface Comparison {
+  left: bigint
+  right: bigint
+  /** The left one is a constant of the code. */
+  constant: boolean
+}
+
 /** What the hooks have seen. */
 export interface Seen {
   /** The places of the blocks that have run. */
@@ -21,8 +28,8 @@ export interface Seen {
   /** For each rule, how many calls matched it, and how many were failed. */
   rules: { seen: number; failed: number }[]
   counters: Map<number, bigint>
-  /** Since `compare`. */
-  compared: [bigint, bigint][]
+  /** The first since `compare`, or the last since `learn`. */
+  comparisons: Comparison[]
   texts: [had: string, wanted: string][]
   /** Since `describe`: each function that registered something, and what images/hooks/registered.c says of that. */
   registered: string[][]
@@ -71,7 +78,11 @@ export function parseSeen(text: string): Seen {
     made: all('made').flat().map(Number),
     rules: all('rule').map(([seen, failed]) => ({ seen: Number(seen), failed: Number(failed) })),
     counters,
-    compared: all('compared').map(([left, right]) => [BigInt(left!), BigInt(right!)]),
+    comparisons: all('compared').map(([left, right, constant]) => ({
+      left: BigInt(left!),
+      right: BigInt(right!),
+      constant: constant === '1',
+    })),
     texts: all('text').map(([, had, wanted]) => [unhex(had), unhex(wanted)]),
     registered: all('registered').map((words) => words.filter(Boolean)),
   }

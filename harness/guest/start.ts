@@ -14,6 +14,8 @@ import { execCommand, execOrThrow, runUnseen } from './shell.js'
 
 export interface GuestContents {
   intree: string[]
+  /** The kernel's own modules that the guest has booted with. */
+  resident?: string[]
   files: GuestFile[]
   copy: { from: string; to: string }[]
   /** Our own modules that `commands` load. What they depend on is loaded first. */
@@ -36,7 +38,10 @@ export async function startGuest(
 ): Promise<Guest> {
   const { kernel } = machine.shape
   const payload = new ModulePayload(kernel)
-  const dependencies = await inTreeDependencies(kernel, [...options.modules, ...wanted.helpers])
+  const { resident = [] } = wanted
+  await payload.have(resident)
+  const needed = await inTreeDependencies(kernel, [...options.modules, ...wanted.helpers])
+  const dependencies = needed.filter((name) => !resident.includes(name))
   const files = [
     ...(await payload.add(options.modules, [...wanted.intree, ...dependencies])),
     ...wanted.files,

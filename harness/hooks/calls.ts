@@ -26,7 +26,7 @@ export const FAILINGS = [
 export const WATCHINGS = [
   ...(['nothing', 'prints', 'naps', 'strings', 'prefixes', 'bytes', 'format', 'number', 'tokens'] as const),
   ...(['list', 'substring', 'character', 'separators', 'copy in', 'copy out', 'copy duplicate'] as const),
-  ...(['size', 'locks', 'registers', 'parameters'] as const),
+  ...(['size', 'locks', 'registers', 'parameters', 'asks'] as const),
 ]
 
 export type Failing = (typeof FAILINGS)[number]
@@ -148,7 +148,17 @@ const WATCHED: [Watching, names: string][] = [
   ['size', '_*v[mz]alloc(_user|_32|_node)? _*kvmalloc_node __kmalloc'],
   [
     'registers',
-    '\\w*register(?!_chrdev_region)\\w* device_(create|add)\\w* \\w*alloc_(disk|netdev|workqueue)\\w* kthread_(create|stop)\\w* synchronize_\\w+ dev_add_pack inet6?_add_protocol __netlink_kernel_create',
+    '\\w*register(?!_chrdev_region)\\w* device_(create|add)\\w* \\w*alloc_(disk|netdev|workqueue)\\w* kthread_(create|stop)\\w* synchronize_\\w+ dev_add_pack \\w*i2c_add_\\w*adapter inet6?_add_protocol __netlink_kernel_create',
+  ],
+  [
+    'asks',
+    `platform_get_(irq|resource|mem_or_io)\\w* devm_platform_(get_and_)?ioremap_resource(_byname)? fwnode_irq_get\\w*
+    (devm_)?clk_(bulk_)?get(_optional)?(_enabled|_prepared|_all)? (devm_)?regulator_get(_optional|_exclusive|_enable\\w*)?
+    __(devm_)?reset_control_get (devm_)?gpiod_get(_index)?(_optional)? (device|fwnode|of)_property_(read|match)_\\w+
+    \\w*_get_match_data (devm_)?syscon_\\w+ (devm_)?(phy|pwm|iio_channel)_get (firmware_)?request_firmware\\w*
+    dmi_(check_system|first_match|get_system_info|match|name_in_vendors|find_device) wmi_has_guid
+    __(devm_)?request_region pcim?_iomap\\w* pci_(request|find|alloc_irq)_\\w+ hid_validate_values pci_get_(device|subsys)
+    (devm_|pci_)?ioremap(_wc|_uc|_cache)?(_bar)? request_threaded_irq`,
   ],
   ['locks', 'mutex_lock(_interruptible|_killable)?(_nested)?'],
 ]

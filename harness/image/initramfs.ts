@@ -22,6 +22,12 @@ export interface Initramfs {
   libraries: string[]
 }
 
+/** Files for the end of an initramfs. They are made only where no archive with this key is cached. */
+export interface Addition {
+  key: unknown
+  files: () => Promise<GuestFile[]>
+}
+
 const programs: Record<string, string> = {
   busybox: '/bin/busybox',
   dropbear: '/bin/dropbear',
@@ -43,7 +49,10 @@ const links: Record<string, string> = {
   '/usr/lib': '../lib',
   '/usr/lib64': '../lib64',
   ...Object.fromEntries(['insmod', 'rmmod', 'modprobe', 'lsmod'].map((tool) => [`/bin/${tool}`, QUICK_KMOD])),
-  ...Object.fromEntries(['as-user', 'i2c', 'spi', 'gpio'].map((name) => [`/bin/${name}`, 'kmodrig-agent'])),
+  ...Object.fromEntries(
+    ['as-user', 'i2c', 'spi', 'gpio', 'device'].map((name) => [`/bin/${name}`, 'kmodrig-agent']),
+  ),
+  '/bin/suspend': 'kmodrig-agent',
   '/bin/modinfo': 'kmod',
   '/bin/depmod': 'kmod',
 }
@@ -104,6 +113,26 @@ export async function buildInitramfs(kernel: Kernel): Promise<Initramfs> {
   return { file: path.join(dir, 'initramfs.cpio'), ...value }
 }
 
+/** The kernel unpacks one archive after another. `key` stands for the content of the second. */
+export async function appended(
+  initramfs: Initramfs,
+  key: unknown,
+  label: string,
+  archive: () => Promise<Buffer>,
+): Promise<Initramfs> {
+  const both = [initramfs.id, key]
+  const { dir } = await cached({ kind: 'images', key: both, label }, async (dir) => {
+    fs.copyFileSync(initramfs.file, path.join(dir, 'initramfs.cpio'))
+    fs.appendFileSync(path.join(dir, 'initramfs.cpio'), await archive())
+    return null
+  })
+  return { ...initramfs, file: path.join(dir, 'initramfs.cpio'), id: digest(both) }
+}
+
+export function withAddition(initramfs: Initramfs, { key, files }: Addition): Promise<Initramfs> {
+  return appended(initramfs, key, 'initramfs with devices', async () => cpio(await files()))
+}
+
 /** Programs that are sent in later use the guest's libraries, so an upgrade of the host's must reach it. */
 function libcStamp(arch: Arch): string | undefined {
   const libc = findLibc(arch)
@@ -121,8 +150,8 @@ function readTree(folder: string): { path: string; mode: number; data: Buffer }[
 async function compile(name: string, arch: Arch, dir: string): Promise<string> {
   const output = path.join(dir, name)
   const cwd = packageFile('images', name)
-  // Both speak the agent's frames, and both validate the slabs.
-  const common = ['io.c', 'slab.c']
+  // Both speak the agent's frames, validate the slabs, and suspend.
+  const common = ['io.c', 'slab.c', 'sleep.c']
   const sources = [
     ...listFiles(cwd).filter((file) => file.endsWith('.c') && !common.includes(file)),
     ...common.map((file) => `../agent/${file}`),

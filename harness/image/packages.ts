@@ -4,7 +4,6 @@ import path from 'node:path'
 import type { Arch } from '../host/arch.js'
 import { cached } from '../host/cache.js'
 import { UsageError } from '../host/errors.js'
-import { digest } from '../host/files.js'
 import { tryTool } from '../host/process.js'
 import { suggest } from '../host/suggest.js'
 import { fromApt } from '../kernel/apt/choice.js'
@@ -12,7 +11,7 @@ import { downloadInto } from '../kernel/apt/download.js'
 import { withDependencies, type Package, type PackageIndex } from '../kernel/apt/index.js'
 import { cpio } from './cpio.js'
 import type { GuestFile } from './guest-file.js'
-import { isHarnessFile, type Initramfs } from './initramfs.js'
+import { appended, isHarnessFile, type Initramfs } from './initramfs.js'
 import { precompilePython } from './python.js'
 
 /** The packages of a scenario, as an archive for the kernel to unpack. */
@@ -59,14 +58,8 @@ export function fetchPackages(names: string[], arch: Arch): Promise<PackageArchi
 }
 
 /** The kernel unpacks one archive after the other, and the later file wins. */
-export async function withPackages(initramfs: Initramfs, archive: PackageArchive): Promise<Initramfs> {
-  const key = [initramfs.id, archive.file]
-  const { dir } = await cached({ kind: 'images', key, label: 'initramfs with packages' }, async (dir) => {
-    fs.copyFileSync(initramfs.file, path.join(dir, 'initramfs.cpio'))
-    fs.appendFileSync(path.join(dir, 'initramfs.cpio'), fs.readFileSync(archive.file))
-    return null
-  })
-  return { ...initramfs, file: path.join(dir, 'initramfs.cpio'), id: digest(key) }
+export function withPackages(initramfs: Initramfs, { file }: PackageArchive): Promise<Initramfs> {
+  return appended(initramfs, file, 'initramfs with packages', () => fs.promises.readFile(file))
 }
 
 function choose(index: PackageIndex, names: string[], arch: Arch): Package[] {

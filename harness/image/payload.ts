@@ -19,6 +19,12 @@ export class ModulePayload {
 
   constructor(private readonly kernel: Kernel) {}
 
+  /** Counts in-tree modules that the guest has already. */
+  async have(names: string[]): Promise<void> {
+    for (const { name, path: source } of names.length > 0 ? await inTreeModules(this.kernel, names) : [])
+      this.#sent.set(name, { place: `kernel/${path.basename(source)}`, source, hash: '' })
+  }
+
   /** The files that add these modules, with all that the in-tree ones depend on. */
   async add(own: BuiltModule[], inTree: string[]): Promise<GuestFile[]> {
     const directory = modulesDirectory(this.kernel)

@@ -48,6 +48,11 @@ export function isOwnMessage(fault: Fault, lines: Line[], formats: () => Format[
   })
 }
 
+/** Whether one of these formats prints the line, and has words of its own at the start. */
+export function hasFormatFor({ text }: Line, formats: Format[]): boolean {
+  return formats.some(({ pieces }) => pieces[0] !== '' && prints(pieces, text.trimEnd()))
+}
+
 function prints([first, ...rest]: string[], text: string): boolean {
   if (rest.length === 0) return text === first
   let position = text.startsWith(first!) ? first!.length : -1

@@ -66,6 +66,15 @@ export const FORMS = {
   tell: { letters: 't' },
   pause: { letters: '' },
 
+  device: { letters: 'n', opens: 'device' },
+  interrupt: { letters: 'ff' },
+  report: { letters: 'fstb' },
+  answered: { letters: 'sb' },
+  notify: { letters: 'v' },
+  doze: { letters: '' },
+  unplug: { letters: 'f' },
+
+  suspend: { letters: '' },
   wait: { letters: '' },
 } satisfies Record<string, Form>
 

@@ -18,6 +18,9 @@ export interface Sequence {
   parameters?: Record<string, string>
 }
 
+/** What a report calls the module's part in a suspend of the system. */
+export const SUSPEND = 'suspend and resume'
+
 export function family(name: string, ...calls: (string | Call)[]): Step[] {
   return calls.map((call) => ({ call: typeof call === 'string' ? parseCall(call) : call, family: name }))
 }

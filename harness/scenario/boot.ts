@@ -60,18 +60,24 @@ export function launch(kernel: Kernel, settings: Settings, options: LaunchOption
   return onFittingKernel(kernel, settings, tell, (fitting) => launchOn(fitting, settings, options))
 }
 
-async function launchOn(kernel: Kernel, settings: Settings, options: LaunchOptions): Promise<Guest> {
+async function launchOn(
+  kernel: Kernel,
+  settings: Settings,
+  options: LaunchOptions,
+  resident = true,
+): Promise<Guest> {
   const { cmdline, cpus, memory, packages, qemu = [] } = settings
   const { cold, isolated, pool, gdb, onNote = console.error } = options
   // Told first, for a build that fails names no inputs.
   options.onInputs?.([...namedPaths(settings), ...qemuFiles(qemu)])
-  const hardware = await planHardware(kernel, settings)
+  const hardware = await planHardware(kernel, settings, { resident })
   const shape = {
     cmdline,
     cpus,
     packages,
     qemu: [...qemu, ...hardware.qemu],
     memory: memory === undefined ? undefined : parseMemory(memory),
+    addition: hardware.residents,
     deviceTree: hardware.deviceTree,
   }
   const start = (): Promise<Machine> =>
@@ -89,6 +95,11 @@ async function launchOn(kernel: Kernel, settings: Settings, options: LaunchOptio
     .finally(() => built)
   try {
     const { modules, inputs, hooks, rules, setUp } = await building
+    // A module under test stands in for one of the kernel's, which the guest must then not have.
+    if (modules.some(({ name }) => hardware.residents?.intree.includes(name))) {
+      await machine.qemu.stop()
+      return await launchOn(kernel, settings, options, false)
+    }
     const programs = await Promise.all(
       (settings.programs ?? []).map((program) => programFiles(program, kernel, machine.shape.initramfs)),
     )

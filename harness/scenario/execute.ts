@@ -1,4 +1,5 @@
 import { ScenarioError, type Failure } from '../guest/link/failure.js'
+import { idleDevices } from '../guest/helpers/board.js'
 import type { Guest } from '../guest/guest.js'
 import { guestPty, type Pty } from '../guest/pty.js'
 import { findArch } from '../host/arch.js'
@@ -29,6 +30,8 @@ export type Body = (vm: Guest) => Promise<Failure[]>
 export interface ExecuteOptions extends RunOptions, LaunchOptions {
   /** Has the last word on the settings, once the kernel is known. */
   adapt?: (settings: Settings, kernel: Kernel) => Settings
+  /** The caller says itself which devices no driver has taken. */
+  idleDevicesKnown?: boolean
   /** A failed scenario's guest lives on until this settles. There is no `pty` where it has stopped already. */
   onFailure?: (result: ScenarioResult, pty: Pty | undefined) => Promise<void>
 }
@@ -61,6 +64,7 @@ export async function executeScenario(
     result.failures = await body(vm)
     // After a failure too: a fault may be what lies behind it.
     await (result.failures.length === 0 ? vm.finish() : vm.session.sync())
+    if (settings.devices?.length && !options.idleDevicesKnown) await noteIdleDevices(vm, scenario, options)
     // So may a call that was to fail, and has not.
     if (result.failures.length > 0 && vm.session.options.rules?.length)
       await (await import('../guest/hooks.js')).checkRulesApplied(vm.session)
@@ -103,6 +107,18 @@ export function toFailure(error: unknown): Failure {
     message,
     detail: rest.join('\n') || undefined,
   }
+}
+
+async function noteIdleDevices(
+  { session }: Guest,
+  { file, line }: Scenario,
+  { onNote = console.error }: ExecuteOptions,
+): Promise<void> {
+  if (!session.usable || session.gone || session.symbols.loads.length === 0) return
+  for (const unit of await idleDevices(session))
+    onNote(
+      `${displayPath(file)}:${line}: no driver took the device "${unit}"; its ids or name match none, or a probe declined`,
+    )
 }
 
 function ptyIfAlive({ session }: Guest): Pty | undefined {

@@ -1,11 +1,13 @@
 // The debug kernel is small. Where a scenario needs more of Linux, that much more is built.
 import fs from 'node:fs'
 import path from 'node:path'
+import { boardNeeds } from '../devices/board.js'
 import { cacheRoot } from '../host/cache.js'
 import { BuildError, RuledOutError } from '../host/errors.js'
 import { digest, writeAtomically } from '../host/files.js'
 import { undeclaredIn } from '../kbuild/diagnostics.js'
 import { MissingSymbolsError } from '../kbuild/symbols.js'
+import { readConfig } from '../kernel/config.js'
 import { inTreeModules } from '../kernel/intree.js'
 import { debugSeries, type Kernel } from '../kernel/kernel.js'
 import type { Lack } from '../kernel/debug/options/lookup.js'
@@ -14,6 +16,11 @@ import type { Settings } from '../settings/settings.js'
 
 const MOST_NAMES = 40
 
+/** Whether options can still be added to it. */
+export function canGrow({ request }: Kernel): boolean {
+  return Boolean(debugSeries(request.kernel)) && !request.added
+}
+
 /** Gives `work`, which builds the modules, a kernel that has what they need. Any other than a debug kernel is left as it is. */
 export async function onFittingKernel<T>(
   asked: Kernel,
@@ -21,7 +28,7 @@ export async function onFittingKernel<T>(
   tell: (note: string) => void,
   work: (kernel: Kernel) => Promise<T>,
 ): Promise<T> {
-  if (!debugSeries(asked.request.kernel) || asked.request.added) return work(asked)
+  if (!canGrow(asked)) return work(asked)
   const { modules, make, build, intree = [] } = settings
   // A failed build is not cached, so without this each run would make it again.
   const memo = path.join(
@@ -54,6 +61,9 @@ export async function onFittingKernel<T>(
     return true
   }
 
+  const subsystems = boardNeeds(settings.devices ?? [])?.subsystems ?? []
+  const off = subsystems.filter((name) => !readConfig(kernel).has(`CONFIG_${name}`))
+  if (off.length > 0) await extend({ options: off })
   const absent: string[] = []
   for (const name of intree) await inTreeModules(kernel, [name]).catch(() => absent.push(name))
   if (absent.length > 0) await extend({ modules: absent })

@@ -1,11 +1,13 @@
 // Turns a scenario's devices, device tree, disks and firmware into what its machine and its guest need.
 import fs from 'node:fs'
 import path from 'node:path'
-import { boardOptions, prepareBoard } from '../devices/board.js'
-import { combineDevices, isWired } from '../devices/device.js'
+import { boardNeeds, prepareBoard, requireModels } from '../devices/board.js'
+import { isWired } from '../devices/device.js'
 import { compileTree, readTree, treeSupport, whyNoTree } from '../devices/devicetree.js'
 import { diskArguments } from '../devices/disks.js'
 import { pciArguments } from '../devices/pci.js'
+import { residentsFor, type Residents } from '../devices/residents.js'
+import { combineDevices } from '../devices/sites.js'
 import type { GuestContents } from '../guest/start.js'
 import { UsageError } from '../host/errors.js'
 import { displayPath } from '../host/paths.js'
@@ -13,8 +15,11 @@ import type { Kernel } from '../kernel/kernel.js'
 import { unmetRequirement } from '../settings/requirements.js'
 import type { Settings } from '../settings/settings.js'
 import type { MachineOptions } from '../vm/machine.js'
+import { canGrow } from './fitting-kernel.js'
 
 export interface Hardware extends Pick<MachineOptions, 'deviceTree'> {
+  /** What the machine is to boot with. */
+  residents?: Residents
   qemu: string[]
   /** The user's files that it is made of. */
   inputs: string[]
@@ -26,8 +31,10 @@ const FIRMWARE = '/lib/firmware'
 
 /** Why a scenario cannot run on this kernel, or nothing where it can. */
 export function whyNotOn(kernel: Kernel, settings: Settings): string | undefined {
+  const { requires = [], subsystems = [] } = boardNeeds(settings.devices ?? []) ?? {}
   const options = [
-    ...boardOptions(settings.devices ?? []),
+    ...requires,
+    ...(canGrow(kernel) ? [] : subsystems.map((name) => `CONFIG_${name}`)),
     ...(settings.disks?.length ? ['CONFIG_VIRTIO_BLK'] : []),
   ]
   return (
@@ -37,31 +44,52 @@ export function whyNotOn(kernel: Kernel, settings: Settings): string | undefined
 }
 
 /** Whatever is wrong with the settings is thrown here, before a machine starts. */
-export async function planHardware(kernel: Kernel, settings: Settings): Promise<Hardware> {
+export async function planHardware(
+  kernel: Kernel,
+  settings: Settings,
+  { resident = true } = {},
+): Promise<Hardware> {
   const { devicetree = [], disks = [], firmware = [] } = settings
-  const refusal = whyNotOn(kernel, { ...settings, requires: [] })
+  const subsystems = boardNeeds(settings.devices ?? [])?.subsystems.map((name) => `CONFIG_${name}`)
+  const refusal = whyNotOn(kernel, { ...settings, requires: subsystems })
   if (refusal) throw new UsageError(`this guest ${refusal}`)
   const devices = combineDevices(settings.devices)
   const source = hasTree(settings) ? await readTree(devicetree, devices, kernel) : undefined
   const grafted = source && treeSupport(kernel) === 'graft' ? await compileTree(source) : undefined
   const copy = firmware.map(firmwareCopy)
-  const cards = devices.filter((device) => device.bus === 'pci')
-  const intree = disks.length > 0 ? ['virtio_blk'] : []
+  const needs = boardNeeds(devices)
+  const cards = devices.flatMap((device) => (device.bus === 'pci' && !boardNeeds([device]) ? device : []))
+  const intree = [...(disks.length > 0 ? ['virtio_blk'] : []), ...(needs?.intree ?? [])]
+  requireModels(devices)
+  // A tree has the node of the GPIO controller, so that must come before the board starts.
+  const residents =
+    resident && !source && needs?.helpers.length ? await residentsFor(kernel, needs) : undefined
+  const modprobes = intree
+    .filter((name) => !residents?.intree.includes(name))
+    .map((name) => `modprobe ${name}`)
   return {
     qemu: [...cards.flatMap(({ name }) => pciArguments(name)), ...diskArguments(disks)],
     deviceTree: source && !grafted ? (machine) => compileTree(source, machine) : undefined,
+    residents,
     inputs: source?.inputs ?? [],
     async prepare() {
       const board =
-        source || devices.length > cards.length
-          ? [await prepareBoard(kernel, devices, { tree: grafted, everyBus: devicetree.length > 0 })]
+        source || needs
+          ? [
+              await prepareBoard(kernel, devices, {
+                tree: grafted,
+                everyBus: devicetree.length > 0,
+                resident: Boolean(residents),
+              }),
+            ]
           : []
       return {
         intree,
+        resident: residents?.intree,
         copy,
         files: board.flatMap(({ files }) => files),
-        helpers: board.map(({ module }) => module),
-        commands: [...intree.map((name) => `modprobe ${name}`), ...board.map(({ command }) => command)],
+        helpers: board.flatMap(({ modules }) => modules),
+        commands: [...modprobes, ...board.map(({ command }) => command)],
       }
     },
   }

@@ -1,4 +1,5 @@
 import path from 'node:path'
+import { devicePaths, mapDevicePaths } from '../devices/device-text.js'
 import { DISK_SIZE } from '../devices/disks.js'
 import { resolveQemuFiles } from '../vm/named-files.js'
 import type { Settings } from './settings.js'
@@ -26,12 +27,13 @@ export function mergeSettings(base: Settings, over: Settings): Settings {
 
 /** Makes host paths absolute. A program's bare name stays, to be looked up in PATH. */
 export function resolveSettings(settings: Settings, dir: string): Settings {
-  const { modules, programs, copy, devicetree, disks, firmware, qemu } = settings
+  const { modules, programs, copy, devices, devicetree, disks, firmware, qemu } = settings
   const resolve = (file: string): string => path.resolve(dir, file)
   const resolved = { ...settings }
   if (modules) resolved.modules = modules.map(resolve)
   if (programs) resolved.programs = programs.map((name) => (/\/|\.c$/.test(name) ? resolve(name) : name))
   if (copy) resolved.copy = copy.map(({ from, to }) => ({ from: resolve(from), to }))
+  if (devices) resolved.devices = devices.map((device) => mapDevicePaths(device, resolve))
   if (devicetree) resolved.devicetree = devicetree.map(resolve)
   if (disks) resolved.disks = disks.map((disk) => (DISK_SIZE.test(disk) ? disk : resolve(disk)))
   if (firmware) resolved.firmware = firmware.map((each) => ({ ...each, from: resolve(each.from) }))
@@ -42,7 +44,10 @@ export function resolveSettings(settings: Settings, dir: string): Settings {
 /** The host's files and directories that resolved settings name, apart from those in QEMU's arguments. */
 export function namedPaths(settings: Settings): string[] {
   const { modules = [], programs = [], copy = [], devicetree = [], disks = [], firmware = [] } = settings
-  const sources = [...copy, ...firmware].map(({ from }) => from)
+  const sources = [
+    ...[...copy, ...firmware].map(({ from }) => from),
+    ...(settings.devices ?? []).flatMap(devicePaths),
+  ]
   return [...modules, ...programs, ...sources, ...devicetree, ...disks].filter((name) =>
     path.isAbsolute(name),
   )

@@ -1,5 +1,5 @@
 import path from 'node:path'
-import { printDevice } from '../devices/device-text.js'
+import { mapDevicePaths, printDevice } from '../devices/device-text.js'
 import { RULE_USAGE } from '../hooks/rule.js'
 import { UsageError } from '../host/errors.js'
 import { visible } from '../log/pattern.js'
@@ -98,7 +98,7 @@ export function writeSettings(settings: Settings, dir: string): string[] {
     ...programs.map((program) => `@program ${relative(program)}`),
     ...copy.map(({ from, to }) => `@copy ${word(relative(from))} ${word(to)}`),
     ...packages.map((name) => `@package ${name}`),
-    ...devices.map((device) => `@device ${printDevice(device)}`),
+    ...devices.map((device) => `@device ${printDevice(mapDevicePaths(device, relative))}`),
     ...devicetree.map((file) => `@devicetree ${relative(file)}`),
     ...disks.map((disk) => `@disk ${relative(disk)}`),
     ...firmware.map(

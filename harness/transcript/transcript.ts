@@ -1,6 +1,6 @@
 import fs from 'node:fs'
 import path from 'node:path'
-import { combineDevices } from '../devices/device.js'
+import { combineDevices } from '../devices/sites.js'
 import { UsageError } from '../host/errors.js'
 import { displayPath, TRANSCRIPT_SUFFIX } from '../host/paths.js'
 import { type Expected, parseExpected } from '../log/expected.js'

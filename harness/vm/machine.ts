@@ -1,6 +1,6 @@
 import { errorMessage, UsageError } from '../host/errors.js'
 import { lockInTurn } from '../host/lock.js'
-import { buildInitramfs } from '../image/initramfs.js'
+import { buildInitramfs, withAddition, type Addition } from '../image/initramfs.js'
 import type { Kernel } from '../kernel/kernel.js'
 import { chooseAccelerator } from './accelerator.js'
 import { bootCold } from './cold-boot.js'
@@ -23,6 +23,8 @@ export interface MachineOptions {
   qemu?: string[]
   /** Debian packages, by name. They bring the memory that they take. */
   packages?: string[]
+  /** More files to boot with. */
+  addition?: Addition
   /** Makes the device tree to boot with out of QEMU's own. Both are files. */
   deviceTree?: (machine: string) => Promise<string>
   /** Boot even where a snapshot would do. */
@@ -90,6 +92,7 @@ export async function shapeOf(kernel: Kernel, options: MachineOptions = {}): Pro
     memory,
     extra: isolated ? withOverlays(qemu) : qemu,
   }
+  if (options.addition) shape.initramfs = await withAddition(shape.initramfs, options.addition)
   if (options.packages?.length) {
     const { fetchPackages, withPackages } = await import('../image/packages.js')
     const archive = await fetchPackages(options.packages, kernel.arch)

@@ -93,6 +93,10 @@ void modules_forward(int uevents, int host);
 int suspend_watch(void);
 void suspend_follow(int events);
 
+/* sleep.c */
+int sleep_and_wake(char *why, size_t size);
+int sleep_command(char **words);
+
 /* put.c */
 void put_file(const char *data, size_t length, int host);
 
@@ -110,7 +114,7 @@ int trace_serve(void);
 
 /* board.c */
 int board_command(const char *name, char **words);
-int board_set_up(const char *module, const char *commands);
+int board_set_up(const char *commands, char **modules);
 
 /* user.c */
 int run_as_user(char **command);

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* The commands i2c, spi and gpio, which the module in images/board carries out. */
+/* The commands device, i2c, spi and gpio, which the module in images/board carries out. */
 #include <errno.h>
 #include <fcntl.h>
 #include <stdio.h>
@@ -46,14 +46,15 @@ int board_command(const char *name, char **words)
 	return 1;
 }
 
-/* Loads the module, and gives it each line of a file. */
-int board_set_up(const char *module, const char *commands)
+/* Loads the modules, and gives the board each line of a file. */
+int board_set_up(const char *commands, char **modules)
 {
 	FILE *file = fopen(commands, "r");
 	char line[LONGEST];
 	int control;
 
-	must(syscall(SYS_finit_module, must(open(module, O_RDONLY), module), "", 0), module);
+	for (; *modules; modules++)
+		must(syscall(SYS_finit_module, must(open(*modules, O_RDONLY), *modules), "", 0), *modules);
 	control = must(open(CONTROL, O_RDWR), CONTROL);
 	while (file && fgets(line, sizeof(line), file))
 		if (carry_out(control, strtok(line, "\n")))

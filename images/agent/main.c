@@ -30,10 +30,14 @@ int main(int argc, char **argv)
 
 	if (!strcmp(name, "as-user"))
 		return run_as_user(argv + 1);
+	if (!strcmp(name, "suspend"))
+		return sleep_command(argv + 1);
 	if (!strcmp(name, "i2c") || !strcmp(name, "spi") || !strcmp(name, "gpio"))
 		return board_command(name, argv + 1);
-	if (argc == 4 && !strcmp(argv[1], "set-up"))
-		return board_set_up(argv[2], argv[3]);
+	if (!strcmp(name, "device"))
+		return argc > 2 ? board_command(argv[1], argv + 2) : !!fputs("usage: device KIND [WHERE] COMMAND...\n", stderr);
+	if (argc >= 3 && !strcmp(argv[1], "set-up"))
+		return board_set_up(argv[2], argv + 3);
 	if (argc == 4 && !strcmp(argv[1], "load"))
 		return must(syscall(SYS_finit_module, must(open(argv[2], O_RDONLY), argv[2]), argv[3], 0), argv[2]);
 	if (argc >= 2 && !strcmp(argv[1], "peek"))

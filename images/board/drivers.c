@@ -23,16 +23,20 @@ static void list_ids(struct command *command, struct device_driver *driver)
 	int i;
 
 	if (!strcmp(bus, "platform") && to_platform_driver(driver)->id_table)
-		answer(command, "%s", to_platform_driver(driver)->id_table->name);
+		board_answer(command, "%s", to_platform_driver(driver)->id_table->name);
 	if (!strcmp(bus, "i2c") && to_i2c_driver(driver)->id_table)
-		answer(command, "%s", to_i2c_driver(driver)->id_table->name);
+		board_answer(command, "%s", to_i2c_driver(driver)->id_table->name);
 	if (!strcmp(bus, "spi") && to_spi_driver(driver)->id_table)
-		answer(command, "%s", to_spi_driver(driver)->id_table->name);
+		board_answer(command, "%s", to_spi_driver(driver)->id_table->name);
 	if (!strcmp(bus, "pci")) {
 		const struct pci_device_id *ids = to_pci_driver(driver)->id_table;
 
-		for (i = 0; ids && ids[i].vendor && i < MOST_PCI_IDS; i++)
-			answer(command, "%04x:%04x ", ids[i].vendor, ids[i].device);
+		for (i = 0; ids && (ids->vendor || ids->subvendor || ids->class_mask) && i < MOST_PCI_IDS; i++, ids++) {
+			board_answer(command, "%04x:%04x", ids->vendor, ids->device);
+			if ((ids->subvendor & ids->subdevice) != PCI_ANY_ID || ids->class_mask)
+				board_answer(command, ",%x,%x,%x,%x", ids->subvendor, ids->subdevice, ids->class, ids->class_mask);
+			board_answer(command, " ");
+		}
 	}
 }
 
@@ -44,12 +48,12 @@ static int list_driver(struct device_driver *driver, void *command)
 {
 	if (!driver->owner)
 		return 0;
-	answer(command, "%s\t%s\t%s\t%d\t%d\t%s\t%d\t", driver->owner->name, driver->bus->name, driver->name,
+	board_answer(command, "%s\t%s\t%s\t%d\t%d\t%s\t%d\t", driver->owner->name, driver->bus->name, driver->name,
 	       bus_for_each_dev(driver->bus, NULL, driver, is_matched), !!driver->acpi_match_table,
 	       driver->of_match_table ? driver->of_match_table->compatible : "",
 	       driver->of_match_table && driver->of_match_table->data);
 	list_ids(command, driver);
-	answer(command, "\n");
+	board_answer(command, "\n");
 	return 0;
 }
 

@@ -114,6 +114,14 @@ static void deliver(struct irq_work *work)
 	generic_handle_irq(container_of(work, struct line, raising)->irq);
 }
 
+/* In any context. Where interrupts are on, the handler has begun when this returns. */
+void raise_line(unsigned int line)
+{
+	irq_work_queue(&lines[line].raising);
+	while (!irqs_disabled() && atomic_read(&lines[line].raising.node.a_flags) & IRQ_WORK_PENDING)
+		cpu_relax();
+}
+
 /* The handler runs in a real interrupt. This returns when it has, and its thread too. */
 static void raise(struct line *line)
 {
@@ -122,7 +130,7 @@ static void raise(struct line *line)
 	synchronize_irq(line->irq);
 }
 
-static int probe(struct platform_device *device)
+static int gpio_controller_probe(struct platform_device *device)
 {
 	struct irq_domain *domain = irq_domain_create_linear(dev_fwnode(&device->dev), GPIO_LINES, &domain_ops, NULL);
 	int error, i;
@@ -142,16 +150,18 @@ static int probe(struct platform_device *device)
 	return error;
 }
 
-static const struct of_device_id compatibles[] = { { .compatible = "kmodrig,gpio" }, {} };
+static const struct of_device_id gpio_compatibles[] = { { .compatible = "kmodrig,gpio" }, {} };
 
-static struct platform_driver driver = {
-	.driver = { .name = NAME, .of_match_table = compatibles, .suppress_bind_attrs = true },
-	.probe = probe,
+static struct platform_driver gpio_controller = {
+	.driver = { .name = NAME, .of_match_table = gpio_compatibles, .suppress_bind_attrs = true },
+	.probe = gpio_controller_probe,
 };
 
 int gpio_start(void)
 {
-	return add_controller(&driver) ?: started ? 0 : -EBUSY;
+	if (started)
+		return 0;
+	return add_controller(&gpio_controller) ?: started ? 0 : -EBUSY;
 }
 
 static int drive(struct command *command, struct line *line)
@@ -159,7 +169,7 @@ static int drive(struct command *command, struct line *line)
 	u32 level, triggers;
 	bool changes;
 
-	if (take_number(command, "a level", 1, &level) || at_end(command))
+	if (board_number(command, "a level", 1, &level) || board_end(command))
 		return -EINVAL;
 	if (line->is_output)
 		return refuse(command, "the driver has made this line an output\n");
@@ -175,19 +185,19 @@ int gpio_command(struct command *command)
 {
 	u32 offset;
 
-	if (take_number(command, "a line", GPIO_LINES - 1, &offset))
+	if (board_number(command, "a line", GPIO_LINES - 1, &offset))
 		return -EINVAL;
-	if (take_word(command, "set"))
+	if (board_takes(command, "set"))
 		return drive(command, &lines[offset]);
-	if (take_word(command, "get")) {
-		if (at_end(command))
+	if (board_takes(command, "get")) {
+		if (board_end(command))
 			return -EINVAL;
-		answer(command, "%d\n", get(&gpio_chip, offset));
+		board_answer(command, "%d\n", get(&gpio_chip, offset));
 		return 0;
 	}
-	if (!take_word(command, "interrupt"))
-		return refuse(command, "expected get, set or interrupt, got \"%s\"\n", next_word(command));
-	if (at_end(command))
+	if (!board_takes(command, "interrupt"))
+		return refuse(command, "expected get, set or interrupt, got \"%s\"\n", board_word(command));
+	if (board_end(command))
 		return -EINVAL;
 	if (!irq_has_action(lines[offset].irq))
 		return refuse(command, "no driver has requested this line's interrupt\n");
@@ -203,12 +213,12 @@ int gpio_lookup_command(struct command *command)
 
 	if (!lookup)
 		return -ENOMEM;
-	lookup->dev_id = kstrdup(next_word(command), GFP_KERNEL);
+	lookup->dev_id = kstrdup(board_word(command), GFP_KERNEL);
 	for (i = 0; i < GPIO_LINES && *command->words; i++) {
-		const char *function = next_word(command);
+		const char *function = board_word(command);
 		u32 line;
 
-		if (take_number(command, "a line", GPIO_LINES - 1, &line))
+		if (board_number(command, "a line", GPIO_LINES - 1, &line))
 			return -EINVAL;
 		lookup->table[i].key = NAME;
 		lookup->table[i].chip_hwnum = line;

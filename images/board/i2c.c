@@ -30,7 +30,9 @@ static int carry(struct chip *chip, struct i2c_msg *message)
 
 static struct chip *addressee(const struct i2c_msg *message)
 {
-	return message->flags & I2C_M_TEN || message->addr >= I2C_ADDRESSES ? NULL : i2c_chips[message->addr];
+	struct chip *chip = message->flags & I2C_M_TEN || message->addr >= I2C_ADDRESSES ? NULL : i2c_chips[message->addr];
+
+	return chip && !chip->unit.unplugged ? chip : NULL;
 }
 
 static int transfer(struct i2c_adapter *adapter, struct i2c_msg *messages, int count)
@@ -91,40 +93,59 @@ static const struct i2c_algorithm algorithm = {
 
 static struct i2c_adapter adapter = { .owner = THIS_MODULE, .name = "kmodrig", .algo = &algorithm };
 
-static int probe(struct platform_device *device)
+static int i2c_controller_probe(struct platform_device *device)
 {
 	adapter.dev.parent = &device->dev;
 	adapter.dev.of_node = device->dev.of_node;
 	return i2c_add_numbered_adapter(&adapter);
 }
 
-static const struct of_device_id compatibles[] = { { .compatible = "kmodrig,i2c" }, {} };
+static const struct of_device_id i2c_compatibles[] = { { .compatible = "kmodrig,i2c" }, {} };
 
-static struct platform_driver driver = {
-	.driver = { .name = "kmodrig-i2c", .of_match_table = compatibles, .suppress_bind_attrs = true },
-	.probe = probe,
+static struct platform_driver i2c_controller = {
+	.driver = { .name = "kmodrig-i2c", .of_match_table = i2c_compatibles, .suppress_bind_attrs = true },
+	.probe = i2c_controller_probe,
 };
 
 int i2c_start(void)
 {
-	return add_controller(&driver) ?: device_is_registered(&adapter.dev) ? 0 : -EBUSY;
+	return add_controller(&i2c_controller) ?: device_is_registered(&adapter.dev) ? 0 : -EBUSY;
 }
 
-/* i2c ADDRESS device NAME [LINE], or a command for the chip. */
-int i2c_command(struct command *command)
+static int plug_client(struct unit *unit, struct command *command)
 {
-	struct i2c_board_info info = {};
-	char name[16];
-	u32 address;
-	int error;
+	struct i2c_board_info info = { .addr = container_of(unit, struct chip, unit)->at, .irq = wiring_irq(unit, 0) };
+	struct i2c_client *client;
 
-	if (take_number(command, "an address", I2C_ADDRESSES - 1, &address))
-		return -EINVAL;
-	snprintf(name, sizeof(name), "i2c 0x%02x", address);
-	if (!take_word(command, "device"))
-		return chip_command(command, &i2c_chips[address], name);
-	info.addr = address;
-	snprintf(info.type, sizeof(info.type), "%s", next_word(command));
-	error = take_irq(command, &info.irq) ?: PTR_ERR_OR_ZERO(i2c_new_client_device(&adapter, &info));
-	return error == -EBUSY ? refuse(command, HAS_NODE) : error;
+	if (!*unit->driver_name)
+		return 0;
+	strscpy(info.type, unit->driver_name, sizeof(info.type));
+	if (unit->property_count)
+		GIVE_PROPERTIES(info, unit);
+	client = i2c_new_client_device(&adapter, &info);
+	if (IS_ERR(client))
+		return PTR_ERR(client) == -EBUSY ? refuse(command, HAS_NODE) : PTR_ERR(client);
+	unit->device = &client->dev;
+	return 0;
 }
+
+static int unplug_client(struct unit *unit, struct command *command)
+{
+	struct device *device = xchg(&unit->device, NULL);
+
+	i2c_unregister_device(to_i2c_client(device));
+	return 0;
+}
+
+struct kind i2c_kind = {
+	.name = "i2c",
+	.size = sizeof(struct chip),
+	.commands = CHIP_COMMANDS,
+	.numbered = true,
+	.add = chip_add,
+	.command = wiring_command,
+	.plug = plug_client,
+	.unplug = unplug_client,
+	.interrupt = wiring_interrupt,
+	.irq = wiring_irq,
+};

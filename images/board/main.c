@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: MIT OR GPL-2.0
 /*
- * A scenario's I2C and SPI chips, GPIO lines and platform devices. The kernel's own simulators would not do:
- * i2c-stub has no plain I2C and no failures, SPI has none, and no distribution builds gpio-sim.
+ * A scenario's I2C and SPI chips, GPIO lines and platform devices, and the registers of all its devices.
+ * The kernel's own simulators would not do: i2c-stub has no plain I2C and no failures, SPI has none, and no
+ * distribution builds gpio-sim.
  *
  * Each write to /proc/kmodrig is a command, and a read from the same file gives its answer.
  * Nothing is ever undone, as the guest is thrown away.
@@ -16,22 +17,24 @@
 
 #define LONGEST_COMMAND 16384
 
-const char *next_word(struct command *command)
+const char *board_word(struct command *command)
 {
 	return *command->words ? *command->words++ : "";
 }
+EXPORT_SYMBOL_GPL(board_word);
 
-bool take_word(struct command *command, const char *word)
+bool board_takes(struct command *command, const char *word)
 {
 	if (!*command->words || strcmp(*command->words, word))
 		return false;
 	command->words++;
 	return true;
 }
+EXPORT_SYMBOL_GPL(board_takes);
 
-int take_number(struct command *command, const char *what, u32 most, u32 *number)
+int board_number(struct command *command, const char *what, u32 most, u32 *number)
 {
-	const char *word = next_word(command);
+	const char *word = board_word(command);
 
 	/* A leading zero does not make it octal. */
 	if (!kstrtou32(word, strncasecmp(word, "0x", 2) ? 10 : 16, number) && *number <= most)
@@ -39,13 +42,34 @@ int take_number(struct command *command, const char *what, u32 most, u32 *number
 	return refuse(command, most < 100 ? "expected %s from 0 to %u, got \"%s\"\n" : "expected %s from 0 to %#x, got \"%s\"\n",
 		      what, most, word);
 }
+EXPORT_SYMBOL_GPL(board_number);
 
-int at_end(struct command *command)
+/* The rest of the words, as hex digits. Gives how many bytes they have left in `command->bytes`. */
+int board_bytes(struct command *command)
+{
+	size_t size = 0;
+
+	while (*command->words) {
+		const char *word = board_word(command), *digits = word + (strncasecmp(word, "0x", 2) ? 0 : 2);
+		size_t more = strlen(digits) / 2;
+
+		if (size + more > MOST_BYTES)
+			return refuse(command, "that is more than %d bytes\n", MOST_BYTES);
+		if (!more || digits[2 * more] || hex2bin(command->bytes + size, digits, more))
+			return refuse(command, "expected bytes of two hex digits each, got \"%s\"\n", word);
+		size += more;
+	}
+	return size;
+}
+EXPORT_SYMBOL_GPL(board_bytes);
+
+int board_end(struct command *command)
 {
 	return *command->words ? refuse(command, "\"%s\" is one word too many\n", *command->words) : 0;
 }
+EXPORT_SYMBOL_GPL(board_end);
 
-void answer(struct command *command, const char *format, ...)
+void board_answer(struct command *command, const char *format, ...)
 {
 	va_list arguments;
 
@@ -54,41 +78,40 @@ void answer(struct command *command, const char *format, ...)
 				    arguments);
 	va_end(arguments);
 }
+EXPORT_SYMBOL_GPL(board_answer);
 
 /* start [i2c] [spi]. A bus that nobody needs would only take its number from a driver under test. */
 static int start(struct command *command)
 {
 	int error = IS_ENABLED(CONFIG_GPIOLIB) ? gpio_start() : 0;
 
-	if (!error && IS_ENABLED(CONFIG_I2C) && take_word(command, "i2c"))
+	if (!error && IS_ENABLED(CONFIG_I2C) && board_takes(command, "i2c"))
 		error = i2c_start();
-	if (!error && IS_ENABLED(CONFIG_SPI_MASTER) && take_word(command, "spi"))
+	if (!error && IS_ENABLED(CONFIG_SPI_MASTER) && board_takes(command, "spi"))
 		error = spi_start();
 	return error;
 }
 
 static int carry_out(struct command *command)
 {
-	if (IS_ENABLED(CONFIG_I2C) && take_word(command, "i2c"))
-		return i2c_command(command);
-	if (IS_ENABLED(CONFIG_SPI_MASTER) && take_word(command, "spi"))
-		return spi_command(command);
-	if (IS_ENABLED(CONFIG_GPIOLIB) && take_word(command, "gpio"))
+	if (IS_ENABLED(CONFIG_GPIOLIB) && board_takes(command, "gpio"))
 		return gpio_command(command);
-	if (IS_ENABLED(CONFIG_GPIOLIB) && take_word(command, "lookup"))
+	if (IS_ENABLED(CONFIG_GPIOLIB) && board_takes(command, "lookup"))
 		return gpio_lookup_command(command);
-	if (IS_ENABLED(CONFIG_OF_DYNAMIC) && take_word(command, "tree"))
+	if (IS_ENABLED(CONFIG_OF_DYNAMIC) && board_takes(command, "tree"))
 		return tree_command(command);
-	if (take_word(command, "platform"))
-		return platform_command(command);
-	if (take_word(command, "start"))
+	if (board_takes(command, "start"))
 		return start(command);
-	if (take_word(command, "drivers"))
+	if (board_takes(command, "blank"))
+		return board_number(command, "a value", U8_MAX, &blank);
+	if (board_takes(command, "answer"))
+		return answer_command(command);
+	if (board_takes(command, "drivers"))
 		list_drivers(command);
-	else if (take_word(command, "unspent"))
-		chips_unspent(command);
+	else if (board_takes(command, "troubles"))
+		units_list_troubles(command);
 	else
-		return refuse(command, "this kernel has no %s\n", next_word(command));
+		return unit_command(command, board_word(command));
 	return 0;
 }
 
@@ -141,9 +164,26 @@ static const struct proc_ops board_ops = {
 	.proc_release = board_release,
 };
 
+static int on_module(struct notifier_block *block, unsigned long state, void *module)
+{
+	answers_note_module(state == MODULE_STATE_COMING);
+	if (state == MODULE_STATE_LIVE)
+		units_note_bindings();
+	return NOTIFY_DONE;
+}
+
 static int __init board_init(void)
 {
-	return proc_create("kmodrig", 0666, NULL, &board_ops) ? 0 : -ENOMEM;
+	static struct notifier_block notifier = { .notifier_call = on_module };
+
+	board_add_kind(&platform_kind);
+	if (IS_ENABLED(CONFIG_I2C))
+		board_add_kind(&i2c_kind);
+	if (IS_ENABLED(CONFIG_SPI_MASTER))
+		board_add_kind(&spi_kind);
+	if (registers_start() || !proc_create("kmodrig", 0666, NULL, &board_ops))
+		return -ENOMEM;
+	return register_module_notifier(&notifier);
 }
 module_init(board_init);
 

@@ -63,7 +63,7 @@ static void set_select(struct chip *chip, bool lsb_first)
 	selected = chip;
 }
 
-static void carry(struct chip *chip, struct spi_message *message)
+static void carry_message(struct chip *chip, struct spi_message *message)
 {
 	bool lsb_first = message->spi->mode & SPI_LSB_FIRST;
 	struct spi_transfer *transfer;
@@ -81,12 +81,14 @@ static int transfer_message(struct spi_controller *controller, struct spi_messag
 {
 	struct chip *chip = spi_chips[spi_get_chipselect(message->spi, 0)];
 
+	if (chip && chip->unit.unplugged)
+		chip = NULL;
 	message->status = chip ? chip_begin(chip) : 0;
 	/* A message for another chip ends what cs_change has kept going, and so does one that fails. */
 	if (message->status || selected != chip)
 		selected = NULL;
 	if (!message->status) {
-		carry(chip, message);
+		carry_message(chip, message);
 		if (chip)
 			chip_end(chip);
 	}
@@ -94,7 +96,7 @@ static int transfer_message(struct spi_controller *controller, struct spi_messag
 	return 0;
 }
 
-static int probe(struct platform_device *device)
+static int spi_controller_probe(struct platform_device *device)
 {
 	struct spi_controller *controller = __spi_alloc_controller(&device->dev, 0, false);
 	int error;
@@ -114,31 +116,54 @@ static int probe(struct platform_device *device)
 	return error;
 }
 
-static const struct of_device_id compatibles[] = { { .compatible = "kmodrig,spi" }, {} };
+static const struct of_device_id spi_compatibles[] = { { .compatible = "kmodrig,spi" }, {} };
 
-static struct platform_driver driver = {
-	.driver = { .name = "kmodrig-spi", .of_match_table = compatibles, .suppress_bind_attrs = true },
-	.probe = probe,
+static struct platform_driver spi_bus_driver = {
+	.driver = { .name = "kmodrig-spi", .of_match_table = spi_compatibles, .suppress_bind_attrs = true },
+	.probe = spi_controller_probe,
 };
 
 int spi_start(void)
 {
-	return add_controller(&driver) ?: bus ? 0 : -EBUSY;
+	return add_controller(&spi_bus_driver) ?: bus ? 0 : -EBUSY;
 }
 
-/* spi SELECT device NAME [LINE], or a command for the chip. */
-int spi_command(struct command *command)
+static int plug_device(struct unit *unit, struct command *command)
 {
-	struct spi_board_info info = { .max_speed_hz = 1000000 };
-	char name[16];
-	u32 select;
+	struct spi_board_info info = {
+		.max_speed_hz = 1000000, .chip_select = container_of(unit, struct chip, unit)->at, .irq = wiring_irq(unit, 0),
+	};
+	struct spi_device *device;
 
-	if (take_number(command, "a chip select", SPI_SELECTS - 1, &select))
-		return -EINVAL;
-	snprintf(name, sizeof(name), "spi %u", select);
-	if (!take_word(command, "device"))
-		return chip_command(command, &spi_chips[select], name);
-	info.chip_select = select;
-	snprintf(info.modalias, sizeof(info.modalias), "%s", next_word(command));
-	return take_irq(command, &info.irq) ?: spi_new_device(bus, &info) ? 0 : refuse(command, HAS_NODE);
+	if (!*unit->driver_name)
+		return 0;
+	strscpy(info.modalias, unit->driver_name, sizeof(info.modalias));
+	if (unit->property_count)
+		GIVE_PROPERTIES(info, unit);
+	device = spi_new_device(bus, &info);
+	if (!device)
+		return refuse(command, HAS_NODE);
+	unit->device = &device->dev;
+	return 0;
 }
+
+static int unplug_device(struct unit *unit, struct command *command)
+{
+	struct device *device = xchg(&unit->device, NULL);
+
+	spi_unregister_device(to_spi_device(device));
+	return 0;
+}
+
+struct kind spi_kind = {
+	.name = "spi",
+	.size = sizeof(struct chip),
+	.commands = CHIP_COMMANDS,
+	.numbered = true,
+	.add = chip_add,
+	.command = wiring_command,
+	.plug = plug_device,
+	.unplug = unplug_device,
+	.interrupt = wiring_interrupt,
+	.irq = wiring_irq,
+};

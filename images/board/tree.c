@@ -30,7 +30,7 @@ int tree_command(struct command *command)
 
 	if (!root)
 		return refuse(command, "this kernel has no root node to add to\n");
-	error = kernel_read_file_from_path(next_word(command), 0, &blob, INT_MAX, NULL, READING_FIRMWARE);
+	error = kernel_read_file_from_path(board_word(command), 0, &blob, INT_MAX, NULL, READING_FIRMWARE);
 	if (error < 0)
 		return error;
 	if (!of_fdt_unflatten_tree(blob, NULL, &tree))

@@ -115,9 +115,10 @@ static noinline void log_comparison(u32 place, u64 left, u64 right, u8 size, boo
 {
 	u32 count = shared->compared_count;
 
-	if (count >= MOST_COMPARED)
+	/* A probe gives up after its last ones. */
+	if (count >= MOST_COMPARED && !learning)
 		return;
-	shared->compared[count] = (struct compared){ left, right, place, size, constant };
+	shared->compared[count % MOST_COMPARED] = (struct compared){ left, right, place, size, constant };
 	shared->compared_count = count + 1;
 }
 

@@ -159,6 +159,8 @@ unsigned long kmodrig_decide(u32 number, unsigned long *arguments)
 		return arguments[0] = 0;
 	if (describing && slot->watching == REGISTERS)
 		registered_note(slot->target, arguments);
+	if (learning && slot->watching == ASKS)
+		watch_ask(slot->target, arguments);
 	error = can_fail(slot, arguments) ? is_due(number) : 0;
 	return !error || fail(slot->failing, error, arguments) ? slot->target : 0;
 }

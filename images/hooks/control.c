@@ -12,10 +12,13 @@
 
 static void show_comparisons(struct seq_file *file)
 {
-	u32 i;
+	u32 count = shared->compared_count, i;
 
-	for (i = 0; i < shared->compared_count && i < MOST_COMPARED; i++)
-		seq_printf(file, "compared %llu %llu\n", shared->compared[i].left, shared->compared[i].right);
+	for (i = count - min_t(u32, count, MOST_COMPARED); i < count; i++) {
+		const struct compared *compared = &shared->compared[i % MOST_COMPARED];
+
+		seq_printf(file, "compared %llu %llu %d\n", compared->left, compared->right, compared->constant);
+	}
 	for (i = 0; i < shared->word_count && i < MOST_WORDS; i++) {
 		const struct compared_text *word = &shared->words[i];
 
@@ -40,8 +43,12 @@ static int control_open(struct inode *inode, struct file *file)
 }
 
 /* Logs what any task compares from now on. */
-static void compare_all(void)
+static void compare_all(bool for_a_probe)
 {
+	learning = for_a_probe;
+	/* A probe may wait for what a handler makes of the device's answer. */
+	if (for_a_probe)
+		shared->widely = IN_HARDIRQS | IN_SOFTIRQS;
 	memset(shared->hits, 0, shared->places);
 	shared->touched_count = shared->compared_count = shared->word_count = 0;
 	shared->comparing = following_all = true;
@@ -59,8 +66,8 @@ static ssize_t control_write(struct file *file, const char __user *from, size_t 
 		error = calls_add_rule(command + strlen("fail "));
 	else if (!strcmp(command, "forget"))
 		calls_forget();
-	else if (!strcmp(command, "compare"))
-		compare_all();
+	else if (!strcmp(command, "compare") || !strcmp(command, "learn"))
+		compare_all(*command == 'l');
 	else if (!strcmp(command, "describe"))
 		registered_start();
 	else if (!strcmp(command, "place"))

@@ -28,7 +28,7 @@ enum failing {
 /* What there is to learn from a call. */
 enum watching {
 	NOTHING, PRINTS, NAPS, STRINGS, PREFIXES, BYTES, FORMAT, NUMBER, TOKENS, LIST, SUBSTRING, CHARACTER,
-	SEPARATORS, COPY_IN, COPY_OUT, COPY_DUPLICATE, SIZE, LOCKS, REGISTERS, PARAMETERS,
+	SEPARATORS, COPY_IN, COPY_OUT, COPY_DUPLICATE, SIZE, LOCKS, REGISTERS, PARAMETERS, ASKS,
 };
 
 /* Where a stub leads. A call that can fail has a slot of its own. */
@@ -42,13 +42,13 @@ struct slot {
 
 /* main.c */
 extern struct shared *shared;
-extern bool following_all, placing;
+extern bool following_all, placing, learning;
 void counters_show(struct seq_file *file);
 
 static __always_inline bool followed(void)
 {
 	if (!in_task())
-		return shared->widely & IN_SOFTIRQS && !hardirq_count() && !in_nmi();
+		return shared->widely & (hardirq_count() ? IN_HARDIRQS : IN_SOFTIRQS) && !in_nmi();
 	return shared->task == current->pid || following_all || shared->widely & IN_OTHER_TASKS;
 }
 
@@ -66,6 +66,7 @@ void calls_show(struct seq_file *file);
 
 /* watch.c */
 bool watch_call(enum watching watching, const unsigned long *arguments);
+void watch_ask(unsigned long function, const unsigned long *arguments);
 
 /* registered.c */
 extern bool describing;

@@ -35,7 +35,7 @@ module_param(places, uint, 0);
 module_param(counters, uint, 0);
 
 struct shared *shared;
-bool following_all, placing;
+bool following_all, placing, learning;
 
 static u64 *sums;
 static LIST_HEAD(live_counters);

@@ -20,7 +20,7 @@
 #define WAS_UNEQUAL 2
 
 /* Where a module may do the work that a call has caused. */
-enum elsewhere { IN_SOFTIRQS = 1, IN_OTHER_TASKS = 2 };
+enum elsewhere { IN_SOFTIRQS = 1, IN_OTHER_TASKS = 2, IN_HARDIRQS = 4 };
 
 struct compared {
 	__u64 left, right;

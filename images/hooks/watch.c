@@ -2,6 +2,7 @@
 /* Learns from the arguments of a module's calls what it wants of its input. A bad pointer is the callee's to trip over. */
 #include "hooks.h"
 
+#include <linux/ctype.h>
 #include <linux/fs_parser.h>
 #include <linux/mm.h>
 #include <linux/mutex.h>
@@ -9,6 +10,8 @@
 #include <linux/uaccess.h>
 
 #define MOST_ENTRIES 48
+#define MOST_ASKS 200
+#define ARGUMENTS 6
 /* So many bytes cost as much as a block does. */
 #define BYTES_FOR_WORK 16
 /* What adds a device or waits for RCU takes milliseconds. */
@@ -140,4 +143,32 @@ bool watch_call(enum watching watching, const unsigned long *arguments)
 			log_words(watching, arguments);
 	}
 	return true;
+}
+
+static bool is_text(const char *text)
+{
+	size_t length = strlen(text), i;
+
+	for (i = 0; i < length; i++)
+		if (!isascii(text[i]) || !isprint(text[i]))
+			return false;
+	return length && length < WORD_BYTES - 1;
+}
+
+/* Logs a call by which a driver asks for a part of its device. The log outlasts a fault. */
+void watch_ask(unsigned long function, const unsigned long *arguments)
+{
+	static int count;
+	char line[ARGUMENTS * (2 * WORD_BYTES + 2)], text[WORD_BYTES];
+	int used = 0, i;
+
+	for (i = 0; i < ARGUMENTS; i++) {
+		read_text(text, arguments[i], (long)arguments[i] < 0 ? WORD_BYTES : 0);
+		if (is_text(text))
+			used += scnprintf(line + used, sizeof(line) - used, " =%*phN", (int)strlen(text), text);
+		else
+			used += scnprintf(line + used, sizeof(line) - used, " %lx", arguments[i]);
+	}
+	if (count++ < MOST_ASKS)
+		printk(KERN_DEBUG pr_fmt("asked %ps%s\n"), (void *)function, line);
 }

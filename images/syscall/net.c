@@ -28,6 +28,9 @@ static int ask_of(const char *name, unsigned long command, struct ifreq *request
 {
 	if (!*name)
 		return fail(EBADF);
+	/* The kernel would say the same, but only after it has run modprobe twice for that name. */
+	if (state.interface_refused && !strcmp(name, state.interface))
+		return fail(ENODEV);
 	if (inet < 0) {
 		inet = set_aside(socket(AF_INET, SOCK_DGRAM | SOCK_NONBLOCK, 0));
 		setsockopt(inet, SOL_SOCKET, SO_BROADCAST, &(int){ 1 }, sizeof(int));
@@ -51,6 +54,7 @@ int interface_index(const char *name)
 int64_t interface_choose(const char *name)
 {
 	snprintf(state.interface, sizeof(state.interface), "%.*s", IFNAMSIZ - 1, name);
+	state.interface_refused = false;
 	return interface_index(name) < 0 ? -1 : 0;
 }
 

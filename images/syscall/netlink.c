@@ -266,6 +266,7 @@ int64_t do_newlink(const struct step *step)
 	links_undo();
 	strcpy(state.interface, LINK_NAME);
 	state.linked = ask_about_link(RTM_NEWLINK, NLM_F_CREATE | NLM_F_EXCL, LINK_NAME, step, NULL) >= 0;
+	state.interface_refused = !state.linked;
 	return state.linked ? 0 : -1;
 }
 

@@ -109,6 +109,14 @@ int64_t do_unbind(const struct step *step)
 	return fail(EINPROGRESS);
 }
 
+int64_t do_suspend(const struct step *step)
+{
+	char why[200];
+	int error = sleep_and_wake(why, sizeof(why));
+
+	return error ? fail(error) : 0;
+}
+
 int64_t do_sleep(const struct step *step)
 {
 	int64_t milliseconds = value_of(step->amount);
@@ -175,7 +183,7 @@ int64_t do_wait(const struct step *step)
 }
 
 /* Lets the tasks that a call has woken have their turn. In a search, a sleep ends as soon as nothing else can run. */
-static void settle(void)
+void settle(void)
 {
 	for (int turn = 0; turn < SETTLING_TURNS && !searching; turn++) {
 		char text[128] = "";
@@ -203,6 +211,8 @@ int64_t make_call(const struct step *step)
 		settle();
 	result = step->verb->call(step);
 	error = errno;
+	if (step->verb->call != do_answered)
+		self->state.previous = step;
 	if (self->state.elsewhere && result >= 0)
 		settle();
 	/* For a packet that is never freed, these lines are all that points at the module. */
@@ -332,6 +342,7 @@ void start_afresh(void)
 	links_undo();
 	mounts_undo();
 	maps_undo();
+	devices_undo();
 	if (state->elsewhere)
 		settle();
 	if (hooks)

@@ -167,6 +167,8 @@ struct state {
 	bool content_kept;
 	char content[4096];
 	char interface[16];
+	/* It is a link that the kernel has refused to make. */
+	bool interface_refused;
 	/* Relative paths start here: at the mount, or else in the working directory. */
 	int directory;
 	/* What has to be undone at the end. */
@@ -174,6 +176,11 @@ struct state {
 	const struct step *rule;
 	/* The modules do their work in other tasks or in softirqs, which each call waits for. */
 	bool elsewhere;
+	/* That of the latest `device`, and one that is to be plugged in again, as images/board names them. */
+	char device[96], unplugged[96];
+	pid_t unplugging;
+	/* What `answered` makes again. */
+	const struct step *previous;
 	/* A watchdog that was opened with `disarm`, or 0. */
 	int watchdog;
 	/* Of the latest `netlink`. The family is 0 for a raw protocol. */
@@ -226,9 +233,11 @@ extern const struct verb verbs[];
 /* run.c */
 int64_t fail(int error);
 void work_is_elsewhere(int where);
+void settle(void);
 int64_t do_wait(const struct step *step);
 int64_t operand(const struct step *step, int index);
 int64_t do_rmmod(const struct step *step), do_unbind(const struct step *step), do_sleep(const struct step *step);
+int64_t do_suspend(const struct step *step);
 int64_t make_call(const struct step *step);
 int64_t value_of(struct amount amount);
 void keep_buffer(const struct step *step, const char *buffer, size_t size);
@@ -347,6 +356,13 @@ void mounts_undo(void);
 int64_t do_map(const struct step *step), do_status(const struct step *step), do_tell(const struct step *step);
 int64_t do_pause(const struct step *step);
 void maps_undo(void);
+
+/* devices.c */
+bool has_devices(void);
+int64_t do_device(const struct step *step), do_interrupt(const struct step *step), do_report(const struct step *step);
+int64_t do_notify(const struct step *step);
+int64_t do_answered(const struct step *step), do_doze(const struct step *step), do_unplug(const struct step *step);
+void devices_undo(void);
 
 /* perf.c */
 void faults_start(void);

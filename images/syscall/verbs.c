@@ -95,8 +95,17 @@ const struct verb verbs[] = {
 	{ "tell", FORM, do_tell, 0, 10, "t" },
 	{ "pause", FORM, do_pause, 0, 200, "" },
 
+	{ "device", FORM, do_device, OPENS, 5, "n" },
+	{ "interrupt", FORM, do_interrupt, 0, 20, "ff" },
+	{ "report", FORM, do_report, 0, 30, "fstb" },
+	{ "answered", FORM, do_answered, 0, 20, "sb" },
+	{ "notify", FORM, do_notify, 0, 100, "v" },
+	{ "doze", FORM, do_doze, 0, 200, "" },
+	{ "unplug", FORM, do_unplug, 0, 20000, "f" },
+
 	{ "rmmod", NAME, do_rmmod },
 	{ "unbind", NAME, do_unbind },
+	{ "suspend", FORM, do_suspend, 0, 20000, "" },
 	{ "sleep", AMOUNT, do_sleep },
 	{ "wait", FORM, do_wait, 0, 5, "" },
 	{ "call", NAME, do_call },

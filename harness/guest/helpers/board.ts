@@ -1,43 +1,94 @@
-import { chipName } from '../../devices/device.js'
 import { ScenarioError } from '../link/failure.js'
 import type { Session } from '../link/session.js'
 import { execOrThrow } from '../shell.js'
 import type { Verbs } from '../verbs.js'
 
+const TROUBLES = '[ ! -e /proc/kmodrig ] || kmodrig-agent board troubles'
+
 type Needs = Pick<Verbs, 'session' | 'sh'>
 
-/** An I2C or SPI chip of `devices`. */
-export class Chip {
-  readonly #name: string
+/** A number or an offset, or a text such as `bar2+0x10`. */
+export type RegisterName = number | string
 
-  /** @internal */
+/** One of `devices`. */
+export class DeviceHandle {
+  /** @internal `command` starts each of its commands. */
   constructor(
     private readonly vm: Needs,
-    bus: 'i2c' | 'spi',
-    at: number,
-  ) {
-    this.#name = chipName({ bus, at })
-  }
+    private readonly command: string,
+  ) {}
 
-  async get(register: number): Promise<number> {
-    return Number(await execOrThrow(this.vm.session, `${this.#name} get ${hex(register)}`))
+  async get(register: RegisterName): Promise<number> {
+    return Number(await this.#ask('get', hex(register)))
   }
 
   /** Sets a register, and with more values the next ones. */
-  async set(register: number, ...values: number[]): Promise<void> {
-    await this.vm.sh(`${this.#name} set ${[register, ...values].map(hex).join(' ')}`)
+  set(register: RegisterName, ...values: number[]): Promise<void> {
+    return this.#tell('set', ...[register, ...values].map(hex))
+  }
+
+  /** Has the next reads of a register give these values. */
+  queue(register: RegisterName, ...values: number[]): Promise<void> {
+    return this.#tell('queue', ...[register, ...values].map(hex))
   }
 
   /** Those since the last call, each such as `write 00, read 19 80`. */
   async transfers(): Promise<string[]> {
-    return (await execOrThrow(this.vm.session, `${this.#name} transfers`)).split('\n').slice(0, -1)
+    return (await this.#ask('transfers')).split('\n').slice(0, -1)
   }
 
-  /** Makes the next transfer fail with EIO, or the nth from now, or all until `none`. */
-  async fail(which?: number | 'all' | 'none'): Promise<void> {
-    await this.vm.sh(`${this.#name} fail ${which ?? ''}`.trimEnd())
+  /** Makes the next transfer fail, or the nth from now, or all until `none`. */
+  fail(which?: number | 'all' | 'none'): Promise<void> {
+    return this.#tell('fail', which)
+  }
+
+  /** Raises its first interrupt, or another, and waits for the handler and its thread. */
+  interrupt(number?: number): Promise<void> {
+    return this.#tell('interrupt', number)
+  }
+
+  /** Gives the driver a report of HID, or the bytes of a transfer on an endpoint of USB. */
+  send(bytes: Iterable<number>, endpoint?: number): Promise<void> {
+    return this.#tell('send', endpoint === undefined ? undefined : hex(endpoint), digits(bytes))
+  }
+
+  /** Reads the guest's memory as the device would. The address may be `@REGISTER`, for what that holds. */
+  async readDma(address: number | string, count: number): Promise<Buffer> {
+    return Buffer.from((await this.#ask('dma read', hex(address), count)).replace(/\s/g, ''), 'hex')
+  }
+
+  writeDma(address: number | string, bytes: Iterable<number>): Promise<void> {
+    return this.#tell('dma write', hex(address), digits(bytes))
+  }
+
+  unplug(): Promise<void> {
+    return this.#tell('unplug')
+  }
+
+  plug(): Promise<void> {
+    return this.#tell('plug')
+  }
+
+  /** Suspends this device alone, as run-time power management does. */
+  suspend(): Promise<void> {
+    return this.#tell('suspend')
+  }
+
+  resume(): Promise<void> {
+    return this.#tell('resume')
+  }
+
+  #ask(...words: (string | number)[]): Promise<string> {
+    return execOrThrow(this.vm.session, [this.command, ...words].join(' '))
+  }
+
+  async #tell(...words: (string | number | undefined)[]): Promise<void> {
+    await this.vm.sh([this.command, ...words.filter((word) => word !== undefined)].join(' ').trimEnd())
   }
 }
+
+/** An I2C or SPI chip of `devices`. */
+export type Chip = DeviceHandle
 
 export class GpioLine {
   /** @internal */
@@ -62,20 +113,33 @@ export class GpioLine {
   }
 }
 
+/** The devices of a scenario that no driver has taken. */
+export async function idleDevices(session: Session): Promise<string[]> {
+  const troubles = await execOrThrow(session, TROUBLES)
+  return Array.from(troubles.matchAll(/^idle (.*)/gm), ([, unit]) => unit!)
+}
+
 /** A scenario that was to make a transfer fail, and has not, has not tested what it says. */
 export async function checkFailuresHappened(session: Session): Promise<void> {
   const { lines } = session.witnesses.log
-  if (session.gone || !lines.some(({ action, text }) => action && /\b(i2c|spi) \S+ fail\b/.test(text))) return
-  const [chip] = (await execOrThrow(session, '[ ! -e /proc/kmodrig ] || kmodrig-agent board unspent')).split(
-    '\n',
+  if (
+    session.gone ||
+    !lines.some(({ action, text }) => action && /\b(i2c|spi|device( \w+)?) \S+ fail\b/.test(text))
   )
+    return
+  const troubles = await execOrThrow(session, TROUBLES)
+  const chip = /^unspent (.*)/m.exec(troubles)?.[1]
   if (!chip) return
   const message = `a transfer on ${chip} was to fail, but the driver never made it`
   throw new ScenarioError({ kind: 'command', message })
 }
 
-function hex(number: number): string {
-  return Number.isInteger(number) && number >= 0
+function digits(bytes: Iterable<number>): string {
+  return Buffer.from([...bytes]).toString('hex')
+}
+
+function hex(number: number | string): string {
+  return typeof number === 'number' && Number.isInteger(number) && number >= 0
     ? `0x${number.toString(16).padStart(2, '0')}`
     : String(number)
 }

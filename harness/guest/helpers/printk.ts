@@ -3,7 +3,7 @@ import { parseConsole } from '../../log/console.js'
 import { parsePrintkIndex, type PrintkFormat } from '../../log/printk-index.js'
 import type { Line } from '../../log/types.js'
 import { ScenarioError } from '../link/failure.js'
-import { isFence } from '../link/journal.js'
+import { isMark } from '../link/journal.js'
 import { kernelName } from '../modules.js'
 import { syscall, type Argument, type SyscallResult } from '../../executor/raw.js'
 import type { Verbs } from '../verbs.js'
@@ -103,7 +103,7 @@ export class Printk {
     const what = size === undefined ? action : `${action} ${checkWhole('the size', size)}`
     size ??= (await syscall(this.vm.session, 'syslog SIZE_BUFFER', 'syslog', [ACTIONS.SIZE_BUFFER])).value
     const { buffer } = await this.#call(what, [READS[action], { size }, size])
-    return parseConsole(buffer.toString()).filter((line) => !isFence(line))
+    return parseConsole(buffer.toString()).filter((line) => !isMark(line))
   }
 
   /** Every format that a loaded module, or `vmlinux`, can print. It needs CONFIG_PRINTK_INDEX. */

@@ -8,7 +8,7 @@ import { needsSysrq } from '../../vm/command-line.js'
 import { sendSysrq } from '../../vm/sysrq.js'
 import { sshExec } from './exec.js'
 import type { Frame } from './failure.js'
-import { isSuspended, withStuckTasksOnly } from './suspend.js'
+import { isSuspended, ownSuspendAt, withStuckTasksOnly } from './suspend.js'
 import { moduleFrames, resolveFrame, type Symbols } from './symbols.js'
 
 export interface Hang {
@@ -30,17 +30,21 @@ const MOST_LOOKS = 20
 const LOOK_MS = 7
 const DUMP_MS = 30_000
 const MOST_BYTES = 2 ** 20
-const NEVER_RESUMED =
-  'The guest began to suspend and did not come back. If no task is stuck in a driver, nothing woke it: ' +
-  'write "devices" to /sys/power/pm_test first.'
+const NEVER_RESUMED = 'The guest began to suspend and did not come back.'
+const NEVER_WOKEN =
+  ' If no task is stuck in a driver, nothing woke it: use the command `suspend`, which needs no wakeup.'
 
 /** Finds out what a guest that missed a deadline is doing. */
 export async function examineHang(machine: Machine, symbols: Symbols): Promise<Hang> {
   const cpus = await sampleCpus(machine, symbols)
-  const responsive = await answers(machine, cpus)
-  const stacks = responsive ? await stuckTasks(machine, cpus, symbols) : await interrupt(machine, symbols)
+  const own = ownSuspendAt(machine) !== undefined
+  // Its agent is frozen, or soon will be.
+  const responsive = !(own && machine.shape.kernel.arch.nmi) && (await answers(machine, cpus))
+  const stacks = responsive
+    ? await stuckTasks(machine, cpus, symbols)
+    : await interrupt(machine, symbols, cpus)
 
-  const report = isSuspended(machine) ? [NEVER_RESUMED] : []
+  const report = isSuspended(machine) ? [NEVER_RESUMED + (own ? '' : NEVER_WOKEN)] : []
   const frames: Frame[] = []
   for (const [number, { address, idle }] of cpus.entries()) {
     const here = await resolveFrame({ address, returns: false }, symbols)
@@ -105,14 +109,14 @@ async function stuckTasks(machine: Machine, cpus: Cpu[], symbols: Symbols): Prom
   const dumping = sshExec(ssh, `/lib/kmodrig/stuck-tasks${backtraces}`, MOST_BYTES)
   const result = await within(DUMP_MS, dumping).catch(() => TIMED_OUT)
   // Sooner or later, a CPU with its interrupts off takes the others with it.
-  if (typeof result !== 'object') return interrupt(machine, symbols)
+  if (typeof result !== 'object') return interrupt(machine, symbols, cpus)
   await within(DUMP_MS, qemu.serial.fetch())
   const tasks = result.stdout.toString().split('\n').filter(Boolean)
   return [...tasks.map((text) => ({ text })), ...parseConsole(qemu.serial.read(from, MOST_BYTES).toString())]
 }
 
 // The guest is booted to panic on an NMI, and so to print each CPU's stack with its symbols.
-async function interrupt(machine: Machine, { modules }: Symbols): Promise<Line[]> {
+async function interrupt(machine: Machine, { modules }: Symbols, cpus: Cpu[]): Promise<Line[]> {
   const { qemu, shape } = machine
   const listed = needsSysrq(shape.kernel) && isSuspended(machine) ? await listTasks(machine) : []
   const from = qemu.serial.size
@@ -125,6 +129,7 @@ async function interrupt(machine: Machine, { modules }: Symbols): Promise<Line[]
   const lines = withStuckTasksOnly(
     [...panic, ...listed],
     modules.map(({ name }) => name),
+    cpus.some(({ idle }) => !idle),
   )
   return lines.filter(({ text }) => !/NMI received|NMI: Not continuing|^Kernel Offset/.test(text))
 }
@@ -132,6 +137,9 @@ async function interrupt(machine: Machine, { modules }: Symbols): Promise<Line[]
 async function listTasks({ qemu }: Machine): Promise<Line[]> {
   const from = qemu.serial.size
   const printed = (): string => qemu.serial.read(from, MOST_BYTES).toString()
+  // The list has no level that a quiet console would print.
+  await sendSysrq(qemu, '8').catch(() => {})
+  await waitUntil(() => printed().includes('Loglevel set'), ANSWER_MS.busy)
   await sendSysrq(qemu, 't').catch(() => {})
   // The kernel lists its workqueues after its tasks. A port that is suspended already hears nothing.
   if (await waitUntil(printed, ANSWER_MS.busy))

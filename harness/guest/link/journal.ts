@@ -2,8 +2,9 @@ import fs from 'node:fs'
 import { findFaults } from '../../log/faults.js'
 import { KtapParser } from '../../log/ktap.js'
 import { isNoise } from '../../log/noise.js'
-import { findFormats, isOwnMessage, type Format } from '../../log/own-messages.js'
+import { findFormats, hasFormatFor, isOwnMessage, type Format } from '../../log/own-messages.js'
 import { isFound, withPatternLimit } from '../../log/slow-patterns.js'
+import { isSuspendChatter, isSuspendMark, SUSPEND_BEGINS } from '../../log/suspend.js'
 import { unexplainedTaints } from '../../log/taint.js'
 import type { Fault, FaultKind, Line } from '../../log/types.js'
 
@@ -25,6 +26,9 @@ export class Journal {
   readonly notes: string[] = []
   readonly ktap = new KtapParser()
   #ktapLines = new Set<Line>()
+  /** What the kernel has said of a suspend that the command `suspend` began. */
+  #chatter = new Set<Line>()
+  #suspending = false
   #faults: Fault[] = []
   /** Those that only the kernel's taint tells of. */
   #unread: Fault[] = []
@@ -53,7 +57,10 @@ export class Journal {
   add(lines: Line[]): void {
     for (const line of lines) {
       if (line.text.startsWith(HOOKS)) this.notes.push(line.text.slice(HOOKS.length))
-      if (isFence(line) || line.text.startsWith(HOOKS)) continue
+      if (isSuspendMark(line)) this.#suspending = line.text === SUSPEND_BEGINS
+      if (isMark(line) || line.text.startsWith(HOOKS)) continue
+      if (this.#suspending && isSuspendChatter(line) && !hasFormatFor(line, this.#ownFormats()))
+        this.#chatter.add(line)
       this.lines.push(line)
       if (this.ktap.push(line)) this.#ktapLines.add(line)
     }
@@ -67,6 +74,7 @@ export class Journal {
     const dropped = (line: Line): boolean =>
       isNoise(line) ||
       this.#ktapLines.has(line) ||
+      this.#chatter.has(line) ||
       this.options.ignore.some((pattern) => isFound(pattern, line.text))
     return withPatternLimit(() =>
       this.lines.slice(from).filter((line, index) => line.action || !(reported[index] || dropped(line))),
@@ -101,15 +109,17 @@ export class Journal {
     this.#searchFrom = Math.min(tail, found.find((fault) => fault.end >= tail)?.start ?? tail)
   }
 
+  #ownFormats(): Format[] {
+    return (this.#formats ??= this.options.modules.flatMap(({ path }) => findFormats(fs.readFileSync(path))))
+  }
+
   #sift(fault: Fault): Fault[] {
-    const formats = (): Format[] =>
-      (this.#formats ??= this.options.modules.flatMap(({ path }) => findFormats(fs.readFileSync(path))))
-    if (!isOwnMessage(fault, this.lines, formats)) return [fault]
+    if (!isOwnMessage(fault, this.lines, () => this.#ownFormats())) return [fault]
     return this.options.faults.includes(fault.kind) ? [{ ...fault, own: true, complete: true }] : []
   }
 }
 
-/** Whether the agent wrote this to end a command; see images/agent/kmsg.c. */
-export function isFence({ facility, text }: Line): boolean {
-  return facility === 15 && text === 'kmodrig: fence'
+/** Whether the agent wrote this to end a command, as images/agent/kmsg.c does, or around a suspend. */
+export function isMark(line: Line): boolean {
+  return (line.facility === 15 && line.text === 'kmodrig: fence') || isSuspendMark(line)
 }

@@ -10,7 +10,7 @@ import type { Machine } from '../../vm/machine.js'
 import { ScenarioError, setUpFailed } from './failure.js'
 import { describeFault, isSymptomOfHang, killsItsTask, tallyFaults } from './faults.js'
 import { examineHang } from './hang.js'
-import { isSuspended, tellsOfResume } from './suspend.js'
+import { IdleLooks, isSuspended, tellsOfResume } from './suspend.js'
 import { parseLoad, withUserPaths, type Symbols } from './symbols.js'
 import { Witnesses } from './witnesses.js'
 
@@ -57,6 +57,8 @@ export class Session {
   asked = false
   /** Whether a fence brings the console up to date too. Otherwise it lags, until something goes wrong. */
   watchesConsole = true
+  /** Seconds for which the guest may be idle within one `suspend`, before that counts as a hang. */
+  suspendPatience = Infinity
   /** Answers the kernel's request for a module. */
   provide: (name: string) => Promise<void> = async () => {}
   /** Is told of each module that has been loaded. */
@@ -76,6 +78,7 @@ export class Session {
   #awaitedReport: number | undefined
   #wakers = new Set<(trouble: typeof TROUBLE) => void>()
   #watch: NodeJS.Timeout
+  #idleLooks: IdleLooks | undefined
 
   constructor(
     readonly machine: Machine,
@@ -281,12 +284,20 @@ export class Session {
     const { log, console } = this.witnesses
     this.witnesses.readConsole()
     const { unexpected } = tallyFaults(console.faults, this.options.faults)
-    if (!unexpected.some(({ kind, complete }) => complete && killsItsTask(kind))) return
+    if (!unexpected.some(({ kind, complete }) => complete && killsItsTask(kind)))
+      return void this.#endStuckSuspend()
     this.#hung = true
     log.completeFrom(console)
     const described = describeFault(unexpected[0]!, console, this.symbols)
     this.#fatal = this.machine.qemu.stop().then(async () => new ScenarioError(await described))
     this.#wake()
+  }
+
+  async #endStuckSuspend(): Promise<void> {
+    if (this.suspendPatience === Infinity) return
+    const looks = await (this.#idleLooks ??= new IdleLooks(this.machine)).take()
+    if (looks * WATCH_MS >= this.suspendPatience * 1000 && this.usable)
+      await this.giveUp('`suspend`', this.suspendPatience)
   }
 
   #unexpectedFault(): Fault | undefined {

@@ -5,7 +5,7 @@ import type { LogRecord } from '../../log/types.js'
 import type { Machine } from '../../vm/machine.js'
 import { CONSOLE_LIMIT } from '../../vm/serial.js'
 import type { Failure } from './failure.js'
-import { isFence, Journal, type JournalOptions } from './journal.js'
+import { isMark, Journal, type JournalOptions } from './journal.js'
 
 const MIB = 2 ** 20
 
@@ -45,8 +45,7 @@ export class Witnesses {
       const lost = record.seq - (this.#nextSeq ?? record.seq)
       if (lost > 0) this.failure ??= recordsLost(lost)
       this.#nextSeq = record.seq + 1
-      if (isFence(record)) continue
-      this.records.push(record)
+      if (!isMark(record)) this.records.push(record)
       this.log.add(recordLines(record))
     }
     this.#logBytes += data.length

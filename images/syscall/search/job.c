@@ -16,6 +16,8 @@
 #include "../../agent/agent.h"
 #include "search.h"
 
+/* The host makes this file when the search has had its time. */
+#define ENOUGH "/run/kmodrig/enough"
 #define LOOKS_PER_SECOND 10
 #define LOOKS_UNTIL_STUCK 25
 #define LOOKS_TO_UNLOAD 80
@@ -242,7 +244,7 @@ static const char *watch(pid_t worker, int from)
 		calls = progress->calls;
 		if (idle >= (progress->unloading ? LOOKS_TO_UNLOAD : LOOKS_UNTIL_STUCK) || (idle && hooks->relocked))
 			return "stuck";
-		if (looks >= seconds * LOOKS_PER_SECOND && !idle && progress->started)
+		if ((looks >= seconds * LOOKS_PER_SECOND || !access(ENOUGH, F_OK)) && !idle && progress->started)
 			return "late";
 		if (looks % 3 == 2) {
 			pass_on(from);

@@ -12,6 +12,7 @@
 #define MOST_COSTLY_FOLLOWERS 16
 #define LONGEST_TAIL 14
 #define REPEATS 1100
+#define FIRST_ANSWER "answered 64"
 
 /* Something that a call gave, and that another may take. */
 static struct result {
@@ -219,6 +220,26 @@ static void try_neighbours(const struct entry *entry, bool before)
 	}
 }
 
+/* Where a call reads from a device, what that answers is an input too. */
+static void try_answers(const struct entry *entry)
+{
+	struct program program = entry->program;
+	const struct step *step = program.steps[program.focus];
+	char text[32];
+
+	program.count = program.focus + 1;
+	if (!has_devices() || is_call(step, do_answered) || is_call(step, do_report) || is_call(step, do_device) ||
+	    (!entry->goal && entry->knob != WHOLE) || !is_first_time(mix(operation_in_focus(&program), 'a' + 256 * entry->goal)) ||
+	    !insert(&program, program.count, lasting(FIRST_ANSWER)))
+		return;
+	program.focus = program.count - 1;
+	if (!execute(&program, (struct knob){ WHOLE }, 0, false) || outcome.result <= 0)
+		return;
+	sprintf(text, "answered %d", (int)(outcome.result + 3) / 4 * 4);
+	program.steps[program.focus] = lasting(text);
+	admit(&program, 0, WHOLE, true, 0);
+}
+
 void try_orders(struct entry *entry, bool failable)
 {
 	static const struct step *failing;
@@ -235,6 +256,7 @@ void try_orders(struct entry *entry, bool failable)
 	program = entry->program;
 	if (step->times || program.count >= LONG_PROGRAM || step->verb->operand == NAME)
 		return;
+	try_answers(entry);
 	if (insert(&program, focus + 1, step))
 		run(&program, (struct knob){ ORDER });
 	/* Such a program gets its turn by chance. */

@@ -29,6 +29,8 @@ type Ways = string[][]
 const COMPANIONS: Record<string, string[]> = {
   FB_CORE: ['FB_DEVICE'],
   USB: ['USB_PCI', 'USB_XHCI_HCD', 'USB_XHCI_PCI'],
+  // A made-up HID device is on USB unless its driver wants Bluetooth.
+  HID: ['HIDRAW', 'USB_HID'],
   // Without the filter, every kind of media device is built.
   MEDIA_SUPPORT: ['MEDIA_SUPPORT_FILTER', 'MEDIA_CAMERA_SUPPORT'],
   // This lets signed regulatory data be off. That brings keyrings, for which every file would be built again.
