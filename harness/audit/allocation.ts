@@ -98,7 +98,7 @@ export function callee({ helpers }: Origin, [frame]: Frame[]): string {
     calls.find((name) => ALLOCATOR_NAME.test(name)) ??
     calls.find((name) => symbol.includes(name))
   if (written) return `${written}()`
-  if (symbol.startsWith('0x')) return 'another module'
+  if (symbol.startsWith('0x')) return calls.length === 1 ? `${calls[0]}()` : 'another module'
   return `${/^_*(kv?malloc|vmalloc)/.exec(symbol)?.[1] ?? symbol.replace(/^pcpu_alloc$/, 'alloc_percpu')}()`
 }
 

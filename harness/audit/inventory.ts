@@ -6,6 +6,8 @@ export type Inventory = Set<string>
 
 const MODULES = '/sys/module/'
 const KTHREADD = '2'
+// The kernel makes these once, and keeps them: the first for any SCSI host, and the others in a suspend.
+const KEPT = [/^slab cache scsi_sense_cache$/, /^\/(dev|sys\/class\/vc)\/vcs[au]?63$/, /^thread hwrng$/]
 
 export async function takeInventory(vm: Guest): Promise<Inventory> {
   const lines = (await shellFunction(vm, 'inventory')).split('\n')
@@ -14,7 +16,9 @@ export async function takeInventory(vm: Guest): Promise<Inventory> {
 
 /** The entries that were not there before, without those that lie within another. */
 export function findLeftovers(before: Inventory, now: Inventory): string[] {
-  const added = [...now].filter((name) => !before.has(name) && !name.startsWith(MODULES))
+  const added = [...now].filter(
+    (name) => !before.has(name) && !name.startsWith(MODULES) && !KEPT.some((kept) => kept.test(name)),
+  )
   // Anybody can make a file or a node in /dev. One that a driver made has its device in sysfs too.
   const isDevice = (name: string): boolean =>
     added.some((other) => other.startsWith('/sys/') && other.endsWith(name.slice('/dev'.length)))

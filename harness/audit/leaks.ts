@@ -37,7 +37,7 @@ function registers({ helpers }: Allocation): boolean {
   return helpers.some((name) => REGISTERS.test(name)) && /proc_|sysctl/.test(helpers.at(-1)!)
 }
 
-/** What `kept` holds. */
+/** What `kept` holds. A frame in another module is only an address, which differs from one guest to the next. */
 export function wayOf({ helpers }: Allocation): string {
-  return helpers.join()
+  return helpers.map((name) => name.replace(/^0x[\da-f]+$/, 'a module')).join()
 }

@@ -4,7 +4,7 @@ import { setUpFailed } from '../guest/link/failure.js'
 import { packageFile } from '../host/paths.js'
 import { shellQuote } from '../host/process.js'
 
-const FUNCTIONS = '/lib/kmodrig/check'
+const FUNCTIONS = '/run/kmodrig/check'
 // The user's timeout is for the module's code, and may be too short for these.
 export const HARNESS_SECONDS = 300
 

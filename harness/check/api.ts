@@ -15,6 +15,7 @@ export interface CheckOptions extends StandaloneOptions {
   sweep?: boolean
   use?: boolean
   madeUp?: boolean
+  distrustDevices?: boolean
   together?: boolean
   skip?: (string | RegExp)[]
   exhaustive?: boolean
@@ -39,7 +40,7 @@ export class CheckError extends ScenarioError {
 /** Does what `kmodrig check` does, on one kernel. Gives its results, or throws where one has failed. */
 export async function check(options: CheckOptions): Promise<CheckResult[]> {
   const { parameters = {}, cycles = 3, sweep = true, use = true, madeUp = true, ...more } = options ?? {}
-  const { together, skip = [], exhaustive, corpus: dir, ...rest } = more
+  const { distrustDevices, together, skip = [], exhaustive, corpus: dir, ...rest } = more
   if (!Number.isInteger(cycles) || cycles < 2)
     throw new UsageError(`check(): cycles must be a whole number of 2 or more, not ${cycles}`)
   const run = standalone('check()', rest)
@@ -58,6 +59,7 @@ export async function check(options: CheckOptions): Promise<CheckResult[]> {
         sweep,
         use,
         madeUp,
+        distrustDevices,
         exhaustive,
         corpus,
         skip: skip.map((pattern) => new RegExp(pattern)),

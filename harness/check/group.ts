@@ -1,11 +1,12 @@
 import { printDevice } from '../devices/device-text.js'
 import { UsageError } from '../host/errors.js'
-import { mergeSettings } from '../settings/merge.js'
 import { Complaints } from './complaints.js'
 import type { Guests } from './guests.js'
-import { bindingSubtests } from './hardware/binding.js'
+import { bindingSubtests, driverTitle } from './hardware/binding.js'
 import { findFirmware } from './hardware/firmware.js'
-import { makeUpDevices, type MadeUp } from './hardware/made-up.js'
+import { areTrusted, asWarning } from './hardware/lies.js'
+import { makeUpDevices, nothingMadeUp, type MadeUp } from './hardware/made-up.js'
+import { confirmProbeFault } from './hardware/probe-faults.js'
 import { skipped, untested, type Results, type SoFar, type Verdict } from './results.js'
 import { checkLoad, LOAD, type Loaded } from './stages/load.js'
 import { sweepLoad } from './stages/sweep/load.js'
@@ -24,6 +25,8 @@ export interface Stages {
   use: boolean
   /** Make up a device for each driver that has none. */
   madeUp: boolean
+  /** What only a lying device brings out is a failure too. */
+  distrustDevices?: boolean
   skip: RegExp[]
   exhaustive?: boolean
   /** Programs to replay, and under `kmodrig fuzz` where to keep new ones. */
@@ -39,11 +42,11 @@ export async function checkGroup(
   stages: Stages,
   results: Results,
 ): Promise<void> {
-  const { cycles, skip, exhaustive, corpus, seconds } = stages
+  const { cycles, distrustDevices, skip, exhaustive, corpus, seconds } = stages
   const [sweep, use] = [stages.sweep && results.wants(SWEEP), stages.use && results.wants(USE)]
   if (!results.wants(LOAD) && !sweep && !use) return
   const complaints = new Complaints(results.note)
-  let made: MadeUp = { devices: [], advice: new Map() }
+  let made = nothingMadeUp()
   let [guests, subject] = [plain, given]
   let seeing: Promise<Sight> | undefined
   const see = (): Promise<Sight> => (seeing ??= Sight.of(plain, given.modules))
@@ -62,9 +65,16 @@ export async function checkGroup(
 
   const load = async (): Promise<[Verdict, Loaded]> => {
     const firmware = findFirmware(subject.modules, plain.settings)
-    if (stages.madeUp)
-      made = await makeUpDevices(plain, subject, mergeSettings(plain.settings, { firmware: firmware.found }))
-    guests = plain.with({ firmware: firmware.found, devices: made.devices })
+    const bare = plain.with({ firmware: firmware.found })
+    if (stages.madeUp) made = await makeUpDevices(bare, subject, see, exhaustive)
+    guests = bare.with({ devices: made.devices })
+    const learnt = results.tell(
+      made.learnt.map((device) => ({
+        title: 'made up',
+        outcome: 'pass',
+        message: `@device ${printDevice(device)}`,
+      })),
+    )
     const stage = { title: results.prefix + LOAD, guests, complaints, cycles }
     let [verdict, loaded] = await checkLoad({ ...stage, subject })
     const refused = !loaded.loads && verdict.failures?.[0]?.kind === 'command' && hasParameters(subject)
@@ -74,7 +84,20 @@ export async function checkGroup(
     const chosen = Object.entries(needed ?? {})
       .map((pair) => pair.join('='))
       .join(' ')
+    for (const devices of made.faulty) {
+      const failure = await confirmProbeFault(`${stage.title} with other answers`, devices, subject, bare)
+      if (failure && !distrustDevices && areTrusted(devices))
+        learnt.push(...results.tell([asWarning(failure)]))
+      else if (failure)
+        verdict = {
+          ...verdict,
+          outcome: 'fail',
+          status: verdict.status || 1,
+          failures: [...(verdict.failures ?? []), failure],
+        }
+    }
     const subtests = [
+      ...learnt,
       ...(needed
         ? results.tell([
             { title: 'loaded with', outcome: 'pass', message: `${chosen}, as it refuses to load without` },
@@ -89,6 +112,7 @@ export async function checkGroup(
       ...(verdict.outcome === 'pass'
         ? bindingSubtests(loaded.bindings ?? [], plain.settings.devices, use ? [] : [...made.advice])
         : []),
+      ...(loaded.loads ? [] : [...made.advice].map(([name, text]) => untested(driverTitle(name), text))),
     ]
     return [{ ...verdict, subtests: subtests.length > 0 ? subtests : undefined }, loaded]
   }
@@ -119,6 +143,9 @@ export async function checkGroup(
         complaints,
         loaded,
         advice: made.advice,
+        madeUp: made.devices,
+        distrustDevices,
+        tell: (lines) => results.tell(lines),
         skip,
         exhaustive,
         sight,
@@ -137,7 +164,9 @@ function sayingMadeUp(verdict: Verdict, { devices }: MadeUp): Verdict {
   const remark = `The guest had a made-up device (${named}); --no-made-up leaves that out.`
   const failures = verdict.failures.map((each) => ({
     ...each,
-    detail: [remark, each.detail].filter(Boolean).join('\n'),
+    detail: [each.detail?.includes('It takes the device') ? '' : remark, each.detail]
+      .filter(Boolean)
+      .join('\n'),
   }))
   return { ...verdict, failures }
 }

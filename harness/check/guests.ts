@@ -58,7 +58,7 @@ export class Guests {
 
   /** Runs a body as a scenario, with memory watched. */
   async run(title: string, body: Body): Promise<ScenarioResult> {
-    const options = { ...this.options, adapt: audited }
+    const options = { ...this.options, adapt: audited, idleDevicesKnown: true }
     const { counters, ...result } = await options.limit(
       executeScenario,
       { ...this.place, title },

@@ -32,19 +32,28 @@ const BLAMES: [words: RegExp, callee: RegExp][] = [
   [/^VFS: Busy inodes after unmount/, NO_CALL],
 ]
 
-// The kernel's answers to what we chose to be wrong: an MTU, an option of a mount, or a table.
+// The kernel's answers to what we chose to be wrong: an MTU, an option of a mount, or a table. And a busy device may refuse a suspend.
 const PROVOKED =
-  /: (mtu (greater|less) than device|Invalid MTU |Unknown parameter '|(Bad|Unexpected) value for '|Can't open blockdev)|^device-mapper: (table|ioctl|core): /
+  /: (mtu (greater|less) than device|Invalid MTU |Unknown parameter '|(Bad|Unexpected) value for '|Can't open blockdev)|(failed to suspend\w*( \w+)?: error|not prepared for power transition: code) -16$|^device-mapper: (table|ioctl|core): /
 
 /** The kernel's own error lines, once each. `formats` are the modules' strings: what they print is their own affair. */
 export function findKernelErrors(lines: Line[], formats: string[]): KernelError[] {
   const found = new Map<string, KernelError | undefined>()
-  for (const { text, level, facility, action } of lines) {
+  for (const [index, { text, level, facility, action }] of lines.entries()) {
     const key = text.replace(/\b(0x)?[0-9a-f]{6,}\b|\d+/g, '')
-    if (action || facility || level === undefined || found.has(key)) continue
+    if (action || facility || level === undefined || text.trim() === '' || found.has(key)) continue
     const blames = BLAMES.find(([words]) => words.test(text))?.[1]
-    const counts = (blames || level <= KERN_ERR) && !PROVOKED.test(text) && !isPrintedBy(formats, text)
+    const isOwn = (): boolean => recordUpTo(lines, index).some((line) => isPrintedBy(formats, line.text))
+    const counts = (blames || level <= KERN_ERR) && !PROVOKED.test(text) && !isOwn()
     found.set(key, counts ? { text, key, blames } : undefined)
   }
   return [...found.values()].filter((error) => error !== undefined)
+}
+
+/** A message that quotes its input can have several lines. They have one time, and only the first fits the format. */
+function recordUpTo(lines: Line[], index: number): Line[] {
+  const { time, level } = lines[index]!
+  let start = index
+  while (time !== undefined && lines[start - 1]?.time === time && lines[start - 1]!.level === level) start--
+  return lines.slice(start, index + 1)
 }

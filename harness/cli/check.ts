@@ -18,6 +18,7 @@ export interface CheckFlags extends GuestFlags, CoverageFlags, ReportOptions {
   sweep: boolean
   use: boolean
   madeUp: boolean
+  distrustDevices?: boolean
   together?: boolean
   apart?: boolean
   skip?: string[]
@@ -53,6 +54,7 @@ export function addSubjectOptions(command: Command): Command {
   command
     .option('-p, --param <[module.]name=value>', 'a module parameter, which is then never varied', parameter)
     .option('--no-made-up', 'do not make up a device for a driver that has none')
+    .option('--distrust-devices', 'fail on a bug that only a lying device brings out, and do not just warn')
     .option(
       '--skip <regex>',
       'leave alone the files and devices whose path matches',

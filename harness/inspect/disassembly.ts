@@ -9,6 +9,8 @@ export interface Routine {
   /** Those compared with a second argument of 32 bits, where an ioctl handler has its command. */
   secondArgument: number[]
   loaded: number[]
+  /** Those that are ORed into something. */
+  joined: number[]
 }
 
 const LONGEST_SWITCH = 64
@@ -27,7 +29,7 @@ export async function disassemble(modules: BuiltModule[], arch: Arch): Promise<M
 export function parseListing(listing: string): Map<string, Routine> {
   const routines = new Map<string, Routine>()
   for (const [, name, body] of listing.matchAll(/^<([^>]+)>:\n((?:.+\n)*)/gm)) {
-    const routine: Routine = { calls: [], compared: [], secondArgument: [], loaded: [] }
+    const routine: Routine = { calls: [], compared: [], secondArgument: [], loaded: [], joined: [] }
     // A switch over a range subtracts its first case, and compares what is left with the number of cases.
     let base: { value: number; second: boolean } | undefined
     // The registers that the second argument came in, or was moved to before any call could overwrite it.
@@ -58,6 +60,8 @@ export function parseListing(listing: string): Map<string, Routine> {
       } else if (/^(sub|lea|add)/.test(verb) && !/sp\b/.test(operands)) {
         base = { value: verb.startsWith('sub') ? value : -value >>> 0, second }
         if (base.value >= 2 ** 32 - 4096) base = undefined
+      } else if (/^or[lr]?$/.test(verb)) {
+        routine.joined.push(value)
       } else if (verb === 'movk') {
         routine.loaded.push((value * 2 ** 16 + (halves.get(register) ?? 0)) >>> 0)
       } else if (verb.startsWith('mov')) {

@@ -48,6 +48,15 @@ row('one more scenario in a run of 100, two jobs', runs.twoJobs, runs.baseline)
 row('one more scenario, one job', runs.oneJob, runs.baseline)
 row('one more scenario, two jobs, a new QEMU for each', runs.newQemu, runs.baseline)
 
+for (const device of ['pci', 'usb'] as const) await whole({ device })
+const equipped = await inTurn(5, {
+  plain: () => oneMore(21, { jobs: 1 }),
+  pci: () => oneMore(21, { jobs: 1, device: 'pci' }),
+  usb: () => oneMore(21, { jobs: 1, device: 'usb' }),
+})
+row('one more scenario with a made-up PCI card, one job', equipped.pci, equipped.plain)
+row('the same with a USB device, and the wait for its enumeration', equipped.usb, equipped.plain)
+
 const check =
   (sample: string, status: number, ...args: string[]) =>
   () =>

@@ -23,6 +23,8 @@ ${EMITTED}
 <6> log_levels: unloaded
 `
 
+const DEVICES = { pci: 'pci 1234:5678', usb: 'usb 1234:5678' }
+
 /** A user's project: a module, a second copy of it for bare kbuild, and transcripts of several sizes. */
 export function writeProject(dir: string): void {
   for (const copy of ['module', 'bare']) {
@@ -31,6 +33,11 @@ export function writeProject(dir: string): void {
   for (const count of [1, 21, 100, 1000]) {
     const scenarios = Array.from({ length: count }, (_, index) => `=== ${index}\n${SCENARIO}`)
     fs.writeFileSync(path.join(dir, `${count}.klog`), `@module module\n${scenarios.join('')}`)
+    for (const [name, line] of Object.entries(DEVICES))
+      fs.writeFileSync(
+        path.join(dir, `${count}${name}.klog`),
+        `@module module\n@device ${line}\n${scenarios.join('')}`,
+      )
   }
 }
 
@@ -38,6 +45,8 @@ export interface RunOptions {
   jobs?: number
   kernel?: string
   rewind?: boolean
+  /** Each scenario has one made up. */
+  device?: keyof typeof DEVICES
   /** Sample the memory too, which slows the run. */
   weigh?: boolean
 }
@@ -48,8 +57,15 @@ export async function runTest(
   count: number,
   options: RunOptions = {},
 ): Promise<{ ms: number; mb: number }> {
-  const { jobs = 2, kernel, rewind = true, weigh } = options
-  const args = [CLI, 'test', `${count}.klog`, '--jobs', String(jobs), ...(kernel ? ['--kernel', kernel] : [])]
+  const { jobs = 2, kernel, rewind = true, weigh, device = '' } = options
+  const args = [
+    CLI,
+    'test',
+    `${count}${device}.klog`,
+    '--jobs',
+    String(jobs),
+    ...(kernel ? ['--kernel', kernel] : []),
+  ]
   let mb = 0
   const ms = await time(async () => {
     const child = execa(process.execPath, args, { cwd: dir, env: { KMODRIG_REWIND: rewind ? 'on' : 'off' } })

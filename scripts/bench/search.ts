@@ -25,7 +25,7 @@ export function searchRate(kernel: Kernel): Promise<number> {
     surface: characterDevice,
   }
   const programs = seedFile(target).map((steps) => ({ steps, focus: steps.length - 1, seed: true }))
-  const limits = { budget: CALLS, patience: CALLS, seconds: 600, seed: 1, blind: false }
+  const limits = { budget: CALLS, patience: CALLS, seconds: 600, mostSeconds: 600, seed: 1, blind: false }
   return inSearchGuest(kernel, async (vm) => {
     const subject = { modules: vm.modules, parameters: {} }
     const job = { ...limits, subject, programs, preloaded: [], reloads: true, setUp: '', bans: [] }

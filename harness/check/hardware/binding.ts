@@ -1,5 +1,6 @@
-import { namedDevices } from '../../devices/board.js'
-import { combineDevices, type Device } from '../../devices/device.js'
+import { isWired, type Device } from '../../devices/device.js'
+import { kindOf } from '../../devices/kinds/kinds.js'
+import { combineDevices, sitesOf } from '../../devices/sites.js'
 import type { Guest } from '../../guest/guest.js'
 import { ScenarioError } from '../../guest/link/failure.js'
 import type { Inventory } from '../../audit/inventory.js'
@@ -18,11 +19,16 @@ export interface Binding {
 /** Those of devices that were there before the modules. A device that a module makes for itself is its own affair. */
 export async function findBindings(vm: Guest, { modules }: Subject, before: Inventory): Promise<Binding[]> {
   const links = await shellFunction(vm, 'bound', ...modules.map(({ name }) => name))
-  return Array.from(links.matchAll(/\/drivers\/(\w+):([^/]+)\/(.+)$/gm), ([, bus, driver, device]) => ({
+  return parseBindings(links).filter(({ bus, device }) => before.has(`/sys/bus/${bus}/devices/${device}`))
+}
+
+/** Takes the output of the shell function `bound`. */
+export function parseBindings(links: string): Binding[] {
+  return Array.from(links.matchAll(/\/drivers\/([\w-]+):([^/]+)\/(.+)$/gm), ([, bus, driver, device]) => ({
     bus: bus!,
     driver: driver!,
     device: device!,
-  })).filter(({ bus, device }) => before.has(`/sys/bus/${bus}/devices/${device}`))
+  }))
 }
 
 /** Unbinds each device and binds it again. A probe may decline it this time. */
@@ -48,10 +54,17 @@ export function bindingSubtests(
   given: Device[] | undefined,
   advice: [string, string][],
 ): Subtest[] {
-  const idle = namedDevices(combineDevices(given)).filter(
-    ({ inSysfs }) => !bindings.some(({ device }) => device === inSysfs),
+  const idle = sitesOf(combineDevices(given)).flatMap(([each, site]) =>
+    isWired(each) &&
+    each.name &&
+    !each.compatible &&
+    !bindings.some(({ device }) => device === kindOf(each).inSysfs!(each, site))
+      ? each
+      : [],
   )
-  const unbound = advice.filter(([name]) => !bindings.some(({ bus, driver }) => name === `${bus}/${driver}`))
+  const unbound = advice.filter(
+    ([name]) => !bindings.some(({ bus, driver }) => [`${bus}/${driver}`, `${bus}/`].includes(name)),
+  )
   return [
     ...bindings.map(({ driver, device }): Subtest => ({
       title: `${driver} binds and unbinds ${device}`,
@@ -60,6 +73,11 @@ export function bindingSubtests(
     ...idle.map(({ bus, name }) =>
       untested(`device ${bus}/${name}`, 'no driver of these modules matched it, or its probe declined'),
     ),
-    ...unbound.map(([name, text]) => untested(`driver ${name}`, text)),
+    ...unbound.map(([name, text]) => untested(driverTitle(name), text)),
   ]
+}
+
+/** Takes `bus/driver`, or `bus/` where the driver's name is not known. */
+export function driverTitle(name: string): string {
+  return name.endsWith('/') ? `its ${name.slice(0, -1)} driver` : `driver ${name}`
 }

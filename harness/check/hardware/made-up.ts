@@ -1,157 +1,108 @@
 // Makes up a device for each driver that would otherwise have none, so that its probe runs.
-import fs from 'node:fs'
-import { LAST_LINE, printDevice, whyBadName } from '../../devices/device-text.js'
-import { isChip, type Chip, type Device, type WiredDevice } from '../../devices/device.js'
-import { treeSupport } from '../../devices/devicetree.js'
-import { pciDeviceFor } from '../../devices/pci.js'
-import { ScenarioError } from '../../guest/link/failure.js'
+import { printDevice } from '../../devices/device-text.js'
+import type { Device } from '../../devices/device.js'
 import { BuildError } from '../../host/errors.js'
-import { modinfo, parseElf } from '../../kbuild/elf.js'
-import type { BuiltModule } from '../../kbuild/types.js'
-import type { Kernel } from '../../kernel/kernel.js'
-import { whyNotOn } from '../../scenario/hardware.js'
-import { mergeSettings } from '../../settings/merge.js'
-import type { Settings } from '../../settings/settings.js'
+import { withProgress } from '../../host/progress.js'
+import { elfOf } from '../../inspect/relocations.js'
+import { modinfo } from '../../kbuild/elf.js'
 import type { Guests } from '../guests.js'
-import { loadAll, type Subject } from '../subject.js'
+import type { Sight } from '../sight.js'
+import type { Subject } from '../subject.js'
+import { attempt, type Attempt, type Bench } from './attempt.js'
+import { describeDecline } from './decline.js'
+import { isFirmware } from './guesses/firmware.js'
+import type { Guess, Proposal } from './guesses/guess.js'
+import { GUESSES } from './guesses/guesses.js'
+import { learn, whyImpossible } from './learn.js'
+import { faultyAnswers, whyBoardsFault } from './probe-faults.js'
 
 export interface MadeUp {
   devices: Device[]
-  /** By `bus/driver`: what to say if it has bound nothing. */
+  /** Those of them that the modules took. */
+  learnt: Device[]
+  /** By `bus/driver`, or by `bus/` for any: what to say if it has bound nothing. */
   advice: Map<string, string>
-  /** Why none could be made up. */
+  /** Other sets of devices, with each of which a probe has faulted. */
+  faulty: Device[][]
+  /** Why none could be made up, or why the modules would not load with any. */
   trouble?: string
 }
 
-interface Driver {
-  bus: WiredDevice['bus'] | 'pci'
-  name: string
-  /** What its table of ids has: the first name, or on PCI each `vendor:device`. */
-  ids: string[]
-  compatible?: string
-  /** The table of compatibles is known to hold nothing that the probe could count on. */
-  plain?: boolean
-  acpi?: boolean
-}
-
-const REGISTERS =
-  /^(__platform_(driver_register|driver_probe|register_drivers)|i2c_register_driver|__(spi|pci)_register_driver)$/
-const FIRST_ADDRESS = 0x48
 const MOST_DEVICES = 8
 
-export async function makeUpDevices(guests: Guests, subject: Subject, settings: Settings): Promise<MadeUp> {
-  const made: MadeUp = { devices: [], advice: new Map() }
-  if (!subject.modules.some(({ imports }) => imports.some((symbol) => REGISTERS.test(symbol)))) return made
-  const aliases = subject.modules.flatMap(aliasesOf)
-  const drivers = await idleDrivers(guests, subject, settings, aliases).catch((error) => {
+export function nothingMadeUp(): MadeUp {
+  return { devices: [], learnt: [], advice: new Map(), faulty: [] }
+}
+
+export async function makeUpDevices(
+  guests: Guests,
+  subject: Subject,
+  see: () => Promise<Sight>,
+  exhaustive?: boolean,
+): Promise<MadeUp> {
+  const made = nothingMadeUp()
+  const imports = subject.modules.flatMap((module) => module.imports)
+  const guesses = GUESSES.filter((guess) => imports.some((symbol) => guess.imports.test(symbol)))
+  if (guesses.length === 0) return made
+  const bench = { guests, subject, sight: await see() }
+  try {
+    await withProgress(`making up a device for ${subject.modules.at(-1)!.name}`, () =>
+      follow(guesses, bench, made, exhaustive),
+    )
+  } catch (error) {
     // The user's modules are built already, so this is ours, on a kernel that it does not know.
     if (!(error instanceof BuildError)) throw error
-    made.trouble = `kmodrig's own module for that does not build on ${guests.kernel.release}`
-    return []
-  })
-  for (const driver of drivers.slice(0, MOST_DEVICES)) {
-    const others = [...(settings.devices ?? []), ...made.devices]
-    const { device, advice } = choose(driver, others, aliases, guests.kernel)
-    if (device) made.devices.push(device)
-    made.advice.set(`${driver.bus}/${driver.name}`, advice)
+    return {
+      ...nothingMadeUp(),
+      trouble: `kmodrig's own module for that does not build on ${guests.kernel.release}`,
+    }
   }
   return made
 }
 
-/** The drivers that no device matches. None where the modules do not load, unless that is for want of a device. */
-function idleDrivers(
-  guests: Guests,
-  subject: Subject,
-  settings: Settings,
-  aliases: string[],
-): Promise<Driver[]> {
-  // Any device at all brings the module that can list them.
-  return guests.lend(
-    mergeSettings(settings, { devices: [{ bus: 'platform', name: 'kmodrig' }] }),
-    async (vm) => {
-      try {
-        await loadAll(vm, subject)
-        const rows = (await vm.sh('kmodrig-agent board drivers')).split('\n').map((row) => row.split('\t'))
-        return rows.flatMap(([module, bus = '', name = '', matched, acpi, compatible, data, ids = '']) =>
-          matched === '0' && subject.modules.some((each) => each.name === module)
-            ? {
-                bus: bus as Driver['bus'],
-                name,
-                ids: ids.split(' ').filter(Boolean),
-                compatible,
-                acpi: acpi === '1',
-                plain: Boolean(compatible) && data === '0',
-              }
-            : [],
-        )
-      } catch (error) {
-        // platform_driver_probe() fails the load where it finds no device.
-        if (error instanceof ScenarioError) return error.code === 'ENODEV' ? fromAliases(aliases) : []
-        throw error
-      }
-    },
-  )
-}
-
-function fromAliases(aliases: string[]): Driver[] {
-  const [name, compatible] = [/^platform:(.+)/, /^of:N\*T\*C([^*]+)$/].map((form) =>
-    aliases.map((alias) => form.exec(alias)?.[1]).find(Boolean),
-  )
-  return name || compatible
-    ? [{ bus: 'platform', name: name ?? compatible!, ids: name ? [name] : [], compatible }]
-    : []
-}
-
-function choose(
-  driver: Driver,
-  others: Device[],
-  aliases: string[],
-  kernel: Kernel,
-): { device?: Device; advice: string } {
-  const { bus, name, ids, acpi } = driver
-  if (bus === 'pci') {
-    const card = pciDeviceFor(ids)
-    if (card)
-      return { device: { bus, name: card }, advice: `its probe declined the made-up device "pci ${card}"` }
-    return {
-      advice: `kmodrig knows no device of QEMU's with its ids (${ids.slice(0, 3).join(' ')}); if there is one, pass --qemu "-device NAME"`,
-    }
-  }
-
-  // A kernel without device trees may have dropped the driver's table of them.
-  const compatible = driver.compatible || fromAliases(aliases)[0]?.compatible
-  // The bus would also match the driver's own name, but a driver may count on the data of its table's entry.
-  const byName =
-    bus !== 'i2c' && ((!compatible && !acpi) || driver.plain || aliases.includes(`${bus}:${name}`))
-  const byTree = compatible && (treeSupport(kernel) || !byName)
-  const match = ids[0] ? { name: ids[0] } : byTree ? { compatible } : byName ? { name } : undefined
-  if (!match)
-    return { advice: `it matches only ${acpi ? 'ACPI devices' : 'what it detects'}, which cannot be made up` }
-  const bare: WiredDevice =
-    bus === 'platform' ? { bus, ...match } : { bus, at: freePlace(bus, others), ...match }
-  // From the last line down, as a driver that names a line by its number takes a low one.
-  const device = { ...bare, irq: LAST_LINE - others.length }
-  const refusal = whyBadName(device)
-    ? 'has a name that --device cannot give'
-    : whyNotOn(kernel, { devices: [device] })
-  if (refusal) return { advice: `the device "${printDevice(bare)}" ${refusal}` }
-  const remedy =
-    bus === 'platform'
-      ? `with --devicetree, or as in --device "${printDevice(bare)} NAME-gpios=LINE"`
-      : `as in --device "${printDevice(bare)} REGISTER=VALUE"`
-  return {
-    device,
-    advice: `its probe declined the made-up device "${printDevice(device)}"; give it what it looks for, ${remedy}`,
+async function follow(guesses: Guess[], bench: Bench, made: MadeUp, exhaustive?: boolean): Promise<void> {
+  const { modules } = bench.subject
+  const { kernel, settings } = bench.guests
+  const aliases = modules.flatMap((module) => modinfo(elfOf(module), 'alias'))
+  const imports = modules.flatMap((module) => module.imports)
+  let bare = await attempt(bench, [])
+  // The first stage will tell of that.
+  if (bare.fault) return
+  for (const guess of guesses) {
+    const others = [...(settings.devices ?? []), ...made.devices]
+    for (const proposal of await guess.propose({ modules, kernel, aliases, imports, others, bare }))
+      bare = (await take(proposal, bench, made, exhaustive)) ?? bare
   }
 }
 
-function freePlace(bus: Chip['bus'], others: Device[]): number {
-  const taken = others.filter(isChip).flatMap((chip) => (chip.bus === bus ? [chip.at] : []))
-  let at = bus === 'i2c' ? FIRST_ADDRESS : 0
-  while (taken.includes(at)) at++
-  return at
-}
-
-function aliasesOf({ path }: BuiltModule): string[] {
-  return modinfo(parseElf(fs.readFileSync(path))!, 'alias')
+/** Adds what comes of one proposal to `made`, and gives the attempt with the device that it has added. */
+async function take(
+  proposal: Proposal,
+  bench: Bench,
+  made: MadeUp,
+  exhaustive?: boolean,
+): Promise<Attempt | undefined> {
+  const { driver, menu, advice } = proposal
+  const say = (text: string | undefined): undefined => {
+    if (driver && text) made.advice.set(driver, text)
+    else made.trouble = text
+  }
+  const earlier = made.devices.filter((device) => device !== proposal.replaces)
+  if (earlier.length === MOST_DEVICES) return say(`only ${MOST_DEVICES} devices are made up; pass --device`)
+  const lesson = await learn(bench, proposal, earlier, exhaustive)
+  if (!lesson)
+    return say(menu[0] ? `the device "${printDevice(menu[0])}" ${whyImpossible(bench, [menu[0]])}` : advice)
+  const { best, succeeded } = lesson
+  const excuse = whyBoardsFault(best)
+  if (excuse) return say(excuse)
+  made.faulty.push(...faultyAnswers(lesson))
+  made.devices = best.devices
+  // The parts of the firmware may get a driver through only together.
+  const counts = (device: Device): boolean =>
+    made.learnt.includes(device) ||
+    (succeeded && (isFirmware(device) || isFirmware(best.devices.at(-1)!) || device === best.devices.at(-1)))
+  made.learnt = best.devices.filter(counts)
+  if (succeeded && (!driver || !best.errno)) made.trouble = undefined
+  if (!succeeded && !best.fault) say(await describeDecline(best, proposal, bench))
+  return best
 }

@@ -16,7 +16,7 @@ const FORMAT = 1
 const MOST_STEPS = 40
 const MOST_FIELDS = 32
 const MOST_BYTES = 32_000
-const STEERING = ['repeat', 'together', 'next', 'rmmod', 'unbind', 'sleep', 'call', 'keep']
+const STEERING = ['repeat', 'together', 'next', 'rmmod', 'unbind', 'unplug', 'sleep', 'call', 'keep']
 const WORDS = /^(r|w|rw|neither|nonblock|append|trunc|excl|create|direct|sync|disarm|set|cur|end|data|hole)$/
 
 export class Corpus {

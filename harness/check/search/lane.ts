@@ -4,6 +4,7 @@ import type { Guest } from '../../guest/guest.js'
 import { hookNotes } from '../../guest/hooks.js'
 import { ScenarioError, setUpFailed, type Failure } from '../../guest/link/failure.js'
 import { parameterWords } from '../../guest/modules.js'
+import { ownSeconds } from '../../host/own-time.js'
 import { HOME } from '../../image/guest-file.js'
 import { loadAll, preload, shareOut, type Subject } from '../subject.js'
 import type { Ban } from './bans.js'
@@ -22,7 +23,10 @@ export interface Job {
   /** In calls: the most to make, and how many to make at random with nothing new before it ends. */
   budget: number
   patience: number
+  /** It ends after so many seconds of the guest's own, which leave out those that a busy host has taken from it. */
   seconds: number
+  /** And after so many by the clock. */
+  mostSeconds: number
   seed: number
   /** Use no feedback, to measure what that is worth. */
   blind: boolean
@@ -49,7 +53,9 @@ export interface LaneResult {
   failure?: Failure
 }
 
-const JOB = '/tmp/kmodrig-search'
+const JOB = '/run/kmodrig/search'
+// images/syscall/search/job.c ends the search when this file appears.
+const ENOUGH = '/run/kmodrig/enough'
 const POLL_MS = 250
 // The guest speaks three times a second, unless a loop in the kernel keeps it from running.
 const SILENT_SECONDS = 15
@@ -68,12 +74,18 @@ export async function runLane(vm: Guest, job: Job, listener: LaneListener): Prom
     await loadAll(vm, job.subject)
     if (job.setUp) await vm.run(job.setUp)
     const patience = Math.max(SILENT_SECONDS, session.options.timeout / 2)
+    const { qemu } = session.machine
+    let end = ownSeconds(qemu.pid) + job.seconds
     watch = setInterval(() => {
+      if (ownSeconds(qemu.pid) > end) {
+        end = Infinity
+        session.put([{ path: ENOUGH, mode: 0o644, data: Buffer.alloc(0) }])
+      }
       silent = reader.take(session.witnesses.takeOutput()) ? 0 : silent + 1
       if (silent === Math.ceil((patience * 1000) / POLL_MS))
         void session.giveUp('a call of the search', patience)
     }, POLL_MS)
-    const { output } = await vm.run(`syscall -S ${JOB}`, { timeout: 4 * job.seconds + 10 * patience })
+    const { output } = await vm.run(`syscall -S ${JOB}`, { timeout: 4 * job.mostSeconds + 10 * patience })
     clearInterval(watch)
     reader.take(output)
     if (!reader.ending) throw setUpFailed(`the search could not run: ${reader.other.join('\n').trim()}`)
@@ -109,7 +121,7 @@ function jobText({ subject, programs, bans, ...job }: Job): string {
     parameterWords(shares[index]!).join(' '),
   ])
   const rows = [
-    ['limits', job.budget, job.patience, Math.ceil(job.seconds), job.seed, Number(job.blind)],
+    ['limits', job.budget, job.patience, Math.ceil(job.mostSeconds), job.seed, Number(job.blind)],
     ...(job.reloads ? loads : []),
     ...(job.setUp ? [['set-up', job.setUp]] : []),
     ...bans.map(({ open, step, knob }) => ['ban', open, step, knob]),

@@ -29,7 +29,7 @@ export interface ParameterPlace {
 }
 
 /** What one load did. */
-interface Trial extends Pick<Seen, 'compared' | 'texts'> {
+interface Trial extends Pick<Seen, 'comparisons' | 'texts'> {
   parameters: CheckParameters
   outcome: 'loads' | 'refused' | 'faulted'
   /** It reached a block that no load before it had. */
@@ -173,7 +173,8 @@ function* plan(
   return together
 }
 
-function valuesFor(kind: string, { compared, texts }: Trial, needy: boolean): string[] {
+function valuesFor(kind: string, { comparisons, texts }: Trial, needy: boolean): string[] {
+  const compared = comparisons.map(({ left, right }): [bigint, bigint] => [left, right])
   if (kind === 'bool') return ['0']
   if (kind === 'text') {
     const pairs = texts.flatMap(
@@ -218,15 +219,15 @@ async function tryLoad(
       () => true,
       (error) => (errorCode(error) ? false : Promise.reject(error)),
     )
-    const { compared, texts, ran: now } = await sight.read(vm)
+    const { comparisons, texts, ran: now } = await sight.read(vm)
     const novel = now.some((block) => !ran.has(block))
     const asked = loads && novel && Object.keys(parameters).length > 0 && (await wanted?.(vm))
     await unloadAll(vm)
     // The first unload reaches the exit code, which is no news of the next load's.
     for (const block of novel ? (await sight.read(vm)).ran : []) ran.add(block)
-    return { parameters, outcome: loads ? 'loads' : 'refused', novel, compared, texts, wanted: asked }
+    return { parameters, outcome: loads ? 'loads' : 'refused', novel, comparisons, texts, wanted: asked }
   } catch (error) {
     if (!(error instanceof ScenarioError)) throw error
-    return { parameters, outcome: 'faulted', novel: false, compared: [], texts: [] }
+    return { parameters, outcome: 'faulted', novel: false, comparisons: [], texts: [] }
   }
 }

@@ -46,7 +46,7 @@ const MOST_RESTARTS = 12
 const CALLS_OF_A_RESTART = 2000
 const UNLOADING = 'unloading'
 const REPEATED =
-  /^(ioctl|write|send|sendto|setsockopt|packet|frame|message|mount|newlink|match|target) (?!.* times \d+)/
+  /^(ioctl|write|report|interrupt|send|sendto|setsockopt|packet|frame|message|mount|newlink|match|target) (?!.* times \d+)/
 
 /** The guided search on some targets. It goes in rounds, whose lanes share what they have kept between them. */
 export class Search {
@@ -163,7 +163,7 @@ export class Search {
       ]
       // No ban can be had from a fault that shows only at the unload.
       const reloads = this.place.reloads && !times.has(UNLOADING) && !candidates.leftovers
-      const seconds = Math.min(effort.seconds, Math.max(1, (deadline() - performance.now()) / 1000))
+      const mostSeconds = Math.max(1, (deadline() - performance.now()) / 1000)
       const job = {
         ...this.place,
         ...effort,
@@ -172,7 +172,7 @@ export class Search {
         programs,
         bans,
         budget,
-        seconds,
+        mostSeconds,
         reloads,
         seed: effort.seed + 1000 * restarts,
       }

@@ -3,7 +3,7 @@ import { quoted } from '../../program/text.js'
 import { ATTRIBUTE } from './attribute.js'
 import { callAtEdges, callPlainly, tryCommand } from './ioctls.js'
 import { eachAfter, opening, widestMode, type Surface, type Target } from './surface.js'
-import { limitsOf, NUMBERS, TEXTS, type PlanOptions } from './values.js'
+import { UNPLUGS, limitsOf, NUMBERS, TEXTS, type PlanOptions } from './values.js'
 
 const SIZES = [0, 1, 2, 7, 64, 100, 511, 1025, 4095, 4096, 4097, 70_000]
 // Past what kmalloc() can give, and at the limit of a count.
@@ -218,14 +218,22 @@ export function planFile(target: Target, options: PlanOptions): Step[][] {
     ]
     sequences.push([...failing(both), ...failing(operations), ...use])
   }
-  const whileOpen = (verb: string, operands: string[]): Step[] => [
+  const whileOpen = (verb: string, operands: string[], ...before: string[]): Step[] => [
     ...both,
-    ...family(verb, 'write 16', 'mmap 4096', ...operands.map((operand) => `${verb} ${operand}`), 'sleep 20'),
+    ...family(
+      verb,
+      'write 16',
+      'mmap 4096',
+      ...before,
+      ...operands.map((operand) => `${verb} ${operand}`),
+      'sleep 20',
+    ),
     ...family(verb, 'read 16', 'write 16', 'poll', 'touch', ...plain.slice(0, 2).map(({ call }) => call)),
     ...family(verb, 'close', 'munmap'),
   ]
   if (module) sequences.push(whileOpen('rmmod', [module]))
-  // The last, as the file is gone after it.
   if (devices.length > 0) sequences.push(whileOpen('unbind', devices))
+  for (const unit of options.units ?? [])
+    sequences.push(...UNPLUGS.map((step) => whileOpen('unplug', [step.split(' ')[1]!], unit)))
   return sequences
 }

@@ -30,9 +30,9 @@ export interface Listing {
   ports: Set<string>
 }
 
-// The driver core gives these to every device, driver and module. They do not reach a module's code.
+// The driver core gives these to every device, driver, module and I2C bus. They do not reach a module's code.
 const GENERIC =
-  /^\/sys\/(module\/[^/]+\/(?!parameters\/)|.*\/(uevent|dev|bind|unbind|new_id|remove_id|modalias|driver_override|drivers_probe|drivers_autoprobe|waiting_for_supplier)$)/
+  /^\/sys\/(module\/[^/]+\/(?!parameters\/)|.*\/(uevent|dev|bind|unbind|new_id|remove_id|new_device|delete_device|modalias|driver_override|drivers_probe|drivers_autoprobe|waiting_for_supplier)$)/
 // These subsystems give each device dozens more, so here a file counts only if the module has its name.
 const CROWDED =
   /^\/sys\/devices\/.*\/(net|block|bdi|input|video4linux|drm|sound|tty|rtc|watchdog|wakeup|ieee80211)\/|^\/proc\/(\d*net\/dev_snmp6|asound)\/|^\/sys\/kernel\/debug\/dri\//
@@ -40,6 +40,7 @@ const PORT_TABLES = '/proc/net/tcp /proc/net/udp /proc/net/tcp6 /proc/net/udp6'
 // The two states are those of a listening TCP socket, and of a UDP socket with no peer.
 const LISTENING = /^\/proc\/net\/(\w+): *\d+: \w+:(\w+) \S+ 0[A7] /gm
 const SECONDS_TO_LISTEN = 0.5
+const FILES = '/run/kmodrig/files'
 
 export async function takeListing(vm: Guest): Promise<Listing> {
   const text = await vm.sh(`kmodrig-agent list; grep -s '' ${PORT_TABLES}; cat /proc/devices`, {
@@ -112,9 +113,9 @@ function unboundDrivers(before: Listing, after: Listing): string[] {
 }
 
 async function describe(vm: Guest, files: string[]): Promise<Changes['files']> {
-  await vm.writeFile('/tmp/files', files.join('\0'))
+  await vm.writeFile(FILES, files.join('\0'))
   // A file that has gone since the listing is none to use.
-  const { output } = await vm.run(`xargs -0 stat -c '%f %t %n' </tmp/files 2>/dev/null`, {
+  const { output } = await vm.run(`xargs -0 stat -c '%f %t %n' <${FILES} 2>/dev/null`, {
     timeout: HARNESS_SECONDS,
   })
   return Array.from(output.matchAll(/^(\w+) (\w+) (.*)$/gm), ([, hexMode = '', hexMajor = '', name = '']) => {

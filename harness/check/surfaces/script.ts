@@ -2,7 +2,7 @@
 import { opens, stepOf, type Step } from '../../program/sequence.js'
 import { parseCall, printCall } from '../../program/text.js'
 import type { Found, Script, Surface, Target } from './surface.js'
-import { limitsOf, type PlanOptions } from './values.js'
+import { limitsOf, UNPLUGS, type PlanOptions } from './values.js'
 
 /** A leak of what the kernel has allocated shows only as growth. */
 const ROUNDS = 3
@@ -28,7 +28,10 @@ export function guessesOf({ script }: Target): string[][] {
   return [...new Map(printed.map((steps) => [steps.join('\t'), steps])).values()]
 }
 
-export function planScript({ script }: Target, { module, injecting, exhaustive }: PlanOptions): Step[][] {
+export function planScript(
+  { script }: Target,
+  { module, injecting, exhaustive, units = [] }: PlanOptions,
+): Step[][] {
   const { programs = [], plans = [], held } = script ?? {}
   const rounds = Math.ceil(limitsOf(exhaustive).rounds / 2)
   const failing = (steps: string[]): string[] => steps.flatMap((step) => ['failing', step, step])
@@ -38,6 +41,11 @@ export function planScript({ script }: Target, { module, injecting, exhaustive }
     ...(injecting ? programs.map(failing) : []),
     ...(held ? [[...held.opening, `together ${rounds}`, ...held.racing]] : []),
     ...(held && module ? [[...held.opening, `rmmod ${module}`, ...held.racing, 'close', 'sleep 50']] : []),
+    ...units.flatMap((unit) =>
+      held
+        ? UNPLUGS.map((unplug) => [...held.opening, unit, unplug, ...held.racing, 'close', 'sleep 50'])
+        : [],
+    ),
   ].map((texts) => texts.map(toStep))
 }
 

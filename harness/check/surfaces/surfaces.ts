@@ -8,6 +8,7 @@ import type { Settings } from '../../settings/settings.js'
 import { attribute, planSetting } from './attribute.js'
 import { block } from './block.js'
 import { configfs } from './configfs.js'
+import { device } from './device.js'
 import { drm } from './drm.js'
 import { fileSystem } from './file-system.js'
 import { file } from './file.js'
@@ -24,6 +25,7 @@ import { port } from './port.js'
 import { rtc } from './rtc.js'
 import { socket } from './socket.js'
 import { soundControl, soundStream } from './sound.js'
+import { suspend } from './suspend.js'
 import type { Additions, Surface, Target } from './surface.js'
 import { discipline, tty } from './tty.js'
 import { unusedRegistrations } from './unused.js'
@@ -36,7 +38,7 @@ import { xtables } from './xtables.js'
 const SURFACES: Surface[] = [
   ...[v4l2, drm, input, tty, discipline, soundControl, soundStream, iio, led, rtc, watchdog, block],
   ...[characterDevice, blockDevice, file, attribute, network],
-  ...[netlink, link, socket, port, packets, xtables, fileSystem, mapper, configfs],
+  ...[netlink, link, socket, port, packets, xtables, fileSystem, mapper, configfs, device, suspend],
 ]
 const FILES_IN_A_GUEST = 8
 
@@ -91,7 +93,7 @@ export function makePlans(targets: Target[], options: PlanOptions): Sequence[][]
   const planFor = (target: Target): Sequence[] =>
     target.surface.plan(target, options).map((steps) => ({ target, steps }))
   const attributes = targets.filter(({ surface }) => surface === attribute)
-  const device = targets.find(({ surface }) => surface === characterDevice)
+  const node = targets.find(({ surface }) => surface === characterDevice)
   const plans = targets.filter(({ surface }) => surface !== attribute).map(planFor)
   for (let start = 0; start < attributes.length; start += FILES_IN_A_GUEST) {
     plans.push(
@@ -99,7 +101,7 @@ export function makePlans(targets: Target[], options: PlanOptions): Sequence[][]
         .slice(start, start + FILES_IN_A_GUEST)
         .flatMap((target) => [
           ...planFor(target),
-          ...(device && target.writable && target.readable ? planSetting(target, device) : []),
+          ...(node && target.writable && target.readable ? planSetting(target, node) : []),
         ]),
     )
   }

@@ -1,6 +1,6 @@
 import type { Additions, Surface } from './surface.js'
 
-const REGISTERS = /(?<!un|de)register|_add_(pack|protocol)$/
+const REGISTERS = /(?<!un|de)register|_add_(pack|protocol|\w*adapter)$/
 // These make only files or devices, which are found by themselves, or hold what some other registration uses.
 const PLAIN =
   /chrdev|misc_register|_blkdev|class_|device_register|driver|bus_register|sysctl|pernet|register_netdev(ice)?$|hwmon|power_supply|thermal|backlight|kset_/

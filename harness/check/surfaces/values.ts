@@ -8,6 +8,8 @@ export interface PlanOptions {
   module?: string
   /** Those to unbind, as `bus/name`. */
   devices: string[]
+  /** The step `device` for each that can be unplugged. */
+  units?: string[]
   /** By the path of a target: an ioctl of each command that the search has found. */
   learnt?: Map<string, Step[]>
   /** Calls are to be repeated with their allocations and user copies failing. */
@@ -34,6 +36,9 @@ export const TEXTS = [
   '%px %pS %n\n',
   '\n\n',
 ]
+
+/** At once, and while the next steps are under way. */
+export const UNPLUGS = ['unplug 0', 'unplug 30']
 
 const LIMITS = {
   usual: { sizes: 8, words: 16, commands: 48, fields: 8, paired: 8, rounds: 40 },

@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util'
 import type { BufferMisuse } from '../../executor/run.js'
 import { isWhole, type Verb } from '../../program/call.js'
 import { callsOf, does, isScaffold, opens, type Sequence, type Step } from '../../program/sequence.js'
@@ -67,6 +68,15 @@ export async function isolateCauses(
     }
     const symptom = symptoms.find((each) => !isHarmless(each))
     if (!symptom) break
+
+    // A size, a count or a delay that we chose may well ask for that much time.
+    const chosen = symptom.loading && isHang(symptom) && left[symptom.at!]!.parameters
+    if (chosen) {
+      const advice = 'to see whether it ever does, pass those values with --param, and a longer --timeout'
+      untried.push([placeOf(symptom) ?? paths, `${symptom.failure.message}; ${advice}`])
+      left = left.filter(({ parameters }) => !isDeepStrictEqual(parameters, chosen))
+      continue
+    }
 
     // An earlier part of the check has reported its cause.
     const before = left.slice(0, (symptom.at ?? Infinity) + 1)
@@ -152,7 +162,7 @@ function without(plan: Sequence[], path: string, unwanted: (step: Step) => boole
     const dropped = sequence.target.path === path ? sequence.steps.filter(unwanted) : []
     if (dropped.length === 0) return sequence
     const steps = sequence.steps.filter((step) => !unwanted(step))
-    const vital = dropped.some(opens) || dropped.some(does('together', 'rmmod', 'unbind'))
+    const vital = dropped.some(opens) || dropped.some(does('together', 'rmmod', 'unbind', 'unplug'))
     return vital || steps.every(isScaffold) || !isWhole(callsOf({ steps })) ? [] : { ...sequence, steps }
   })
 }

@@ -76,11 +76,35 @@ export function writeLoadRepro(
   { kernel, settings }: Guests,
   dir: string,
 ): Failure {
-  const repro = path.join(dir, 'repro.klog')
   const title = `a failure of ${settings.fail!.at(-1)} is unwound`
+  return writeLoadTest(failure, subject, kernel, { ...settings, noLeaks: true }, dir, title)
+}
+
+/** The same for a fault that the devices of these settings bring about in a probe. */
+export function writeDeviceRepro(
+  failure: Failure,
+  subject: Subject,
+  kernel: Kernel,
+  settings: Settings,
+  dir: string,
+): Failure {
+  return writeLoadTest(failure, subject, kernel, settings, dir, 'a probe of this device raises no fault')
+}
+
+function writeLoadTest(
+  failure: Failure,
+  subject: Subject,
+  kernel: Kernel,
+  settings: Settings,
+  dir: string,
+  title: string,
+): Failure {
+  const repro = path.join(dir, 'repro.klog')
   const commands = loadCommands(subject).map((command) => `${command} 2>/dev/null || true`)
-  const all = { ...poisoning(settings, kernel, 'tracked'), noLeaks: true }
-  fs.writeFileSync(repro, transcript(failure, kernel, all, dir, title, commands))
+  fs.writeFileSync(
+    repro,
+    transcript(failure, kernel, poisoning(settings, kernel, 'tracked'), dir, title, commands),
+  )
   return { ...failure, repro, detail: [testLine(repro, kernel), failure.detail].filter(Boolean).join('\n\n') }
 }
 

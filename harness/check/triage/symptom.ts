@@ -11,6 +11,8 @@ export type Symptom = {
   at?: number
   /** The step that was running, where that is known. */
   step?: Step
+  /** It came while the modules were being loaded for that sequence. */
+  loading?: boolean
   /** It was seen with the instrumented build. */
   instrumented?: boolean
   /** A task was given the full time before it counted as stuck. */
@@ -56,6 +58,8 @@ export interface RunOptions {
   doubting?: boolean
   /** Find the step that hangs the guest. */
   announcing?: boolean
+  /** Have no register read as zero. */
+  unzeroed?: boolean
   /** Do not load the modules at all. */
   absent?: boolean
   /** What is known already, and does no damage. */

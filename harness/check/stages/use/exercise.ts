@@ -22,7 +22,7 @@ import { gatherEvidence } from '../../../scenario/evidence.js'
 import type { Complaints } from '../../complaints.js'
 import type { Sight } from '../../sight.js'
 import { loadAll, loadedWith, preload, referenceCount, unloadAll, type Subject } from '../../subject.js'
-import { keyOf, placeOf, type RunOptions, type Symptom } from '../../triage/symptom.js'
+import { isLeftover, keyOf, placeOf, type RunOptions, type Symptom } from '../../triage/symptom.js'
 import type { Reach } from './reach.js'
 import type { Usage } from './usage.js'
 
@@ -43,10 +43,13 @@ export interface Exercise {
   usage: Usage
 }
 
+const OUT_OF_MEMORY = 'the guest ran out of memory; if the module is meant to take that much, pass --memory'
 // The program ends each call that blocks, so this is for a kernel that has stopped running it.
 const SEQUENCE_SECONDS = 30
 // The same while a symptom is cut down, for each second of patience.
 const SECONDS_IN_A_TRIAL = 8
+// For which a guest may be idle within one suspend. That is as long as `syscall` waits for a task that is stuck.
+const SUSPEND_SECONDS = 8
 // A process costs more than a hundred calls do. The trace must be read before it overflows.
 const STEPS_IN_A_PROCESS = 1500
 // These allocate as much as so many plain steps.
@@ -57,6 +60,7 @@ const WEIGHTS: Partial<Record<Verb, number>> = {
   match: 10,
   target: 10,
   walk: 20,
+  suspend: 100,
 }
 
 /** Loads the modules into a pristine guest, runs the sequences and unloads them. It stops at what does harm. */
@@ -82,12 +86,14 @@ async function findSymptoms(
   const { subject, inventory, usage, sight } = shared
   const { counting, auditing } = options
   const unloading = shared.unloads && options.unloading !== false
-  let place: Pick<Symptom, 'at' | 'step'> = {}
+  let place: Pick<Symptom, 'at' | 'step' | 'loading'> = {}
   let batch: Batch | undefined
   vm.session.watchesConsole = false
+  vm.session.suspendPatience = options.patience ? options.patience + 1 : SUSPEND_SECONDS
   try {
     await preload(vm, shared.preloaded)
     await shellFunction(vm, 'quiet')
+    if (options.unzeroed) await vm.sh('echo blank 2 >/proc/kmodrig')
     if (counting) await shared.reach.watch(vm)
     // A guest with another CPU has more devices.
     const known = sequences.some(({ steps }) => steps.some(does('together'))) ? {} : { inventory }
@@ -101,12 +107,14 @@ async function findSymptoms(
     }
     for (let next = 0; next < sequences.length;) {
       const [previous, first] = [sequences[next - 1], sequences[next]!]
-      const afresh = previous && (previous.steps.some(does('unbind')) || !loadsAlike(previous, first))
+      const afresh =
+        previous && (previous.steps.some(does('unbind', 'unplug')) || !loadsAlike(previous, first))
       const pinned = afresh && shared.unloads ? await unload(vm, subject) : []
       if (pinned.length > 0) return pinned
-      place = { at: next }
+      place = { at: next, loading: true }
       const gone = !previous || afresh || previous.steps.some(does('rmmod'))
       if (gone && !options.absent) await load(vm, subject, first)
+      place = { at: next }
       const running = (batch = takeBatch(sequences, next))
       for (const setUp of new Set(running.sequences.flatMap(({ target }) => target.setUp ?? [])))
         await (options.absent ? vm.run(setUp) : prepare(vm, setUp))
@@ -136,10 +144,15 @@ async function findSymptoms(
     await (options.unloading === false && options.patience ? vm.session.sync() : vm.finish())
     // An allocation that was made to fail has the kernel log errors of its own.
     const failing = sequences.some(({ steps }) => steps.some(does('failing')))
-    const said = await shared.complaints.read(vm, { warning: Boolean(counting) && !failing })
+    // So does a load that meets what an earlier one has left.
+    const tripped = left.some(isLeftover) && sequences.some((each) => !loadsAlike(each, sequences[0]!))
+    const said = await shared.complaints.read(vm, { warning: Boolean(counting) && !failing && !tripped })
     return [...pinned, ...left, ...said.map((each): Symptom => ({ ...each, kind: 'complaint' }))]
   } catch (error) {
     if (!(error instanceof ScenarioError)) throw error
+    const { lines } = vm.session.witnesses.log
+    if (error.failure.kind === 'error' && lines.some(({ text }) => text.startsWith('Out of memory: Killed')))
+      error.failure.message = OUT_OF_MEMORY
     const output = vm.session.witnesses.takeOutput()
     if (batch) place = batch.placeOf(readProgramResult(output) ?? readAnnounced(output))
     const what = place.step ? `\`${printCall(place.step.call)}\`` : 'a call'
@@ -161,7 +174,7 @@ async function load(vm: Guest, subject: Subject, { parameters }: Sequence): Prom
 function takeBatch(sequences: Sequence[], first: number): Batch {
   let [end, steps] = [first + 1, weightOf(sequences[first]!)]
   const goesOn = (previous: Sequence, next: Sequence): boolean =>
-    !previous.steps.some(does('rmmod', 'unbind')) && loadsAlike(previous, next)
+    !previous.steps.some(does('rmmod', 'unbind', 'unplug')) && loadsAlike(previous, next)
   while (end < sequences.length && steps < STEPS_IN_A_PROCESS && goesOn(sequences[end - 1]!, sequences[end]!))
     steps += weightOf(sequences[end++]!)
   return new Batch(sequences.slice(first, end), first)

@@ -1,4 +1,6 @@
 import type { Table } from '../../../inspect/tables.js'
+import type { Subtest } from '../../../scenario/result.js'
+import { asWarning, type Doubt } from '../../hardware/lies.js'
 import type { SoFar } from '../../results.js'
 import type { Subject } from '../../subject.js'
 import { blameOwner } from '../../triage/owner.js'
@@ -12,6 +14,7 @@ export class Findings {
   /** The targets that any finding was on. */
   readonly paths = new Set<string>()
   #reported = new Map<string, Promise<Reported>>()
+  #doubtful = new Map<string, Promise<Subtest>>()
 
   constructor(
     private readonly subject: Subject,
@@ -24,10 +27,17 @@ export class Findings {
     return this.#reported.size
   }
 
-  readonly add = async (finding: Finding): Promise<void> => {
+  /** One with a doubt is kept apart. */
+  async add(finding: Finding, doubt?: Doubt): Promise<void> {
     const cause = causeOf(finding.symptom)
+    if (doubt) {
+      const warn = async (): Promise<Subtest> =>
+        asWarning((await this.#report(finding, () => {})).failure, doubt)
+      if (!this.#doubtful.has(cause)) this.#doubtful.set(cause, warn())
+      return void (await this.#doubtful.get(cause))
+    }
     this.paths.add(finding.sequences.at(-1)!.target.path)
-    if (!this.#reported.has(cause)) this.#reported.set(cause, this.#report(finding))
+    if (!this.#reported.has(cause)) this.#reported.set(cause, this.#report(finding, this.soFar))
     await this.#reported.get(cause)
   }
 
@@ -39,7 +49,13 @@ export class Findings {
     return all.sort((a, b) => place(a).localeCompare(place(b), 'en', { numeric: true }))
   }
 
-  async #report(finding: Finding): Promise<Reported> {
+  /** Those that may be the device's doing. */
+  warnings(): Promise<Subtest[]> {
+    const causes = [...this.#doubtful.keys()].filter((cause) => !this.#reported.has(cause))
+    return Promise.all(causes.sort().map((cause) => this.#doubtful.get(cause)!))
+  }
+
+  async #report(finding: Finding, show: SoFar): Promise<Reported> {
     const { ground, subject } = this
     const symptom = {
       ...finding.symptom,
@@ -50,7 +66,7 @@ export class Findings {
       instrumented: finding.instrumented,
     })
     const reported = reportFinding({ ...finding, symptom }, subject, ground.guests, settings)
-    this.soFar(reported.failure)
+    show(reported.failure)
     return reported
   }
 }

@@ -2,7 +2,7 @@ import { takeInventory, type Inventory } from '../../../audit/inventory.js'
 import { audited, poisoning } from '../../../audit/watching.js'
 import type { Guest } from '../../../guest/guest.js'
 import { tellHooks } from '../../../guest/hooks.js'
-import { does, type Sequence } from '../../../program/sequence.js'
+import { does, SUSPEND, type Sequence } from '../../../program/sequence.js'
 import { mergeSettings } from '../../../settings/merge.js'
 import type { Settings } from '../../../settings/settings.js'
 import type { Guests } from '../../guests.js'
@@ -84,7 +84,7 @@ export class Ground {
   }
 }
 
-/** A module's parameters are there whatever it does. */
+/** A module's parameters and its PM callbacks are there whatever it does. */
 export function hasMadeSomething(targets: Target[]): boolean {
-  return targets.some(({ path }) => !path.startsWith('/sys/module/'))
+  return targets.some(({ path }) => !path.startsWith('/sys/module/') && path !== SUSPEND)
 }

@@ -1,6 +1,6 @@
 import type { BufferMisuse } from '../../../executor/run.js'
 import { settleAll } from '../../../host/wait.js'
-import { does, family, type Sequence } from '../../../program/sequence.js'
+import { does, family, SUSPEND, type Sequence } from '../../../program/sequence.js'
 import type { Corpus } from '../../search/corpus.js'
 import { searchForCheck, searchUntil, type Fuzzing } from '../../search/effort.js'
 import { varyParameters, type Variants } from '../../search/parameters.js'
@@ -10,9 +10,11 @@ import { loadedWith, type CheckParameters, type Subject } from '../../subject.js
 import type { Listing } from '../../surfaces/listing.js'
 import type { Target } from '../../surfaces/surface.js'
 import { chooseTargets, makePlans } from '../../surfaces/surfaces.js'
+import { withSuspends } from '../../surfaces/suspend.js'
 import type { PlanOptions } from '../../surfaces/values.js'
 import { Candidates } from '../../triage/candidates.js'
 import { hangingTargets, isolateCauses, MEND_FIRST, type Triage } from '../../triage/isolate.js'
+import { isolateLoads } from '../../triage/loads.js'
 import { hasMadeSomething, type Ground, type Made } from './ground.js'
 
 export interface TourOptions {
@@ -66,14 +68,21 @@ export class Tour {
           : this.#plans(own, () => true),
       ),
     ])
-    if (!guided)
-      return this.#replay(
-        this.#known(own).map((program) => toSequence(program, own, undefined)),
-        [],
-      )
+    if (!guided) {
+      const known = this.#known(own).map((program) => toSequence(program, own, undefined))
+      const seeds = own.flatMap((target) => [
+        ...(target.script?.programs ?? []),
+        ...target.surface.seeds(target),
+      ])
+      await this.#replay(known, [])
+      return this.#suspendAfter([
+        ...known,
+        ...seeds.map((steps) => toSequence({ steps, focus: 0 }, own, undefined)),
+      ])
+    }
 
-    const hanging = hangingTargets(triage)
-    const sound = own.filter(({ path }) => !hanging.includes(path))
+    const hanging = hangingTargets(triage).filter((path) => path !== SUSPEND)
+    const sound = own.filter(({ path }) => !hanging.includes(path) && path !== SUSPEND)
     this.untried.push(...hanging.map((path): [string, string] => [`the search of ${path}`, MEND_FIRST]))
     const searches = sound.length > 0 ? [this.#search(sound)] : []
     this.variant = variants?.working ?? variants?.combined
@@ -108,7 +117,9 @@ export class Tour {
     await settleAll([
       ...searches.map((search) => this.#replayNew(search)),
       this.#isolate(joined(this.#plans(own, isConcurrent, { learnt }), 4)),
-      this.#isolate(loadsOf(variants?.notable ?? [], plans.module!)),
+      isolateLoads(loadsOf(variants?.notable ?? [], plans.module!), triage).then(({ untried }) => {
+        this.untried.push(...untried)
+      }),
     ])
   }
 
@@ -207,6 +218,13 @@ export class Tour {
       for (const program of search.programs)
         if (!program.seed && !fresh.includes(program)) this.options.corpus?.save(program)
     await this.#replay(search.replays(fresh), MISUSES)
+    const working = fresh.filter(({ succeeds }) => succeeds)
+    await this.#suspendAfter(working.map((program) => toSequence(program, this.targets, search.parameters)))
+  }
+
+  async #suspendAfter(sequences: Sequence[]): Promise<void> {
+    if (!this.targets.some(({ path }) => path === SUSPEND)) return
+    await this.#replay(withSuspends(sequences, this.options.plans.exhaustive), MISUSES)
   }
 
   #replay(sequences: Sequence[], ignored: BufferMisuse[]): Promise<void> {
@@ -220,7 +238,7 @@ export class Tour {
 
 /** These can use the commands that the search finds, and so come after it. */
 function isConcurrent({ steps }: Sequence): boolean {
-  return steps.some(does('together', 'rmmod', 'unbind'))
+  return steps.some(does('together', 'rmmod', 'unbind', 'unplug'))
 }
 
 /** The same sequences in fewer guests. */
@@ -231,12 +249,11 @@ function joined(plans: Sequence[][], size: number): Sequence[][] {
 }
 
 /** A load and an unload with each of these parameters. */
-function loadsOf(variants: CheckParameters[], module: string): Sequence[][] {
-  const sequences = variants.map((parameters) => {
+function loadsOf(variants: CheckParameters[], module: string): Sequence[] {
+  return variants.map((parameters) => {
     const path = Object.entries(parameters)
       .map((pair) => pair.join('='))
       .join(' ')
     return { target: { path }, steps: family('rmmod', `rmmod ${module}`), parameters }
   })
-  return sequences.length > 0 ? [sequences] : []
 }

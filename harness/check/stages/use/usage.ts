@@ -1,5 +1,5 @@
 import type { ProgramResult } from '../../../executor/run.js'
-import { isScaffold, targetOf, type Sequence } from '../../../program/sequence.js'
+import { isScaffold, SUSPEND, targetOf, type Sequence } from '../../../program/sequence.js'
 import type { Subtest } from '../../../scenario/result.js'
 import { untested } from '../../results.js'
 
@@ -29,7 +29,12 @@ export class Usage {
     for (const [index, step] of steps.entries()) {
       const [{ call }, result] = [step, results[index]]
       const opened = targetOf(call)
-      if (result && opened) {
+      if (result && call.verb === 'suspend') {
+        const tally = this.#of(SUSPEND)
+        tally.calls++
+        tally.succeeded += Number(!result.error)
+        if (result.error) tally.errors.add(result.error)
+      } else if (result && opened) {
         const tally = this.#of(opened)
         if (result.error) tally.errors.add(result.error)
         else tally.opened = true
@@ -55,6 +60,15 @@ export class Usage {
   /** A target counts as used only if it opened. */
   verdictOn(path: string): Subtest {
     const { opened, errors, calls, succeeded } = this.#of(path)
+    if (path === SUSPEND && calls > 0) {
+      const failed = errors.size > 0 ? ` (the others: ${[...errors].sort().join(', ')})` : ''
+      if (succeeded === 0) return untested(path, `each suspend failed (${[...errors].sort().join(', ')})`)
+      return {
+        title: path,
+        outcome: 'pass',
+        message: `${calls} times, of which ${succeeded} succeeded${failed}`,
+      }
+    }
     if (opened)
       return { title: path, outcome: 'pass', message: `${calls} calls, of which ${succeeded} succeeded` }
     const why =

@@ -1,4 +1,5 @@
 import { whyNoLeakCheck } from '../../../audit/watching.js'
+import type { Device } from '../../../devices/device.js'
 import { groupBy } from '../../../host/group-by.js'
 import { withProgress } from '../../../host/progress.js'
 import { readHints } from '../../../inspect/hints.js'
@@ -6,11 +7,14 @@ import { findHandlers } from '../../../inspect/tables.js'
 import type { Subtest } from '../../../scenario/result.js'
 import type { Complaints } from '../../complaints.js'
 import type { Guests } from '../../guests.js'
+import { areTrusted, needsLie } from '../../hardware/lies.js'
+import { lacksBoardData } from '../../hardware/probe-faults.js'
 import { untested, type SoFar, type Verdict } from '../../results.js'
 import type { Corpus } from '../../search/corpus.js'
 import type { Fuzzing } from '../../search/effort.js'
 import type { Sight } from '../../sight.js'
 import { loadAll, type Subject } from '../../subject.js'
+import { device } from '../../surfaces/device.js'
 import { equipment } from '../../surfaces/surfaces.js'
 import { limitsOf } from '../../surfaces/values.js'
 import type { Triage } from '../../triage/isolate.js'
@@ -34,14 +38,18 @@ export interface UseStage {
   advice: Map<string, string>
   skip: RegExp[]
   exhaustive?: boolean
+  madeUp: Device[]
+  distrustDevices?: boolean
   sight: Sight
   soFar: SoFar
+  /** Shows lines of the result whatever its outcome. */
+  tell: (lines: Subtest[]) => Subtest[]
   corpus?: Corpus
   /** For `kmodrig fuzz`. */
   seconds?: number
 }
 
-const NO_DEVICE = 'it bound no device, so its probe never ran or declined; --device or --qemu can give it one'
+const NO_DEVICE = 'it bound no device, so its probe never ran or declined; --device can give it one'
 const MINUTES = { usual: 10, exhaustive: 60 }
 
 /** Uses all that the modules made as a careless program would, and reports each cause with a test for it. */
@@ -67,12 +75,15 @@ export async function checkUse(stage: UseStage): Promise<Verdict> {
     hints,
     exhaustive,
     injecting: canFailCalls(kernel) || (Boolean(sight.hooks) && guessed.length > 0),
-    devices: bindings.map(({ bus, device }) => `${bus}/${device}`),
+    devices: bindings.map((binding) => `${binding.bus}/${binding.device}`),
+    units: first.made.flatMap(({ surface, path }) => (surface === device ? path : [])),
     module: unloads ? name : undefined,
   }
 
   const reach = new Reach(opaque, handlers, kernel, exhaustive)
   const findings = new Findings(subject, ground, handlers.tables, stage.soFar)
+  const { devices = [] } = guests.settings
+  const trusting = !stage.distrustDevices && areTrusted(devices)
   const fuzzing: Fuzzing | undefined = seconds ? { seconds, lanes: guests.jobs } : undefined
   const deadline =
     performance.now() + 1000 * (seconds ?? 0) + MINUTES[exhaustive ? 'exhaustive' : 'usual'] * 60_000
@@ -98,7 +109,13 @@ export async function checkUse(stage: UseStage): Promise<Verdict> {
       known: new Set(),
       found: [],
       late: () => performance.now() > deadline,
-      onFinding: findings.add,
+      onFinding: async (finding) => {
+        if (lacksBoardData(finding.symptom.failure, stage.madeUp)) return findings.add(finding, 'board')
+        return findings.add(
+          finding,
+          trusting && (await needsLie(finding, devices, triage.run)) ? 'lie' : undefined,
+        )
+      },
     }
     const tour: Tour = new Tour({ subject, ground, triage, plans, skip, deadline, corpus, fuzzing, changed })
     await tour.run(first)
@@ -136,13 +153,19 @@ export async function checkUse(stage: UseStage): Promise<Verdict> {
           ),
         ]
       : []),
+    ...stage.tell(await findings.warnings()),
     ...complaints.takeWarnings(),
     ...groupBy(tour.untried, String).map(([[what, why]]) => untested(what, why)),
     ...(corpus?.complaints ?? []).map((complaint) => untested('a file of the corpus', complaint)),
     ...usage.gaps,
     ...(spare > 0 ? [untested(`${spare} numbers that may be ioctl commands`, more)] : []),
     ...(noLeaks && targets.length > 0 ? [untested('leaks', noLeaks)] : []),
-    ...first.unbound.map((driver) => untested(`driver ${driver}`, stage.advice.get(driver) ?? NO_DEVICE)),
+    ...first.unbound.map((driver) =>
+      untested(
+        `driver ${driver}`,
+        stage.advice.get(driver) ?? stage.advice.get(driver.replace(/\/.*/, '/')) ?? NO_DEVICE,
+      ),
+    ),
     // A guest that ends in a finding has not been asked what ran.
     ...(reported.length === 0 ? reach.subtests() : []),
   ]
