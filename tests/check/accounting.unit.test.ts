@@ -3,7 +3,7 @@ import { findOrigin } from '../../harness/audit/allocation.js'
 import { findLeftovers } from '../../harness/audit/inventory.js'
 import { aimAt } from '../../harness/check/stages/sweep/baseline.js'
 import { parseFormats, parseTrace } from '../../harness/audit/trace-buffer.js'
-import { findLeaks } from '../../harness/audit/leaks.js'
+import { findLeaks, wayOf } from '../../harness/audit/leaks.js'
 import { Ledger } from '../../harness/audit/ledger.js'
 import { pageSize } from '../../harness/kernel/config.js'
 
@@ -105,6 +105,8 @@ t.test('the rule for a leak', async (t) => {
   t.ok(leaks(left('__register_sysctl_table+0x1', [1, 1])), 'an entry that is registered once')
   t.ok(leaks(left('idr+0x1', [1, 1]), { kept: new Set() }), 'more than with nothing failing')
   t.notOk(leaks(left('idr+0x1', [1, 1]), { kept: new Set(['idr+0x1']) }))
+  const kept = new Set([wayOf({ helpers: ['0xffffffffc0100000'] })])
+  t.notOk(leaks(left('0xffffffffc0200000', [1, 1]), { kept }), 'wherever another module lies')
 })
 
 t.test("an object's size is judged by the kernel's own pages", async (t) => {

@@ -74,10 +74,7 @@ t.test(
 )
 
 t.test('the correct samples pass, bound', async (t) => {
-  for (const [name, ...flags] of [
-    ['sensor', '--device', 'i2c 0x48 sensor irq=1 0=0x5a'],
-    ...wideOnly(['pcd-platform'], ['dimmer'], ['edu']),
-  ]) {
+  for (const [name, ...flags] of [['sensor'], ...wideOnly(['pcd-platform'], ['dimmer'], ['edu'])]) {
     const { exitCode, cycles, use, all } = await checkIn(project(t), sample(name), ...flags)
     t.same([exitCode, use.outcome], [0, 'pass'], name, { all })
     t.match(said(cycles), /binds and unbinds/)
@@ -85,15 +82,16 @@ t.test('the correct samples pass, bound', async (t) => {
 })
 
 t.test('what could not be bound is named, with the setting that would do it', async (t) => {
-  const declining = await checkIn(project(t), sample('sensor'), '--no-sweep')
-  t.equal(declining.exitCode, 0)
-  t.match(
-    said(declining.use),
-    /driver i2c\/sensor: its probe declined .* --device "i2c 0x48 sensor REGISTER=VALUE"/,
-  )
-
   const dir = project(t, {
-    'pcd.c': broken('pcd-platform', ['"acme,pcd" }', '"acme,pcd", .data = "its own" }']),
+    'pcd.c': broken(
+      'pcd-platform',
+      ['"acme,pcd" }', '"acme,pcd", .data = "its own" }'],
+      ['#include <linux/module.h>', '#include <linux/module.h>\n#include <linux/of_device.h>'],
+      [
+        '\tpcd = kzalloc',
+        '\tif (!of_device_get_match_data(&pdev->dev))\n\t\treturn -ENODEV;\n\tpcd = kzalloc',
+      ],
+    ),
   })
   const treeless = await checkIn(dir, 'pcd.c', '--no-use', '--no-sweep', '--device', 'platform pdc')
   t.match(said(treeless.cycles), /device platform\/pdc: no driver/)
@@ -121,4 +119,21 @@ t.test('firmware is found beside the source, or asked for by name', async (t) =>
     0,
   )
   t.equal((await checkIn(project(t), sample('banner'), '--no-use')).exitCode, 0)
+})
+
+t.test('a module that names a GPIO line by its number gets that line', async (t) => {
+  const dir = project(t, {
+    'lamp.c': `#include <linux/gpio.h>
+#include <linux/module.h>
+static int lamp_init(void) { return gpio_request(17, "lamp"); }
+static void lamp_exit(void) { gpio_free(17); }
+module_init(lamp_init);
+module_exit(lamp_exit);
+MODULE_LICENSE("GPL");
+`,
+  })
+  t.match(await checkIn(dir, 'lamp.c', '--no-use', '--no-sweep'), {
+    exitCode: 0,
+    all: /made up: @device gpio$/m,
+  })
 })

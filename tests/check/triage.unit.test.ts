@@ -3,6 +3,7 @@ import t from 'tap'
 import { findKernelErrors } from '../../harness/check/kernel-errors.js'
 import { Usage } from '../../harness/check/stages/use/usage.js'
 import { isolateCauses } from '../../harness/check/triage/isolate.js'
+import { isolateLoads } from '../../harness/check/triage/loads.js'
 import { family } from '../../harness/program/sequence.js'
 import { printCall } from '../../harness/program/text.js'
 
@@ -122,6 +123,54 @@ t.test("the kernel's error lines are told from the module's own, and from those 
     ]),
     lines.slice(0, 3).map(({ text }, index) => [text, index < 2]),
   )
+})
+
+t.test("no line of a module's message is the kernel's, and an empty line is nobody's", async (t) => {
+  const lines = [
+    ...['m: unknown command: one', 'two', ''].map((text) => ({ level: 3, time: 1, text })),
+    ...['', 'I/O error, dev m0, sector 8'].map((text) => ({ level: 3, time: 2, text })),
+  ]
+  t.same(
+    findKernelErrors(lines, ['\x013m: unknown command: %s\n']).map(({ text }) => text),
+    ['I/O error, dev m0, sector 8'],
+  )
+})
+
+t.test('a load is not blamed for what an earlier one has left', async (t) => {
+  const loads = ['1', '2', '3'].map((disks) => ({ ...sequence('rmmod m'), parameters: { disks } }))
+  const outcomeOf = async (model) => {
+    let runs = 0
+    const run = async (sequences) => (runs++, model(sequences.map(({ parameters }) => parameters.disks)))
+    const { findings, untried } = await isolateLoads(loads, { run, known: new Set(), late: () => false })
+    const found = findings.map(({ symptom, sequences }) => [symptom.key, sequences.at(-1).parameters.disks])
+    return { found, untried: untried.map((each) => each.join(': ')), runs }
+  }
+  const duplicate = symptom('complaint', 'duplicate')
+  const leaving = await outcomeOf((values) => [
+    ...(values.includes('2') ? [symptom('leak', '/dev/m0')] : []),
+    ...(values.slice(0, -1).includes('2') ? [duplicate] : []),
+  ])
+  t.same([leaving.found, leaving.untried], [[['/dev/m0', '2']], []])
+  t.same(await outcomeOf(() => []), { found: [], untried: [], runs: 1 }, 'sound loads share one guest')
+  t.same((await outcomeOf((values) => (values.length > 1 ? [duplicate] : []))).untried, [
+    'loads with other parameters: in a row, and in none of them alone: duplicate',
+  ])
+})
+
+t.test('a load that is slow with values that kmodrig chose is named, and is no finding', async (t) => {
+  const loads = ['1', '4096'].map((delay) => ({ ...sequence('rmmod m'), parameters: { delay } }))
+  const failure = { kind: 'timeout', message: 'it did not finish', frames: [{ function: 'init', line: 7 }] }
+  const outcomeOf = (more) => {
+    const run = async (sequences) => {
+      const at = sequences.findIndex(({ parameters }) => parameters.delay === '4096')
+      return at < 0 ? [] : [symptom('stuck', 'timeout init', { failure, at, patient: true, ...more })]
+    }
+    return isolateLoads(loads, { run, known: new Set(), late: () => false })
+  }
+  const { findings, untried } = await outcomeOf({ loading: true })
+  t.same(findings, [])
+  t.match(untried, { length: 1, 0: ['init, line 7', /^it did not finish; .* a longer --timeout$/] })
+  t.equal((await outcomeOf({})).findings.length, 1, 'a hang after the load is one')
 })
 
 t.test("a fault that also comes without the module is the kernel's own", async (t) => {

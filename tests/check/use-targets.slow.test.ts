@@ -29,7 +29,7 @@ t.test(
         .filter(({ outcome }) => outcome === 'skip')
         .map(({ title, message }) => `${title}: ${message.replace(/.* in (never_probed) .*/, '$1')}`),
       [
-        'driver platform/varied: it bound no device, so its probe never ran or declined; --device or --qemu can give it one',
+        'driver platform/varied: it bound no device, so its probe never ran or declined; --device can give it one',
         'code that never ran: never_probed',
       ],
     )

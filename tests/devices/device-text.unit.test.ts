@@ -1,6 +1,7 @@
 import t from 'tap'
 import { parseDevice, printDevice } from '../../harness/devices/device-text.js'
-import { combineDevices, type Device } from '../../harness/devices/device.js'
+import type { Device } from '../../harness/devices/device.js'
+import { combineDevices } from '../../harness/devices/sites.js'
 import { checkSettings } from '../../harness/settings/validate.js'
 import { writeSettings } from '../../harness/transcript/setting-lines.js'
 import { parseTranscript } from '../../harness/transcript/transcript.js'
@@ -36,6 +37,10 @@ t.test('each kind of device is printed as it is read, also after a trip through 
     'pci edu',
     'platform pcd irq=0 reset-gpios=3 gpios=4',
     'platform compatible=acme,block irq=63',
+    'platform timer irq=5,6 wake-irq=7 mem=4K fifo-mem=1M clock=24000000 vdd-supply=3300000 bus-reset',
+    'platform timer property:wide property:mode=fast property:size=1,2 property:serial="12"',
+    'platform timer irq=1 mem=256 mem=16 eager mem1+0x04=0x01 0x00:readonly 0x04/0x01:sets=mem1+0x00,0x80',
+    'i2c 0x10 irq=2 model=chip.c 0x01:queue=0x01,0x02 0x02/0x80:self-clears 0x03:interrupts',
     'i2c 0x08',
     'i2c 0x48 sensor irq=5 address=0 width=16 0x00=0x1980',
     'spi 0 adc read=0x00 write=0x80 mask=0x3f 0x01=0x02,0x03 0x10=0xff',
@@ -61,7 +66,16 @@ t.test('a bad device is refused with what was expected', async (t) => {
     'i2c 1 0xff=1,2': /its last register is 0xff/,
     'i2c 1 a-name-of-twenty-or-more': /up to 19/,
     platform: /expected the name/,
-    'platform a 0=1': /no option "0"/,
+    'platform a 0=1': /has no registers; give it some with mem=SIZE/,
+    'platform a mem=16 0x10=1': /its last register is 0x0c/,
+    'platform a mem=16 mem1+0=1': /has no region mem1/,
+    'platform a mem=1G': /expected a size, such as 4K, of up to 64M/,
+    'platform a mem=4K 0:readonyl': /did you mean readonly/,
+    'platform a mem=4K 0:sets=4': /expected REGISTER:sets=REGISTER,BITS/,
+    'platform a mem=4K 0:interrupts': /it has no interrupt; set irq=/,
+    'platform a supply=5': /a regulator needs a name/,
+    'i2c 1 0/0x100:readonly': /0x100 does not fit in 8 bits/,
+    'i2c 1 model=chip.ts': /expected a C file/,
     'gpio 5': /takes nothing more/,
   }))
     t.throws(() => parseDevices([text]), { status: 2, message }, text)

@@ -4,6 +4,7 @@ import t from 'tap'
 import { resolveKernel } from '../../harness/kernel/resolve.js'
 import { broken } from '../support/broken.js'
 import { kmodrigTest, project, root, sample } from '../support/cli.js'
+import { wideOnly } from '../support/wide.js'
 
 const scenarios = `${root}/tests/scenarios/devices`
 
@@ -22,17 +23,18 @@ for (const flags of [
   })
 }
 
-t.test("under PREEMPT_RT, a line's interrupt raises no warning", async (t) => {
-  const kernel = (await resolveKernel({})).release.replace(/-(\w+)$/, '-rt-$1')
-  const { list, all } = await kmodrigTest(project(t), [
-    `${scenarios}/sensor.klog`,
-    '--grep',
-    'an interrupt',
-    '--kernel',
-    kernel,
-  ])
-  t.match(list, [{ outcome: 'pass' }], kernel, { all })
-})
+for (const flavour of wideOnly('rt'))
+  t.test("under PREEMPT_RT, a line's interrupt raises no warning", async (t) => {
+    const kernel = (await resolveKernel({})).release.replace(/-(\w+)$/, `-${flavour}-$1`)
+    const { list, all } = await kmodrigTest(project(t), [
+      `${scenarios}/sensor.klog`,
+      '--grep',
+      'an interrupt',
+      '--kernel',
+      kernel,
+    ])
+    t.match(list, [{ outcome: 'pass' }], kernel, { all })
+  })
 
 for (const [name, change, title, flags = []] of [
   ['pcd-platform', ['"acme,size"', '"size"'], 'each enabled node', ['--kernel', '6.12-debug']],

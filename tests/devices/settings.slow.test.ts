@@ -1,7 +1,7 @@
 // Chips, device trees, disks, firmware and packages, beyond what the samples and the manual's recipes use.
 import fs from 'node:fs'
 import t from 'tap'
-import { kmodrigTest, project, sample } from '../support/cli.js'
+import { kmodrig, kmodrigTest, project, sample } from '../support/cli.js'
 import { wideOnly } from '../support/wide.js'
 
 const DEBUG = ['--kernel', '6.12-debug']
@@ -147,3 +147,19 @@ for (const [title, [files, message]] of Object.entries(refusals)) {
     t.match(all, message)
   })
 }
+
+t.test(
+  'a device that no driver takes is named, and one that is not there is refused at its line',
+  async (t) => {
+    const head = `@module ${sample('sensor')}\n@device i2c 0x48 snesor\n% insmod sensor.ko\n`
+    const dir = project(t, { 'a.klog': head, 'b.klog': `${head}% device platform timer interrupt\n` })
+    t.match(await kmodrigTest(dir, ['a.klog']), {
+      exitCode: 0,
+      all: /a\.klog:\d: no driver took the device "i2c 0x48"/,
+    })
+    t.match(await kmodrig(dir, ['test', 'b.klog']), {
+      exitCode: 2,
+      all: /b\.klog:4: this scenario has no device platform timer; it has i2c 0x48/,
+    })
+  },
+)
