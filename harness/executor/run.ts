@@ -17,9 +17,35 @@ export interface CallFinding {
   stack: string[]
 }
 
+/** What a `race` has done, and what its first party did when it ran by itself. Flags are 0 or 1. */
+export interface Footprint {
+  /** Those with a hold that were run, and those that were left out. */
+  orders: number
+  left: number
+  /** Both parties have run some of the modules' code. */
+  met: number
+  events: number
+  /** It took the same way a second time. */
+  steady: number
+  failed: number
+  blocks: number
+  /** It has started a timer, a work item or a thread. */
+  starts: number
+  frees: number
+  /** How many locks it took within another. */
+  nested: number
+  /** How many of its events were not those of a system call. */
+  elsewhere: number
+  heapReads: number
+  heapWrites: number
+  /** The modules' variables, by their addresses. To take a lock is to write it. */
+  reads: number[]
+  writes: number[]
+}
+
 export interface ProgramResult {
   /** For each call that ran, whether it ever succeeded, and if not its last errno. */
-  results: ({ error?: string } | undefined)[]
+  results: ({ error?: string; footprint?: Footprint } | undefined)[]
   finding?: CallFinding
 }
 
@@ -36,6 +62,8 @@ export interface ProgramOptions {
   validating?: boolean
   /** Say which call comes next, so that one which hangs the guest is known. */
   announcing?: boolean
+  /** Let a race's second party wait for the end of the first, which is held all the same. */
+  delaying?: boolean
   ignored?: BufferMisuse[]
 }
 
@@ -52,9 +80,9 @@ export function isBufferMisuse(kind: string): kind is BufferMisuse {
 
 /** Makes the calls in one process of the guest, as a transcript's `syscall` would. */
 export async function runProgram(vm: Shell, calls: Call[], options: ProgramOptions): Promise<ProgramResult> {
-  const { timeout, patience, locating, doubting, validating, announcing, ignored = [] } = options
+  const { timeout, patience, locating, doubting, validating, announcing, delaying, ignored = [] } = options
   const flags = [
-    `-qr${locating ? 'w' : ''}${doubting ? 'd' : ''}${validating ? 'v' : ''}${announcing ? 'a' : ''}`,
+    `-qr${locating ? 'w' : ''}${doubting ? 'd' : ''}${validating ? 'v' : ''}${announcing ? 'a' : ''}${delaying ? 'l' : ''}`,
     ...(ignored.length > 0 ? ['-i', ignored.map((kind) => FIRST_WORDS[kind]).join()] : []),
     ...(patience ? [`-t${patience}`] : []),
   ]
@@ -66,17 +94,20 @@ export async function runProgram(vm: Shell, calls: Call[], options: ProgramOptio
   throw status === 2 ? setUpFailed(message) : new ScenarioError({ kind: 'error', message })
 }
 
-/** For a program that never ended: as if all calls up to the one that was announced last had run. */
-export function readAnnounced(output: string): ProgramResult | undefined {
-  const index = output.match(/(?<=^\{"next":)\d+/gm)?.at(-1)
+/** For a program that never ended: as if all calls up to the one that was announced last, or up to `known`, had run. */
+export function readAnnounced(output: string, known?: number): ProgramResult | undefined {
+  const index = output.match(/(?<=^\{"next":)\d+/gm)?.at(-1) ?? known
   return index === undefined ? undefined : { results: Array.from({ length: Number(index) + 1 }, () => ({})) }
 }
 
 /** Reads what `syscall -r` prints. */
 export function readProgramResult(output: string): ProgramResult | undefined {
   const [, words] = /^\{"results":"(.*)"\}$/m.exec(output) ?? []
-  const results = words?.match(/\S+/g)?.map((word) => {
+  const races = (output.match(/^\{"race":.*\}$/gm) ?? []).map((line) => JSON.parse(line))
+  const footprints = new Map<number, Footprint>(races.map(({ race, ...footprint }) => [race, footprint]))
+  const results = words?.match(/\S+/g)?.map((word, index) => {
     if (word === '-') return undefined
+    if (footprints.has(index)) return { footprint: footprints.get(index) }
     return word === '0' ? {} : { error: /^\d/.test(word) ? errnoName(Number(word)) : word }
   })
   const [, record, step, what, stack = ''] =

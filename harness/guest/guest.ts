@@ -18,6 +18,7 @@ import { Kunit } from './helpers/kunit.js'
 import { KernelLog, SerialConsole } from './log.js'
 import { insmod, insmodFails, modprobe, parameterFile, rmmod, type Parameters } from './modules.js'
 import { Printk } from './helpers/printk.js'
+import { hold, race, type HeldTask, type RaceOptions } from './helpers/races.js'
 import type { Session } from './link/session.js'
 import {
   commandFailed,
@@ -154,6 +155,16 @@ export class Guest {
     await this.sh('suspend', options)
   }
 
+  /** Runs two commands in every order that the module allows them. It needs the option `races`. */
+  race(first: string, second: string, options: RaceOptions = {}): Promise<void> {
+    return race(this, first, second, options)
+  }
+
+  /** Starts a command, and holds it at a function or a `file.c:line` of the module. It needs the option `races`. */
+  hold(place: string, command: string, options?: CommandOptions): Promise<HeldTask> {
+    return hold(this, place, command, options)
+  }
+
   /** One of `devices`, by the words that start its line, such as `pci 1234:5678`. */
   device(name: string): DeviceHandle {
     return new DeviceHandle(this, `device ${name}`)
@@ -206,6 +217,7 @@ export class Guest {
     await checkDeviceWrites(session)
     await checkFailuresHappened(session)
     if (session.options.rules?.length) await (await import('./hooks.js')).checkRulesApplied(session)
+    if (session.options.races) await (await import('./races.js')).checkRacesRan(session)
     this.#finishedAt = session.actions
   }
 

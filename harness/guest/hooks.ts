@@ -9,6 +9,7 @@ import type { GuestFile } from '../image/guest-file.js'
 import { elfOf } from '../inspect/relocations.js'
 import { ScenarioError, type Failure, type Frame } from './link/failure.js'
 import type { Session } from './link/session.js'
+import { hasStory, withStory } from './link/story.js'
 import type { Load } from './link/symbols.js'
 import { execOrThrow } from './shell.js'
 
@@ -102,17 +103,9 @@ export async function checkRulesApplied(session: Session): Promise<void> {
   throw new ScenarioError({ kind: 'command', message })
 }
 
-/** The lines that the hooks have logged with this first word, less that word. */
-export function hookNotes({ witnesses: { log, console } }: Session, word: string): string[] {
-  const [logged, printed] = [log, console].map(({ notes }) =>
-    notes.flatMap((note) => (note.startsWith(`${word} `) ? note.slice(word.length + 1) : [])),
-  )
-  return logged!.length >= printed!.length ? logged! : printed!
-}
-
 /** Since `place`: where the modules were in each load that got as far as init, the failed ones too. */
 export function placedLoads(session: Session): Load[] {
-  return hookNotes(session, 'placed').flatMap((note) => {
+  return session.witnesses.notes('placed').flatMap((note) => {
     const module = session.options.modules.find(({ name }) => name === note.split(' ')[0])
     if (!module) return []
     const starts = Array.from(note.matchAll(/ (\d+)=(\w+);/g), ([, index, hex]) => {
@@ -127,11 +120,11 @@ export function placedLoads(session: Session): Load[] {
 export async function withHookFrames(session: Session, failure: Failure): Promise<Failure> {
   const { hooks } = session.options
   if (!hooks || !['fault', 'misuse', 'leak'].includes(failure.kind)) return failure
-  const slot = Number(hookNotes(session, 'failed').at(-1))
+  const slot = Number(session.witnesses.notes('failed').at(-1))
   const site = slot ? (await namedSites(hooks)).find((each) => each.slot === slot) : undefined
   const failed = site?.frames.map((frame) => ({ ...frame, stack: 'The call that was made to fail' })) ?? []
-  const trail = failure.frames?.some(({ stack }) => !stack) ? [] : await trailOf(session, hooks)
-  return { ...failure, frames: [...(failure.frames ?? []), ...trail, ...failed] }
+  const trail = hasStory(failure) || failure.frames?.some(({ stack }) => !stack) ? [] : await trailOf(session, hooks)
+  return withStory({ ...failure, frames: [...(failure.frames ?? []), ...trail, ...failed] }, session.witnesses, hooks)
 }
 
 async function trailOf(session: Session, { blocks }: Hooks): Promise<Frame[]> {
@@ -141,7 +134,7 @@ async function trailOf(session: Session, { blocks }: Hooks): Promise<Frame[]> {
     session.machine.qemu.serial.fetch().catch(() => {}),
   )
   session.witnesses.readConsole()
-  const places = hookNotes(session, 'trail').at(-1)?.split(' ').map(Number) ?? []
+  const places = session.witnesses.notes('trail').at(-1)?.split(' ').map(Number) ?? []
   const frames = await framesAt(
     places.flatMap((place) => blocks.find((block) => block.place === place) ?? []),
   )

@@ -3,7 +3,7 @@ import type { Kernel } from '../kernel/kernel.js'
 import type { FileHandle, OpenMode } from './files.js'
 import type { Session } from './link/session.js'
 import type { Parameters } from './modules.js'
-import type { CommandOptions, ExecResult } from './shell.js'
+import type { CommandOptions, ExecResult, RunResult } from './shell.js'
 
 /** Each helper in helpers/ picks the few of these that it needs. `Guest` has them all, and says what they do. */
 export interface Verbs {
@@ -11,6 +11,7 @@ export interface Verbs {
   readonly session: Session
   readonly kernel: Kernel
   readonly modules: BuiltModule[]
+  run(command: string, options?: CommandOptions): Promise<RunResult>
   sh(command: string, options?: CommandOptions): Promise<string>
   exec(command: string, options?: CommandOptions): Promise<ExecResult>
   insmod(name: string, parameters?: Parameters): Promise<void>

@@ -26,7 +26,8 @@ export const FAILINGS = [
 export const WATCHINGS = [
   ...(['nothing', 'prints', 'naps', 'strings', 'prefixes', 'bytes', 'format', 'number', 'tokens'] as const),
   ...(['list', 'substring', 'character', 'separators', 'copy in', 'copy out', 'copy duplicate'] as const),
-  ...(['size', 'locks', 'registers', 'parameters', 'asks'] as const),
+  ...(['size', 'locks', 'registers', 'parameters', 'asks', 'spins', 'sleeps', 'timed wait'] as const),
+  ...(['outwaits', 'frees first', 'frees second', 'timer', 'delayed work', 'hrtimer', 'work', 'thread'] as const),
 ]
 
 export type Failing = (typeof FAILINGS)[number]
@@ -161,6 +162,21 @@ const WATCHED: [Watching, names: string][] = [
     (devm_|pci_)?ioremap(_wc|_uc|_cache)?(_bar)? request_threaded_irq`,
   ],
   ['locks', 'mutex_lock(_interruptible|_killable)?(_nested)?'],
+  ['spins', '_raw_spin_lock(_bh|_irq|_irqsave)?(_nested)?'],
+  ['sleeps', 'down(_read|_write)?(_interruptible|_killable)?(_nested)? _raw_(read|write)_lock\\w* rt_spin_lock'],
+  ['timed wait', 'schedule_(hr)?timeout\\w* wait_for_completion\\w*_timeout'],
+  [
+    'outwaits',
+    `del_timer_sync timer_(delete|shutdown)_sync hrtimer_cancel tasklet_kill (cancel|disable)_(delayed_)?work_sync
+    flush_(delayed_)?work _*flush_workqueue (drain|destroy)_workqueue (devm_)?free_irq disable_irq synchronize_irq`,
+  ],
+  ['frees first', 'k?[vz]?free(_sensitive)?'],
+  ['frees second', 'kmem_cache_free'],
+  ['timer', 'mod_timer(_pending)? add_timer(_on|_global|_local)? timer_reduce'],
+  ['delayed work', '(queue|mod)_delayed_work_on'],
+  ['hrtimer', 'hrtimer_start_range_ns'],
+  ['work', 'queue_work_on kthread_queue_work __tasklet(_hi)?_schedule'],
+  ['thread', 'wake_up_process'],
 ]
 
 const whole = (names: string): RegExp => new RegExp(`^(?:${names.split(/\s+/).join('|')})(?:_noprof)?$`)

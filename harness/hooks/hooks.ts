@@ -5,6 +5,7 @@ import { exportedSymbols } from '../kbuild/module-file.js'
 import { elfOf, importCalls, type Relocation } from '../inspect/relocations.js'
 import { buildModules } from '../kbuild/build.js'
 import { parseElf, type Elf } from '../kbuild/elf.js'
+import { hookedName } from '../kbuild/instrumenting.js'
 import type { Build, BuiltModule } from '../kbuild/types.js'
 import type { Kernel } from '../kernel/kernel.js'
 import { behaviourOf, FAILINGS, WATCHINGS, type Behaviour, type Failing } from './calls.js'
@@ -37,6 +38,8 @@ export interface Hooks {
   modules: BuiltModule[]
   sites: Site[]
   blocks: Block[]
+  /** Where a task can be held: at a block, an access to memory, or a call that is hooked. */
+  points: Block[]
   gcov: GcovObject[]
   /** How many places and counters the helper needs room for. */
   places: number
@@ -46,6 +49,7 @@ export interface Hooks {
 }
 
 const BLOCK_CALLBACK = '__sanitizer_cov_trace_pc'
+const POINT = /^__(sanitizer_cov_trace_pc$|tsan_(?!init))/
 // Slots that are kept for the functions that are only watched, which need one each.
 const WATCHED_SLOTS = 256
 
@@ -78,6 +82,7 @@ function hook(build: Build, helper: BuiltModule, kernel: Kernel): Hooks {
     modules: [],
     sites: [],
     blocks: [],
+    points: [],
     gcov: [],
     places: 1,
     counters: 0,
@@ -94,14 +99,11 @@ function hook(build: Build, helper: BuiltModule, kernel: Kernel): Hooks {
       calls: [],
       markers: [],
       versions,
-      rename: (name) =>
-        ownGcov && name.startsWith('__gcov_')
-          ? 'kmodrig_nothing'
-          : /^__sanitizer_cov_(trace_\w+)/.exec(name)?.[0].replace('__sanitizer_cov', 'kmodrig'),
+      rename: (name) => (ownGcov && name.startsWith('__gcov_') ? 'kmodrig_nothing' : hookedName(name)),
     }
     const calls = importCalls(elf)
-    addBlocks(hooks, module, calls, changes)
     addCalls(hooks, { module, elf, calls }, kernel, shared, changes)
+    addBlocks(hooks, module, calls, changes)
     for (const object of ownGcov ? findGcovObjects(elf) : []) {
       for (const each of object.functions) {
         const { section, offset, count: size } = each
@@ -121,15 +123,18 @@ function hook(build: Build, helper: BuiltModule, kernel: Kernel): Hooks {
   return hooks
 }
 
-function addBlocks(hooks: Hooks, module: BuiltModule, calls: Relocation[], { markers }: Changes): void {
+function addBlocks(hooks: Hooks, module: BuiltModule, calls: Relocation[], { markers, calls: stubbed }: Changes): void {
+  const points = [...calls.filter(({ symbol }) => POINT.test(symbol.name)), ...stubbed.map(({ relocation }) => relocation)]
   const callbacks = calls.filter(({ symbol }) => symbol.name === BLOCK_CALLBACK)
   for (const section of new Set(callbacks.map((call) => call.section))) {
     const first = hooks.places
     markers.push({ kind: 'code', section, offset: 0, size: section.size, first })
     hooks.places += Math.ceil(section.size / 4)
-    for (const call of callbacks.filter((each) => each.section === section)) {
+    for (const call of points.filter((each) => each.section === section)) {
       const place = placeOf(module, call)
-      hooks.blocks.push({ ...place, place: first + Math.floor(place.offset / 4) })
+      const point = { ...place, place: first + Math.floor(place.offset / 4) }
+      hooks.points.push(point)
+      if (call.symbol.name === BLOCK_CALLBACK) hooks.blocks.push(point)
     }
   }
 }

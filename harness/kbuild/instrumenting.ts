@@ -7,6 +7,12 @@ const SIZES = [1, 2, 4, 8]
 const CALLBACKS = ['pc', 'switch', ...SIZES.flatMap((size) => [`cmp${size}`, `const_cmp${size}`])].map(
   (name) => `__sanitizer_cov_trace_${name}`,
 )
+const ACCESSES = [...SIZES, 16].flatMap((size) =>
+  ['read', 'write', 'volatile_read', 'volatile_write'].map((kind) => `${kind}${size}`),
+)
+const RACE_CALLBACKS = [...ACCESSES, 'read_range', 'write_range', 'func_entry', 'func_exit', 'init'].map(
+  (name) => `__tsan_${name}`,
+)
 const GCOV = ['__gcov_init', '__gcov_exit', '__gcov_merge_add']
 
 const REPORTING = [
@@ -21,6 +27,25 @@ const REPORTING = [
 // FORTIFY_SOURCE calls the built-in functions by their other names.
 const GCC_ONLY = ['-fno-optimize-strlen', '--param=builtin-string-cmp-inline-length=0']
 
+/** What has each access to memory reported, by which the points of a race are chosen. It excludes the kernel's sanitizers. */
+function accessFlags(kernel: Kernel): string[] {
+  const config = readConfig(kernel)
+  if (['KASAN', 'KCSAN', 'KMSAN'].some((name) => config.has(`CONFIG_${name}`))) return []
+  // The kernel's headers are not to notice.
+  const common = ['-fsanitize=thread', '-U__SANITIZE_THREAD__']
+  const clang = ['distinguish-volatile=1', 'instrument-memintrinsics=0', 'instrument-atomics=0']
+  if (config.has('CONFIG_CC_IS_CLANG')) return [...common, ...clang.flatMap((name) => ['-mllvm', `-tsan-${name}`])]
+  const knowsVolatile = Number(config.get('CONFIG_GCC_VERSION')) >= 110_000
+  return [...common, ...(knowsVolatile ? ['--param=tsan-distinguish-volatile=1'] : [])]
+}
+
+/** The name under which images/hooks has what those flags make a module call. */
+export function hookedName(symbol: string): string | undefined {
+  if (symbol === '__tsan_init') return 'kmodrig_nothing'
+  if (CALLBACKS.includes(symbol)) return symbol.replace('__sanitizer_cov', 'kmodrig')
+  return RACE_CALLBACKS.includes(symbol) ? symbol.replace('__tsan', 'kmodrig_trace') : undefined
+}
+
 /** Whether the hooks have to keep gcov's counters, as the kernel does not. */
 export function needsOwnGcov({ coverage }: BuildOptions, kernel: Kernel): boolean {
   return Boolean(coverage) && !readConfig(kernel).has('CONFIG_GCOV_KERNEL')
@@ -29,7 +54,7 @@ export function needsOwnGcov({ coverage }: BuildOptions, kernel: Kernel): boolea
 export function instrumentingFlags(options: BuildOptions, kernel: Kernel): string[] {
   const gcc = !readConfig(kernel).has('CONFIG_CC_IS_CLANG')
   return [
-    ...(options.instrumented ? [...REPORTING, ...(gcc ? GCC_ONLY : [])] : []),
+    ...(options.instrumented ? [...REPORTING, ...(gcc ? GCC_ONLY : []), ...accessFlags(kernel)] : []),
     ...(needsOwnGcov(options, kernel) ? ['-fprofile-arcs', '-ftest-coverage', '-fno-tree-loop-im'] : []),
   ]
 }
@@ -38,11 +63,12 @@ export function instrumentingFlags(options: BuildOptions, kernel: Kernel): strin
 export function instrumentingSymvers(options: BuildOptions, kernel: Kernel): string {
   const names = [
     ...(options.instrumented && !readConfig(kernel).has('CONFIG_KCOV') ? CALLBACKS : []),
+    ...(options.instrumented && accessFlags(kernel).length > 0 ? RACE_CALLBACKS : []),
     ...(needsOwnGcov(options, kernel) ? GCOV : []),
   ]
   return names.map((name) => `0x00000000\t${name}\tvmlinux\tEXPORT_SYMBOL\t\n`).join('')
 }
 
 export function isSuppliedByHooks(symbol: string): boolean {
-  return CALLBACKS.includes(symbol) || GCOV.includes(symbol)
+  return hookedName(symbol) !== undefined || GCOV.includes(symbol)
 }

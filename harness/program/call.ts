@@ -77,8 +77,10 @@ export interface FormCall {
 
 export type Verb = Call['verb']
 
-/** Whether every result that a call uses comes from a call before it. */
+/** Whether every result that a call uses comes from a call before it, and a race has both its sides. */
 export function isWhole(calls: Call[]): boolean {
+  const marks = calls.map(({ verb }) => verb).filter((verb) => ['race', 'against', 'then'].includes(verb))
+  if (!['', 'race,against', 'race,against,then'].includes(marks.join())) return false
   const known = new Set<string | undefined>()
   return calls.every((call) => earlierIn(call).every(({ name }) => known.has(name)) && known.add(call.as))
 }

@@ -76,6 +76,13 @@ export const FORMS = {
 
   suspend: { letters: '' },
   wait: { letters: '' },
+
+  fire: { letters: '' },
+  reload: { letters: 'nt' },
+  sh: { letters: 't', keywords: 'checked' },
+  race: { letters: 'f', keywords: 'twice' },
+  against: { letters: '' },
+  then: { letters: '' },
 } satisfies Record<string, Form>
 
 export type FormVerb = keyof typeof FORMS

@@ -1,5 +1,5 @@
 import { fieldsOf, hasItsPointers, isWhole, type Call, type Field } from './call.js'
-import { callsOf, does, isScaffold, opens, stepOf, type Sequence, type Step } from './sequence.js'
+import { callsOf, does, hasStep, isScaffold, opens, stepOf, type Sequence, type Step } from './sequence.js'
 import { printCall } from './text.js'
 
 /** Whether these sequences still show the symptom, on a pristine guest. */
@@ -35,14 +35,14 @@ export async function reduce(
     const on = (paths: string[]): Sequence[] => all.filter(({ target }) => paths.includes(target.path))
     kept = on(await fewest([...new Set(all.map(({ target }) => target.path))], (some) => still(on(some))))
   }
-  if (kept.length > FEW) {
+  if (kept.length > FEW && !hasStep(kept, 'race')) {
     // There are far fewer kinds of call than calls.
     const all = kept
     const kinds = [...new Set(all.flatMap(({ steps }) => steps.filter(isCall).map(kindOf)))]
     const needed = await fewest(kinds, (some) => still(only(some, all)))
     if (needed !== kinds) kept = only(needed, all)
   }
-  for (const repeated of kept.length > FEW ? asRepeats(kept) : [])
+  for (const repeated of kept.length > FEW && !hasStep(kept, 'race') ? asRepeats(kept) : [])
     if (kept.length > 1 && (await still([repeated]))) kept = [repeated]
   // In a long history, what set the scene is mostly not far back.
   for (let length = 4; at !== undefined && 2 * length < kept.length; length *= 4)
@@ -51,6 +51,10 @@ export async function reduce(
   // What one process has left for the next, it can mostly use itself.
   const joined = kept.length > 1 && kept.length <= FEW && asOne(kept)
   if (joined && (await still([joined]))) kept = [joined]
+
+  // What needs no race is simpler without one.
+  const inTurn = kept.map((each) => ({ ...each, steps: each.steps.filter((one) => !does('race', 'against', 'then')(one)) }))
+  if (hasStep(kept, 'race') && (await still(inTurn))) kept = inTurn
 
   let items = kept.flatMap((sequence) => sequence.steps.map((each) => ({ sequence, step: each })))
   const stillWith = (candidate: Item[]): Promise<boolean> => still(assemble(candidate))
@@ -82,7 +86,7 @@ function asOne(sequences: Sequence[]): Sequence | undefined {
   const alike = ({ target, parameters }: Sequence): boolean =>
     target.setUp === last.target.setUp && parameters === last.parameters
   const steps = sequences.flatMap((sequence) => sequence.steps)
-  return sequences.every(alike) && !steps.some(does('repeat', 'together', 'rmmod'))
+  return sequences.every(alike) && !steps.some(does('repeat', 'together', 'race', 'rmmod'))
     ? { ...last, steps }
     : undefined
 }
@@ -193,6 +197,7 @@ function withTheirFiles(calls: Item[], all: Item[]): Item[] {
       if (needed && isPlumbing(item.step)) wanted.add(item)
     }
     if (next) wanted.add(next)
+    for (const item of own) if (does('race', 'against', 'then')(item.step)) wanted.add(item)
   }
   return all.filter((item) => wanted.has(item))
 }

@@ -21,6 +21,20 @@ export interface Sequence {
 /** What a report calls the module's part in a suspend of the system. */
 export const SUSPEND = 'suspend and resume'
 
+// These allocate as much as so many plain steps.
+const WEIGHTS: Partial<Record<Verb, number>> = {
+  newlink: 100,
+  map: 100,
+  mount: 20,
+  match: 10,
+  target: 10,
+  walk: 20,
+  suspend: 100,
+  reload: 20,
+  unbind: 20,
+  unplug: 40,
+}
+
 export function family(name: string, ...calls: (string | Call)[]): Step[] {
   return calls.map((call) => ({ call: typeof call === 'string' ? parseCall(call) : call, family: name }))
 }
@@ -71,9 +85,24 @@ export function opens({ call }: Pick<Step, 'call'>): boolean {
   return call.verb === 'use' || targetOf(call) !== undefined
 }
 
-const steers = does('open', 'close', 'file', 'repeat', 'together', 'failing', 'sleep', 'keep', 'wait')
+const steers = does('open', 'close', 'file', 'repeat', 'together', 'failing', 'sleep', 'keep', 'wait', 'race', 'against', 'then')
 
 /** Whether a step only prepares for others, or steers them. */
 export function isScaffold(step: Step): boolean {
   return steers(step) || opens(step)
+}
+
+export function hasStep(sequences: Sequence[], ...verbs: Verb[]): boolean {
+  return sequences.some(({ steps }) => steps.some(does(...verbs)))
+}
+
+/** About how many plain steps these come to. */
+export function weightOf({ steps }: Pick<Sequence, 'steps'>): number {
+  const once = steps.reduceRight((later, { call }) => {
+    const loops = (call.verb === 'repeat' || call.verb === 'together') && typeof call.amount === 'bigint'
+    return loops ? later * Math.min(Number(call.amount), 4) : later + (WEIGHTS[call.verb] ?? 1)
+  }, 0)
+  const race = steps.find(does('race'))?.call
+  // Most races have far fewer orders than they may.
+  return race && 'numbers' in race ? once * (2 + Math.sqrt(Number(race.numbers[0]))) : once
 }

@@ -6,6 +6,7 @@ import { TIMED_OUT, within } from '../host/wait.js'
 import { programFiles } from '../image/payload.js'
 import { buildModules } from '../kbuild/build.js'
 import type { Build } from '../kbuild/types.js'
+import { readConfig } from '../kernel/config.js'
 import type { Kernel, KernelRequest } from '../kernel/kernel.js'
 import { resolveKernel } from '../kernel/resolve.js'
 import { startMachine, type Machine, type MachineOptions } from '../vm/machine.js'
@@ -57,7 +58,15 @@ export async function boot(options: BootOptions = {}): Promise<Guest> {
 /** Starts a guest for settings whose paths are absolute. The machine starts while kbuild runs. */
 export function launch(kernel: Kernel, settings: Settings, options: LaunchOptions = {}): Promise<Guest> {
   const tell = (note: string): void => tellOnce(note, options)
-  return onFittingKernel(kernel, settings, tell, (fitting) => launchOn(fitting, settings, options))
+  return onFittingKernel(kernel, settings, tell, (fitting) => launchOn(fitting, withRaces(settings, fitting), options))
+}
+
+/** Poison and red zones are how a use after free is known. */
+function withRaces(settings: Settings, kernel: Kernel): Settings {
+  if (!settings.races) return settings
+  const poisoned = readConfig(kernel).has('CONFIG_KASAN') || /\bsl[ua]b_debug\b/.test(settings.cmdline ?? '')
+  const cpus = Math.max(2, settings.cpus ?? 2)
+  return mergeSettings(settings, { instrumented: true, cpus, ...(!poisoned && { cmdline: 'slub_debug=FZP;-,Acpi*' }) })
 }
 
 async function launchOn(
@@ -107,6 +116,7 @@ async function launchOn(
     const sources = [...inputs, ...programs.flatMap((program) => program.inputs)]
     options.onInputs?.([...sources, ...hardware.inputs])
     const more = await preparing
+    const racing = settings.races && hooks ? await (await import('../guest/races.js')).raceFiles(hooks) : []
     const vm = await startGuest(
       machine,
       {
@@ -116,6 +126,7 @@ async function launchOn(
         faults,
         hooks,
         rules,
+        races: racing.length > 0,
         ignore: ignore.map((pattern) => new RegExp(pattern)),
       },
       {
@@ -125,6 +136,7 @@ async function launchOn(
         files: [
           ...programs.flatMap((program) => program.files),
           ...more.files,
+          ...racing,
           ...(setUp ? [setUp.file] : []),
         ],
         hooksCommand: setUp?.command,
@@ -169,6 +181,7 @@ export async function buildFor(
   const paths = [...new Set(settings.modules)]
   if (paths.length === 0 && fail.length > 0)
     throw new UsageError(`cannot fail "${fail[0]}": there is no module`)
+  if (paths.length === 0 && settings.races) throw new UsageError('races need a module, and there is none')
   if (paths.length === 0) return { modules: [], inputs: [] }
   const options = { make, build: settings.build, coverage, instrumented }
   const key = buildKey(kernel, settings, coverage)

@@ -47,6 +47,8 @@ export interface GivenSettings {
   failing?: boolean
   /** Build the modules as the search of `kmodrig check` does. */
   instrumented?: boolean
+  /** Gives the guest the commands `race`, `hold` and `release`, with a second CPU and an instrumented build. */
+  races?: boolean
   /** Deadline for each command, in seconds. */
   timeout?: number
   cpus?: number

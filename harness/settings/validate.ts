@@ -37,6 +37,7 @@ const CHECKS: Record<keyof Settings, Check> = {
   fail: listOf((value) => parseRule(text(value, 'a string such as "kzalloc in pcd_open"'))),
   failing: (value) => expect(typeof value === 'boolean', 'true or false', value),
   instrumented: (value) => expect(typeof value === 'boolean', 'true or false', value),
+  races: (value) => expect(typeof value === 'boolean', 'true or false', value),
   timeout: (value) => expect(within(value, MAX_TIMEOUT), `seconds, above 0 and up to ${MAX_TIMEOUT}`, value),
   cpus: (value) =>
     expect(Number.isInteger(value) && within(value, MAX_CPUS), `a whole number from 1 to ${MAX_CPUS}`, value),

@@ -49,6 +49,7 @@ const SYNTAX: Record<string, Syntax> = {
   '@fail': { key: 'fail', usage: RULE_USAGE, read: (text) => [text] },
   '@failing': { key: 'failing', usage: '', read: (text) => (text ? undefined : true) },
   '@instrumented': { key: 'instrumented', usage: '', read: (text) => (text ? undefined : true) },
+  '@races': { key: 'races', usage: '', read: (text) => (text ? undefined : true) },
   '@timeout': { key: 'timeout', usage: 'SECONDS', read: readNumber },
   '@cpus': { key: 'cpus', usage: 'N', read: readNumber },
   '@memory': { key: 'memory', usage: 'SIZE', read: (text) => text },
@@ -108,7 +109,7 @@ export function writeSettings(settings: Settings, dir: string): string[] {
     ...requires.map((condition) => `@requires ${condition}`),
     ...single.map((key) => `@${key} ${settings[key]}`),
     ...(settings.fail ?? []).map((rule) => `@fail ${rule}`),
-    ...(['failing', 'instrumented'] as const).flatMap((key) => (settings[key] ? `@${key}` : [])),
+    ...(['failing', 'instrumented', 'races'] as const).flatMap((key) => (settings[key] ? `@${key}` : [])),
     ...(settings.noLeaks ? ['@noleaks'] : []),
   ]
 }

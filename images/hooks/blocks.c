@@ -69,6 +69,8 @@ void blocks_print_trail(bool last)
 		used += scnprintf(text + used, sizeof(text) - used, " %u", trail[(trail_length - 1 - i) % TRAIL]);
 	if (used && !over)
 		pr_emerg("trail%s\n", text);
+	if (!over)
+		race_print_story();
 	over |= last;
 }
 
@@ -82,6 +84,11 @@ static __always_inline u32 place_of(unsigned long address)
 	return 0;
 }
 
+u32 blocks_place(unsigned long address)
+{
+	return place_of(address);
+}
+
 /* Whether the place has a count in this call. */
 static __always_inline bool touch(u32 place, u32 flag)
 {
@@ -93,17 +100,14 @@ static __always_inline bool touch(u32 place, u32 flag)
 	return true;
 }
 
-#define CALLBACK(name, parameters) \
-	void kmodrig_trace_##name parameters; \
-	EXPORT_SYMBOL(kmodrig_trace_##name); \
-	void kmodrig_trace_##name parameters
-
 CALLBACK(pc, (void))
 {
 	u32 place = place_of(_RET_IP_);
 
 	shared->hits[shared->places + place] = 1;
 	trail[trail_length++ % TRAIL] = place;
+	if (shared->race.on)
+		race_event(_RET_IP_, PASSES, 0, 0);
 	if (!followed())
 		return;
 	shared->work++;

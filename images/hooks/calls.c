@@ -148,6 +148,16 @@ static bool fail(enum failing failing, int error, unsigned long *arguments)
 	return false;
 }
 
+/* Where stubs.S has it, seen from the arguments. */
+static unsigned long return_address(const unsigned long *arguments)
+{
+#ifdef CONFIG_X86_64
+	return arguments[7 + IS_ENABLED(CONFIG_FRAME_POINTER)];
+#else
+	return arguments[-1];
+#endif
+}
+
 /* Gives the function to jump to, or 0 for the stub to return the first argument. */
 unsigned long kmodrig_decide(u32 number, unsigned long *arguments);
 unsigned long kmodrig_decide(u32 number, unsigned long *arguments)
@@ -155,6 +165,10 @@ unsigned long kmodrig_decide(u32 number, unsigned long *arguments)
 	const struct slot *slot = &slots[number];
 	int error;
 
+	if (shared->race.on)
+		race_call(return_address(arguments), slot->watching, arguments);
+	if (slot->watching >= TIMER)
+		timers_note(slot->watching, arguments, return_address(arguments));
 	if (slot->watching && !watch_call(slot->watching, arguments))
 		return arguments[0] = 0;
 	if (describing && slot->watching == REGISTERS)

@@ -80,6 +80,11 @@ static ssize_t control_write(struct file *file, const char __user *from, size_t 
 	return error ?: size;
 }
 
+static long control_ioctl(struct file *file, unsigned int command, unsigned long argument)
+{
+	return race_command(command, argument);
+}
+
 static int control_mmap(struct file *file, struct vm_area_struct *area)
 {
 	return remap_vmalloc_range(area, shared, 0);
@@ -90,6 +95,7 @@ static const struct proc_ops operations = {
 	.proc_read = seq_read,
 	.proc_lseek = seq_lseek,
 	.proc_write = control_write,
+	.proc_ioctl = control_ioctl,
 	.proc_mmap = control_mmap,
 	.proc_release = single_release,
 };

@@ -153,6 +153,8 @@ static int on_module(struct notifier_block *block, unsigned long state, void *mo
 
 	if (placing && state != MODULE_STATE_COMING)
 		print_place(module);
+	if (state == MODULE_STATE_GOING && shared->race.on)
+		race_note_unload(module);
 	if (state == MODULE_STATE_COMING)
 		error = read_markers(module);
 	else
@@ -190,7 +192,7 @@ static struct notifier_block panic_notifier = { .notifier_call = on_panic };
 /* It is never unloaded, and a guest in which it fails to load is thrown away. */
 static int __init hooks_init(void)
 {
-	shared = vmalloc_user(sizeof(*shared) + 2 * places);
+	shared = vmalloc_user(sizeof(*shared) + BYTES_FOR_A_PLACE * places);
 	sums = kvcalloc(counters, sizeof(*sums), GFP_KERNEL);
 	if (!shared || !sums)
 		return -ENOMEM;

@@ -13,6 +13,8 @@
 #define MOST_WORDS 96
 #define WORD_BYTES 48
 #define MOST_COPIES 32
+#define MOST_EVENTS 2048
+#define NAME_BYTES 100
 #define HISTORY_BYTES (128 * 1024)
 /* Marks a place in `touched` as a comparison. Its hits are then the bits below, and not a count. */
 #define COMPARISON (1u << 31)
@@ -47,8 +49,73 @@ struct user_copy {
 	__u32 outwards;
 };
 
+/* What the ioctls of HOOKS_FILE do. The first takes a party's number. */
+enum race_command { RACE_AWAIT_TURN = 0x6b00, RACE_FIRE, RACE_DRAIN };
+
+/* What a module is about to do at a point where it can be held. The more telling ones come later. */
+enum deed { PASSES, READS, STARTS, READS_ONCE, TAKES, WRITES, FREES };
+
+/* harness/guest/link/story.ts has the same order. */
+enum context { IN_CALL, IN_WORK, IN_THREAD, IN_SOFTIRQ, IN_HARDIRQ };
+
+/* A place's third byte. */
+enum mark { STOPS = 1, IS_SHARED = 2 };
+
+enum hold {
+	NOT_HELD, HELD,
+	/* The other party has ended, or is held in its turn. */
+	OVERTAKEN,
+	/* The other party is about to wait for this one. */
+	AWAITED,
+	/* The other party has not ended in time, so it waits for this one somewhere in the kernel. */
+	OUTWAITED,
+	/* It would have held up the other party's CPU. */
+	MISPLACED,
+};
+
+struct event {
+	__u64 address;
+	__u32 place, size;
+	/* A bit for each lock that the party holds. */
+	__u32 locks;
+	__u8 deed, context;
+	/* The address is that of a variable, and so the same in every run. */
+	__u8 lasting;
+};
+
+/* One side of a race: a process group, and whatever the kernel runs in the background while it is the latest to have begun. */
+struct party {
+	__s32 group;
+	__u32 cpu;
+	enum { NOT_BEGUN, UNDER_WAY, ENDED } stage;
+	/* It is held when it comes to `stop_place` for the nth time. Where that is 0, any place with the mark STOPS counts. */
+	__u32 stop_place, stop_nth;
+	/* For how many microseconds of the other party's it is held. With 0, it is held until `hold` is changed. */
+	__u32 patience;
+	enum hold hold;
+	__u32 held_place, held_context;
+	/* The most telling thing that it has done while the other was held. */
+	__u32 deed_rank, deed_place, deed_context;
+	__u32 event_count;
+	char name[NAME_BYTES];
+};
+
+struct race {
+	__u32 on, logging;
+	/* The party that begins. The other waits until that is held or has ended. */
+	__u32 first;
+	/* The other waits for the end in any case, which shows what a delay does by itself. */
+	__u32 alone;
+	/* The index of the step, for a host that gets nothing but a panic. */
+	__u32 step;
+	struct party parties[2];
+	struct event events[2][MOST_EVENTS];
+};
+
+#define BYTES_FOR_A_PLACE 3
+
 struct shared {
-	/* A place is four bytes of code. After this structure come a byte of hits for each, and then a byte for whether it ever ran. */
+	/* A place is four bytes of code. After this structure come a byte of hits for each, one for whether it ever ran, and its marks. */
 	__u32 places;
 	/* The task whose calls are followed. All that is below tells of that task alone. */
 	__s32 task;
@@ -74,7 +141,13 @@ struct shared {
 	struct user_copy copies[MOST_COPIES];
 	/* The search's programs since the last load, as text. A panic prints it. */
 	char history[HISTORY_BYTES];
+	struct race race;
 	__u8 hits[];
 };
+
+static inline __u8 *marks_of(struct shared *all)
+{
+	return all->hits + 2 * all->places;
+}
 
 #endif

@@ -5,7 +5,6 @@
 #include <linux/ctype.h>
 #include <linux/fs_parser.h>
 #include <linux/mm.h>
-#include <linux/mutex.h>
 #include <linux/parser.h>
 #include <linux/uaccess.h>
 
@@ -27,7 +26,7 @@ static void read_text(char *to, unsigned long from, size_t most)
 			break;
 }
 
-static unsigned long read_pointer(unsigned long from)
+unsigned long read_pointer(unsigned long from)
 {
 	unsigned long pointer;
 
@@ -99,16 +98,6 @@ static void log_copy(unsigned long address, unsigned long size, bool outwards)
 	shared->copy_count = count + 1;
 }
 
-static bool holds(unsigned long mutex)
-{
-#ifdef CONFIG_PREEMPT_RT
-	return false;
-#else
-	/* The lowest bits are flags. */
-	return (read_pointer(mutex + offsetof(struct mutex, owner)) & ~7ul) == (unsigned long)current;
-#endif
-}
-
 /* Whether the call is to be made at all. */
 bool watch_call(enum watching watching, const unsigned long *arguments)
 {
@@ -136,7 +125,7 @@ bool watch_call(enum watching watching, const unsigned long *arguments)
 		shared->work += arguments[0] >> PAGE_SHIFT < totalram_pages() ? arguments[0] / BYTES_FOR_WORK : 0;
 		break;
 	case LOCKS:
-		shared->relocked |= shared->task == current->pid && holds(arguments[0]);
+		shared->relocked |= shared->task == current->pid && mutex_owner(arguments[0]) == (unsigned long)current;
 		break;
 	default:
 		if (shared->comparing)

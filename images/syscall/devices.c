@@ -29,6 +29,12 @@ bool has_devices(void)
 	return control >= 0;
 }
 
+/* A task that is to give commands at the same time as another needs a file of its own. */
+void devices_forget(void)
+{
+	control = -1;
+}
+
 static __attribute__((format(printf, 1, 2))) int64_t tell(const char *format, ...)
 {
 	static char command[2 * MOST_BYTES + 200];

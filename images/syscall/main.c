@@ -13,14 +13,14 @@
 #define DEFAULT_PATIENCE 8
 #define SUCCEEDED (-1)
 
-bool quiet, locating, doubting, validating, announcing;
+bool quiet, locating, doubting, validating, announcing, delaying;
 const char *ignored = "";
 struct worker *workers, *self;
 struct step *program;
 int step_count;
 
 /* With -r, the lines that start with a brace are JSON for harness/executor/run.ts. */
-static bool recording;
+bool recording;
 /* For each step: 0 until it has run, SUCCEEDED once it has, and else its last errno. */
 static int *results;
 
@@ -33,6 +33,8 @@ void report(enum finding finding, const struct step *step, const char *format, .
 	misused = true;
 	if (searching)
 		return;
+	if (hooks && hooks->race.on)
+		hooks_print_trail();
 	if (recording)
 		printf("{\"finding\":\"%s\",\"step\":%td}\n", names[finding], step ? step - program : step_count);
 	printf("syscall: '%s' ", step ? step->text : "close");
@@ -70,7 +72,7 @@ static int usage(void)
 	return BAD_USAGE;
 }
 
-static void *map_shared(size_t size)
+void *map_shared(size_t size)
 {
 	void *memory = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
 
@@ -84,10 +86,13 @@ int main(int argc, char **argv)
 {
 	int option, status, patience = DEFAULT_PATIENCE;
 
+	argv = race_commands(argc, argv);
+	for (argc = 0; argv[argc];)
+		argc++;
 	self = workers = map_shared(WORKERS * sizeof(*workers));
 	self->state.fd = -1;
 	self->state.directory = AT_FDCWD;
-	while ((option = getopt(argc, argv, "+qwvi:t:rdasS:")) != -1) {
+	while ((option = getopt(argc, argv, "+qwvi:t:rdalsS:")) != -1) {
 		if (option == 's')
 			return serve();
 		if (option == 'S')
@@ -104,6 +109,8 @@ int main(int argc, char **argv)
 			announcing = true;
 		else if (option == 'd')
 			doubting = true;
+		else if (option == 'l')
+			delaying = true;
 		else if (option == 'i')
 			ignored = optarg;
 		else if (option != 't' || (patience = atoi(optarg)) <= 0)
@@ -116,10 +123,15 @@ int main(int argc, char **argv)
 	results = map_shared(step_count * sizeof(*results));
 	for (int i = 0; i < step_count; i++)
 		parse_step(argv[optind + i], &program[i]);
+	races_check(program, step_count);
+	if (is_race(program, step_count))
+		hooks_map();
 
 	setvbuf(stdout, NULL, _IOLBF, 0);
 	waits_start();
 	status = run_watched(patience);
+	if (is_race(program, step_count) && hooks)
+		hooks->race.on = false;
 	if (recording)
 		print_results();
 	return status;

@@ -142,7 +142,7 @@ static void check_for_held_mutex(const struct step *step)
 }
 
 /* Whether the kernel has reported a fault since the first call of this function. Most faults taint it. */
-static bool has_faulted(void)
+bool has_faulted(void)
 {
 	static char first[24];
 	char now[sizeof(first)] = "";
@@ -219,6 +219,7 @@ int64_t make_call(const struct step *step)
 	if (locating && (step->verb->call == do_packet || step->verb->call == do_frame || step->verb->call == do_send))
 		hooks_print_trail();
 	self->state.named[step->named].returned = result;
+	self->last_error = result < 0 ? error : self->last_error;
 	note_result(step, result < 0 ? error : 0);
 	if (self->suspected)
 		check_for_held_mutex(step);
@@ -252,7 +253,7 @@ void run_step(const struct step *step, bool failing)
 		printf("%s: %lld%s\n", step->text, (long long)result, shown);
 }
 
-static void pin_to(int cpu)
+void pin_to(int cpu)
 {
 	cpu_set_t set;
 
@@ -260,8 +261,6 @@ static void pin_to(int cpu)
 	CPU_SET(cpu, &set);
 	sched_setaffinity(0, sizeof(set), &set);
 }
-
-static void run_steps(const struct step *steps, int count);
 
 static void run_rounds(const struct step *steps, int count, int64_t rounds)
 {
@@ -310,7 +309,7 @@ static void run_together(const struct step *steps, int count, int64_t rounds)
 	}
 }
 
-static void run_steps(const struct step *steps, int count)
+void run_steps(const struct step *steps, int count)
 {
 	for (const struct step *step = steps; count--; step++) {
 		const char *verb = step->verb->name;
@@ -373,10 +372,16 @@ void run_worker(const struct step *first)
 	for (; first < end && !has_faulted(); first = last + 1) {
 		for (last = first; last < end && strcmp(last->verb->name, "next");)
 			last++;
-		run_steps(first, last - first);
+		if (is_race(first, last - first)) {
+			run_race(first, last - first);
+		} else {
+			races_end();
+			run_steps(first, last - first);
+		}
 		start_afresh();
 		if (validating)
 			validate();
 	}
+	races_end();
 	exit(0);
 }

@@ -207,13 +207,15 @@ struct worker {
 	volatile bool suspected;
 	uint64_t ended;
 	char stack[4096];
-	/* It is within `repeat` or `together`, where no other task can take its place. */
+	/* Of the latest call that has failed. */
+	int last_error;
+	/* It is within `repeat`, `together` or a race, where no other task can take its place. */
 	bool looping;
 	struct state state;
 };
 
 /* main.c */
-extern bool quiet, locating, doubting, validating, announcing;
+extern bool quiet, locating, doubting, validating, announcing, delaying, recording;
 /* The first words of the findings in a buffer that are not to be reported. */
 extern const char *ignored;
 extern struct worker *workers, *self;
@@ -221,6 +223,7 @@ extern struct step *program;
 extern int step_count;
 void report(enum finding finding, const struct step *step, const char *format, ...) __attribute__((format(printf, 3, 4)));
 void note_result(const struct step *step, int error);
+void *map_shared(size_t size);
 
 /* parse.c */
 extern const char *names[MOST_NAMES + 1];
@@ -242,6 +245,9 @@ int64_t make_call(const struct step *step);
 int64_t value_of(struct amount amount);
 void keep_buffer(const struct step *step, const char *buffer, size_t size);
 void run_step(const struct step *step, bool failing);
+void run_steps(const struct step *steps, int count);
+bool has_faulted(void);
+void pin_to(int cpu);
 void start_afresh(void);
 void become_worker(void);
 void run_worker(const struct step *first) __attribute__((noreturn));
@@ -257,6 +263,15 @@ void fields_check(const struct step *step);
 extern struct shared *hooks;
 bool hooks_map(void);
 void hooks_print_trail(void);
+int hooks_command(enum race_command command, int argument);
+
+/* race/ */
+char **race_commands(int count, char **words);
+void races_check(const struct step *steps, int count);
+bool is_race(const struct step *steps, int count);
+void run_race(const struct step *steps, int count);
+void races_end(void);
+int64_t do_fire(const struct step *step), do_reload(const struct step *step), do_sh(const struct step *step);
 
 /* failing.c */
 void run_failing(const struct step *step);
@@ -363,6 +378,7 @@ int64_t do_device(const struct step *step), do_interrupt(const struct step *step
 int64_t do_notify(const struct step *step);
 int64_t do_answered(const struct step *step), do_doze(const struct step *step), do_unplug(const struct step *step);
 void devices_undo(void);
+void devices_forget(void);
 
 /* perf.c */
 void faults_start(void);

@@ -6,7 +6,7 @@ import { kindOf } from '../../devices/kinds/kinds.js'
 import { readRegister, type Register } from '../../devices/registers.js'
 import { combineDevices, sitesOf } from '../../devices/sites.js'
 import type { Guest } from '../../guest/guest.js'
-import { hookNotes, HOOKS_FILE, parseSeen, tellHooks, type Comparison } from '../../guest/hooks.js'
+import { HOOKS_FILE, parseSeen, tellHooks, type Comparison } from '../../guest/hooks.js'
 import { ScenarioError, type Failure } from '../../guest/link/failure.js'
 import { describeFault } from '../../guest/link/faults.js'
 import { ERRNOS } from '../../hooks/calls.js'
@@ -99,8 +99,8 @@ export function attempt({ guests, subject, sight }: Bench, devices: Device[]): P
       .map(({ text }) => PROBE_RESULT.exec(text)?.[1])
       .findLast(Boolean)
     made.errno ??= Object.keys(ERRNOS).find((name) => ERRNOS[name] === Number(number))
-    made.asks = hookNotes(vm.session, 'asked').map(parseAsk)
-    made.trail = hookNotes(vm.session, 'trail')[0]?.split(' ').map(Number) ?? []
+    made.asks = vm.session.witnesses.notes('asked').map(parseAsk)
+    made.trail = vm.session.witnesses.notes('trail')[0]?.split(' ').map(Number) ?? []
     return made
   })
 }

@@ -1,7 +1,6 @@
 // One guest's share of a search. images/syscall/search/job.c reads the job, and prints what is read here.
 import { shellFunction } from '../../audit/shell-function.js'
 import type { Guest } from '../../guest/guest.js'
-import { hookNotes } from '../../guest/hooks.js'
 import { ScenarioError, setUpFailed, type Failure } from '../../guest/link/failure.js'
 import { parameterWords } from '../../guest/modules.js'
 import { ownSeconds } from '../../host/own-time.js'
@@ -96,7 +95,7 @@ export async function runLane(vm: Guest, job: Job, listener: LaneListener): Prom
   } finally {
     clearInterval(watch)
   }
-  const printed = hookNotes(session, 'history').map((part) => part.slice(1, part.lastIndexOf(']')))
+  const printed = session.witnesses.notes('history').map((part) => part.slice(1, part.lastIndexOf(']')))
   const lines = reader.history ?? printed.join('').replaceAll('~', '\t').split('|')
   const { calls, kept, suspects } = reader
   const ending = failure ? (failure.kind === 'timeout' ? 'stuck' : 'faulted') : reader.ending!

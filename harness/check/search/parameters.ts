@@ -58,6 +58,10 @@ const MOST_VALUES = 8
 const SMALL = 4096n
 const RESTARTS = /watchdog_register_device$|^(emergency|kernel)_restart$/
 
+export function mayRestart({ modules }: Subject): boolean {
+  return modules.some(({ imports }) => imports.some((name) => RESTARTS.test(name)))
+}
+
 export function hasParameters({ modules }: Subject): boolean {
   return modules.some((module) => modinfo(elfOf(module), 'parmtype').length > 0)
 }
@@ -106,8 +110,7 @@ export async function varyParameters(
   wanted?: (vm: Guest) => Promise<boolean>,
 ): Promise<Variants> {
   const free = freeParameters(place.subject, place.sight).filter(([, kind]) => wanted || kind !== 'text')
-  const armed = place.subject.modules.some(({ imports }) => imports.some((name) => RESTARTS.test(name)))
-  if (armed && !wanted)
+  if (mayRestart(place.subject) && !wanted)
     return { notable: [], untried: free.map(([name]) => name), why: 'they may be meant to restart the guest' }
   const trials: Trial[] = []
   const untried = new Set(free.map(([name]) => name))

@@ -203,7 +203,6 @@ export function planFile(target: Target, options: PlanOptions): Step[][] {
           [...both, ...together, ...paired.flatMap(callPlainly)],
         ]
       : []),
-    ...(learnt.length > 0 ? [[...both, ...together, ...learnt.slice(0, 2 * limits.paired)]] : []),
     [...both, ...together, ...mix],
     [...together, ...both, ...mix.slice(0, 3)],
   ]

@@ -93,7 +93,7 @@ async function upToHang(plan: Sequence[], symptom: Symptom, run: Run): Promise<[
   const { at, step } = (symptom.at === undefined ? undefined : (await run(plan, options)).find(isHang)) ?? {}
   if (at === undefined || !step) return [plan, symptom]
   const { steps } = plan[at]!
-  const last = steps.some(does('repeat', 'together'))
+  const last = steps.some(does('repeat', 'together', 'race'))
     ? plan[at]!
     : { ...plan[at]!, steps: steps.slice(0, steps.indexOf(step) + 1) }
   return [[...plan.slice(0, at), last], { ...symptom, at, step }]

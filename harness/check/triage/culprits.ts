@@ -17,7 +17,7 @@ export interface Culprit {
 export function culpritOf({ sequences }: Finding): Culprit {
   const { target, steps } = sequences.at(-1)!
   const step =
-    steps.find(does('together', 'rmmod', 'unbind', 'unplug')) ??
+    steps.find(does('race', 'together', 'rmmod', 'unbind', 'unplug')) ??
     // A bad value that is kept trips up each later call, every one at a line of its own.
     steps.find(isAtEdge) ??
     steps.findLast((each) => !isScaffold(each)) ??

@@ -58,6 +58,8 @@ export interface RunOptions {
   doubting?: boolean
   /** Find the step that hangs the guest. */
   announcing?: boolean
+  /** Hold the first party of a race, but have the second wait for its end. */
+  delaying?: boolean
   /** Have no register read as zero. */
   unzeroed?: boolean
   /** Do not load the modules at all. */

@@ -7,9 +7,11 @@ import type { BuiltModule } from '../../kbuild/types.js'
 import type { Fault, FaultKind } from '../../log/types.js'
 import { FrameChannel, type FrameType } from '../../vm/messages.js'
 import type { Machine } from '../../vm/machine.js'
-import { ScenarioError, setUpFailed } from './failure.js'
+import { ScenarioError, setUpFailed, type Failure } from './failure.js'
 import { describeFault, isSymptomOfHang, killsItsTask, tallyFaults } from './faults.js'
 import { examineHang } from './hang.js'
+import type { Journal } from './journal.js'
+import { withStory } from './story.js'
 import { IdleLooks, isSuspended, tellsOfResume } from './suspend.js'
 import { parseLoad, withUserPaths, type Symbols } from './symbols.js'
 import { Witnesses } from './witnesses.js'
@@ -21,6 +23,8 @@ export interface SessionOptions {
   /** Seconds. */
   timeout: number
   ignore: RegExp[]
+  /** The guest has the commands of `@races`. */
+  races?: boolean
   faults: FaultKind[]
   /** Set where the modules are hooked. */
   hooks?: Hooks
@@ -207,7 +211,7 @@ export class Session {
     if (this.#disconnected && !this.#closed) await (this.#gone ??= this.#collectLastWords())
     const { log, failure } = this.witnesses
     const fault = this.#fatal ? undefined : this.#unexpectedFault()
-    if (fault) this.#fatal = describeFault(fault, log, this.symbols).then((found) => new ScenarioError(found))
+    if (fault) this.#fatal = this.#describe(fault, log).then((found) => new ScenarioError(found))
     else if (failure) this.fail(new ScenarioError(failure))
     else if (this.gone && !log.faults.some(({ kind }) => kind === 'panic')) this.fail(this.#vanished())
     if (this.#fatal) throw await this.#fatal
@@ -288,7 +292,7 @@ export class Session {
       return void this.#endStuckSuspend()
     this.#hung = true
     log.completeFrom(console)
-    const described = describeFault(unexpected[0]!, console, this.symbols)
+    const described = this.#describe(unexpected[0]!, console)
     this.#fatal = this.machine.qemu.stop().then(async () => new ScenarioError(await described))
     this.#wake()
   }
@@ -298,6 +302,10 @@ export class Session {
     const looks = await (this.#idleLooks ??= new IdleLooks(this.machine)).take()
     if (looks * WATCH_MS >= this.suspendPatience * 1000 && this.usable)
       await this.giveUp('`suspend`', this.suspendPatience)
+  }
+
+  async #describe(fault: Fault, journal: Journal): Promise<Failure> {
+    return withStory(await describeFault(fault, journal, this.symbols), this.witnesses, this.options.hooks)
   }
 
   #unexpectedFault(): Fault | undefined {
@@ -350,7 +358,7 @@ export class Session {
       ({ kind }) => !isSymptomOfHang(kind),
     )
     if (cause) {
-      const failure = await describeFault(cause, log, this.symbols)
+      const failure = await this.#describe(cause, log)
       return new ScenarioError({ ...failure, detail: `${failure.detail}\n\nAfter that, ${message}.` })
     }
     const faults = log.faults.map(({ kind, title }) => `The kernel reported a fault (${kind}): ${title}`)

@@ -63,6 +63,14 @@ export class Witnesses {
       this.failure = overLimit("a command's output", limits.outputBytes)
   }
 
+  /** The lines that the hooks have logged with this first word, less that word. */
+  notes(word: string): string[] {
+    const [logged, printed] = [this.log, this.console].map(({ notes }) =>
+      notes.flatMap((note) => (note.startsWith(`${word} `) ? note.slice(word.length + 1) : [])),
+    )
+    return logged!.length >= printed!.length ? logged! : printed!
+  }
+
   /** What the shell has printed since the last call. */
   takeOutput(): string {
     return this.#output.splice(0).join('') + this.#decoder.end()

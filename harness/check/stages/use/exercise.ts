@@ -13,10 +13,10 @@ import {
 } from '../../../executor/run.js'
 import type { Guest } from '../../../guest/guest.js'
 import { ScenarioError, setUpFailed } from '../../../guest/link/failure.js'
+import { raceStep, withStory } from '../../../guest/link/story.js'
 import { moduleFrames } from '../../../guest/link/symbols.js'
 import { errorCode } from '../../../host/errors.js'
-import type { Verb } from '../../../program/call.js'
-import { does, stepOf, type Sequence } from '../../../program/sequence.js'
+import { does, hasStep, stepOf, weightOf, type Sequence } from '../../../program/sequence.js'
 import { printCall } from '../../../program/text.js'
 import { gatherEvidence } from '../../../scenario/evidence.js'
 import type { Complaints } from '../../complaints.js'
@@ -52,16 +52,6 @@ const SECONDS_IN_A_TRIAL = 8
 const SUSPEND_SECONDS = 8
 // A process costs more than a hundred calls do. The trace must be read before it overflows.
 const STEPS_IN_A_PROCESS = 1500
-// These allocate as much as so many plain steps.
-const WEIGHTS: Partial<Record<Verb, number>> = {
-  newlink: 100,
-  map: 100,
-  mount: 20,
-  match: 10,
-  target: 10,
-  walk: 20,
-  suspend: 100,
-}
 
 /** Loads the modules into a pristine guest, runs the sequences and unloads them. It stops at what does harm. */
 export async function exercise(
@@ -92,11 +82,11 @@ async function findSymptoms(
   vm.session.suspendPatience = options.patience ? options.patience + 1 : SUSPEND_SECONDS
   try {
     await preload(vm, shared.preloaded)
-    await shellFunction(vm, 'quiet')
+    await shellFunction(vm, hasStep(sequences, 'race') ? 'hurry' : 'quiet')
     if (options.unzeroed) await vm.sh('echo blank 2 >/proc/kmodrig')
     if (counting) await shared.reach.watch(vm)
     // A guest with another CPU has more devices.
-    const known = sequences.some(({ steps }) => steps.some(does('together'))) ? {} : { inventory }
+    const known = hasStep(sequences, 'together', 'race') ? {} : { inventory }
     let audit = auditing && unloading ? await Audit.begin(vm, { ...known, used: true }) : undefined
     // More events than the trace holds are no fault of the module's.
     const overflowed = (error: unknown): [] => {
@@ -143,7 +133,7 @@ async function findSymptoms(
     // A trial for what shows within its steps need not look through the heap afterwards.
     await (options.unloading === false && options.patience ? vm.session.sync() : vm.finish())
     // An allocation that was made to fail has the kernel log errors of its own.
-    const failing = sequences.some(({ steps }) => steps.some(does('failing')))
+    const failing = hasStep(sequences, 'failing')
     // So does a load that meets what an earlier one has left.
     const tripped = left.some(isLeftover) && sequences.some((each) => !loadsAlike(each, sequences[0]!))
     const said = await shared.complaints.read(vm, { warning: Boolean(counting) && !failing && !tripped })
@@ -154,7 +144,7 @@ async function findSymptoms(
     if (error.failure.kind === 'error' && lines.some(({ text }) => text.startsWith('Out of memory: Killed')))
       error.failure.message = OUT_OF_MEMORY
     const output = vm.session.witnesses.takeOutput()
-    if (batch) place = batch.placeOf(readProgramResult(output) ?? readAnnounced(output))
+    if (batch) place = batch.placeOf(readProgramResult(output) ?? readAnnounced(output, raceStep(vm.session.witnesses)))
     const what = place.step ? `\`${printCall(place.step.call)}\`` : 'a call'
     const message = error.failure.message.replace(/^`syscall -qr.*`/s, () => what)
     const failure = atItsLine(await withHookFrames(vm.session, { ...error.failure, message }))
@@ -178,13 +168,6 @@ function takeBatch(sequences: Sequence[], first: number): Batch {
   while (end < sequences.length && steps < STEPS_IN_A_PROCESS && goesOn(sequences[end - 1]!, sequences[end]!))
     steps += weightOf(sequences[end++]!)
   return new Batch(sequences.slice(first, end), first)
-}
-
-function weightOf({ steps }: Sequence): number {
-  return steps.reduceRight((later, { call }) => {
-    const loops = (call.verb === 'repeat' || call.verb === 'together') && typeof call.amount === 'bigint'
-    return loops ? later * Math.min(Number(call.amount), 4) : later + (WEIGHTS[call.verb] ?? 1)
-  }, 0)
 }
 
 function loadsAlike(a: Sequence, b: Sequence): boolean {
@@ -221,7 +204,8 @@ async function describeCall(vm: Guest, { steps }: Sequence, finding: CallFinding
     frames,
     detail: stack.join('\n'),
   })
-  return { failure, kind: 'stuck', key: `stuck ${placeOf(failure)}`, step }
+  const { witnesses, options } = vm.session
+  return { failure: await withStory(failure, witnesses, options.hooks), kind: 'stuck', key: `stuck ${placeOf(failure)}`, step }
 }
 
 async function unload(vm: Guest, subject: Subject, patient = true): Promise<Symptom[]> {
@@ -252,7 +236,9 @@ async function findRemains(
   })
   if (options.counting) shared.usage.noteGained(remains.gained)
   // What is left registered comes first.
-  const own = (await describeRemains(vm, { ...remains, packets: 0 })).map((failure, index): Symptom => ({
+  const { witnesses, options: { hooks } } = vm.session
+  const described = await describeRemains(vm, { ...remains, packets: 0 })
+  const own = (await Promise.all(described.map((failure) => withStory(failure, witnesses, hooks)))).map((failure, index): Symptom => ({
     failure,
     kind: 'leak',
     key: (index === 0 && remains.leftovers[0]) || `leak ${placeOf(failure)}`,

@@ -2,7 +2,7 @@ import { takeInventory, type Inventory } from '../../../audit/inventory.js'
 import { audited, poisoning } from '../../../audit/watching.js'
 import type { Guest } from '../../../guest/guest.js'
 import { tellHooks } from '../../../guest/hooks.js'
-import { does, SUSPEND, type Sequence } from '../../../program/sequence.js'
+import { hasStep, SUSPEND, type Sequence } from '../../../program/sequence.js'
 import { mergeSettings } from '../../../settings/merge.js'
 import type { Settings } from '../../../settings/settings.js'
 import type { Guests } from '../../guests.js'
@@ -41,12 +41,10 @@ export class Ground {
   /** For a run of sequences. Those for `locating` are what a finding's transcript has. */
   settingsFor(sequences: Sequence[], { instrumented, doubting, locating, auditing }: RunOptions): Settings {
     const { guests, sight } = this
-    const uses = (verb: 'together' | 'failing'): boolean =>
-      sequences.some(({ steps }) => steps.some(does(verb)))
     const settings = mergeSettings(guests.settings, {
-      ...(uses('together') && { cpus: Math.max(2, guests.settings.cpus ?? 2) }),
-      ...(uses('failing') && sight.hooks && { failing: true }),
-      ...(instrumented && sight.guided && { instrumented: true }),
+      ...(hasStep(sequences, 'together', 'race') && { cpus: Math.max(2, guests.settings.cpus ?? 2) }),
+      ...(hasStep(sequences, 'failing') && sight.hooks && { failing: true }),
+      ...((instrumented || hasStep(sequences, 'race', 'fire')) && sight.guided && { instrumented: true }),
     })
     if (doubting) return settings
     return locating && !auditing

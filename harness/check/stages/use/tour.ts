@@ -1,6 +1,7 @@
 import type { BufferMisuse } from '../../../executor/run.js'
 import { settleAll } from '../../../host/wait.js'
-import { does, family, SUSPEND, type Sequence } from '../../../program/sequence.js'
+import { does, family, hasStep, SUSPEND, type Sequence } from '../../../program/sequence.js'
+import type { Races } from '../../races/races.js'
 import type { Corpus } from '../../search/corpus.js'
 import { searchForCheck, searchUntil, type Fuzzing } from '../../search/effort.js'
 import { varyParameters, type Variants } from '../../search/parameters.js'
@@ -14,6 +15,8 @@ import { withSuspends } from '../../surfaces/suspend.js'
 import type { PlanOptions } from '../../surfaces/values.js'
 import { Candidates } from '../../triage/candidates.js'
 import { hangingTargets, isolateCauses, MEND_FIRST, type Triage } from '../../triage/isolate.js'
+import { culpritOf, isLike } from '../../triage/culprits.js'
+import { isHarmless } from '../../triage/symptom.js'
 import { isolateLoads } from '../../triage/loads.js'
 import { hasMadeSomething, type Ground, type Made } from './ground.js'
 
@@ -21,6 +24,7 @@ export interface TourOptions {
   subject: Subject
   ground: Ground
   triage: Triage
+  races: Races
   plans: PlanOptions
   skip: RegExp[]
   /** As `performance.now()` counts. */
@@ -33,9 +37,10 @@ export interface TourOptions {
 
 // The search has looked at every call's buffer itself.
 const MISUSES: BufferMisuse[] = ['overrun', 'count', 'poison']
+const ROUNDS_FOR_A_RACE = 5
 const PROGRAMS_IN_A_GUEST = 400
 
-/** Takes the modules' targets through the fixed plan, the search, and the calls of two tasks at once. */
+/** Takes the modules' targets through the fixed plan, the search, and the races. */
 export class Tour {
   readonly targets: Target[] = []
   /** What was left out or could not be judged, each with the reason. */
@@ -90,14 +95,18 @@ export class Tour {
       const { made } = await ground.lookAround(loadedWith(subject, this.variant), first.before)
       const fresh = this.#choose(made.filter(({ path }) => !first.made.some((each) => each.path === path)))
       const all = [...sound.filter(({ path }) => made.some((each) => each.path === path)), ...fresh]
-      await this.#isolate(this.#plans(fresh, () => true, { parameters: this.variant }))
+      await this.#isolate(this.#plans(fresh, (each) => !hasStep([each], 'together'), { parameters: this.variant }))
       if (all.length > 0) searches.push(this.#search(all, this.variant))
     }
     // What a variant alone makes is all that there is to use.
     if (variants?.working) searches.reverse()
 
     if (fuzzing && searches.length > 0) {
-      await searchUntil(searches, fuzzing, ground.guests.kernel, (search) => this.#replayNew(search))
+      let rounds = 0
+      await searchUntil(searches, fuzzing, ground.guests.kernel, async (search) => {
+        await this.#replayNew(search)
+        if (++rounds % ROUNDS_FOR_A_RACE === 0) await this.#race(search)
+      })
     } else {
       for (const [index, search] of searches.entries()) {
         if (index > 0) search.adopt(searches[0]!)
@@ -116,11 +125,28 @@ export class Tour {
     const learnt = searches.find((search) => !search.parameters)?.learnt()
     await settleAll([
       ...searches.map((search) => this.#replayNew(search)),
-      this.#isolate(joined(this.#plans(own, isConcurrent, { learnt }), 4)),
+      this.#isolate(joined(this.#plans(own, endsEarly, { learnt }), 4)),
       isolateLoads(loadsOf(variants?.notable ?? [], plans.module!), triage).then(({ untried }) => {
         this.untried.push(...untried)
       }),
     ])
+    await this.#race(searches[0])
+  }
+
+  /** It comes last, so that no bug which needs no race is taken for one. */
+  async #race(search?: Search): Promise<void> {
+    const { triage, races } = this.options
+    const harmful = (triage.found ?? []).filter(({ symptom }) => !isHarmless(symptom) && symptom.kind !== 'call')
+    const [culprits, hanging] = [harmful.map(culpritOf), hangingTargets(triage)]
+    const isSound = ({ target, steps }: Sequence): boolean =>
+      !hanging.includes(target.path) &&
+      !culprits.some(({ path, step, failing }) => !failing && path === target.path && steps.some((each) => isLike(each, step)))
+    const working = (search?.programs ?? [])
+      .filter(({ succeeds }) => succeeds)
+      .map(({ steps, focus }) => toSequence({ steps: steps.slice(0, focus + 1), focus }, this.targets, search!.parameters))
+    if (!working.every(isSound)) this.untried.push(['some more races', MEND_FIRST])
+    const ends = culprits.map(({ step }) => step.call.verb)
+    await races.run(working.filter(isSound), { targets: this.targets, parameters: search?.parameters, broken: ends })
   }
 
   #choose(made: Target[]): Target[] {
@@ -239,6 +265,11 @@ export class Tour {
 /** These can use the commands that the search finds, and so come after it. */
 function isConcurrent({ steps }: Sequence): boolean {
   return steps.some(does('together', 'rmmod', 'unbind', 'unplug'))
+}
+
+/** Where a module is searched, races take the place of two tasks that merely run at once. */
+function endsEarly({ steps }: Sequence): boolean {
+  return steps.some(does('rmmod', 'unbind', 'unplug'))
 }
 
 /** The same sequences in fewer guests. */

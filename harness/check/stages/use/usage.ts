@@ -1,5 +1,5 @@
-import type { ProgramResult } from '../../../executor/run.js'
-import { isScaffold, SUSPEND, targetOf, type Sequence } from '../../../program/sequence.js'
+import type { Footprint, ProgramResult } from '../../../executor/run.js'
+import { isScaffold, SUSPEND, targetOf, type Sequence, type Step } from '../../../program/sequence.js'
 import type { Subtest } from '../../../scenario/result.js'
 import { untested } from '../../results.js'
 
@@ -13,6 +13,8 @@ interface Tally {
 /** Which calls really ran on each target, and what kept others from it. */
 export class Usage {
   calls = 0
+  /** By the step `race` of each that has run. */
+  readonly footprints = new Map<Step, Footprint>()
   #targets = new Map<string, Tally>()
   #gaps = new Map<string, string>()
 
@@ -29,6 +31,7 @@ export class Usage {
     for (const [index, step] of steps.entries()) {
       const [{ call }, result] = [step, results[index]]
       const opened = targetOf(call)
+      if (result?.footprint) this.footprints.set(step, result.footprint)
       if (result && call.verb === 'suspend') {
         const tally = this.#of(SUSPEND)
         tally.calls++

@@ -9,6 +9,7 @@ import type { Complaints } from '../../complaints.js'
 import type { Guests } from '../../guests.js'
 import { areTrusted, needsLie } from '../../hardware/lies.js'
 import { lacksBoardData } from '../../hardware/probe-faults.js'
+import { Races } from '../../races/races.js'
 import { untested, type SoFar, type Verdict } from '../../results.js'
 import type { Corpus } from '../../search/corpus.js'
 import type { Fuzzing } from '../../search/effort.js'
@@ -87,7 +88,7 @@ export async function checkUse(stage: UseStage): Promise<Verdict> {
   const fuzzing: Fuzzing | undefined = seconds ? { seconds, lanes: guests.jobs } : undefined
   const deadline =
     performance.now() + 1000 * (seconds ?? 0) + MINUTES[exhaustive ? 'exhaustive' : 'usual'] * 60_000
-  const [tour, usage] = await withProgress(`${fuzzing ? 'fuzzing' : 'using'} ${name}`, async (update) => {
+  const [tour, usage, races] = await withProgress(`${fuzzing ? 'fuzzing' : 'using'} ${name}`, async (update) => {
     const changed = (): void => update(statusOf(tour.calls + usage.calls, sight, findings.count, fuzzing))
     const usage: Usage = new Usage(changed)
     const { inventory } = first
@@ -117,7 +118,8 @@ export async function checkUse(stage: UseStage): Promise<Verdict> {
         )
       },
     }
-    const tour: Tour = new Tour({ subject, ground, triage, plans, skip, deadline, corpus, fuzzing, changed })
+    const races = new Races({ subject, triage, plans, footprints: usage.footprints })
+    const tour: Tour = new Tour({ subject, ground, triage, races, plans, skip, deadline, corpus, fuzzing, changed })
     await tour.run(first)
     // With nothing to use, a load still shows what never runs.
     if (tour.targets.length === 0 && opaque.length > 0)
@@ -126,7 +128,7 @@ export async function checkUse(stage: UseStage): Promise<Verdict> {
         await loadAll(vm, subject)
         await reach.read(vm)
       })
-    return [tour, usage] as const
+    return [tour, usage, races] as const
   })
 
   const { targets, variant } = tour
@@ -143,6 +145,7 @@ export async function checkUse(stage: UseStage): Promise<Verdict> {
     ...(tour.calls > 0
       ? [passed('the search', `${tour.calls} calls, and ${tour.programs} programs kept`)]
       : []),
+    ...races.subtests,
     ...(variant
       ? [
           passed(
@@ -155,7 +158,7 @@ export async function checkUse(stage: UseStage): Promise<Verdict> {
       : []),
     ...stage.tell(await findings.warnings()),
     ...complaints.takeWarnings(),
-    ...groupBy(tour.untried, String).map(([[what, why]]) => untested(what, why)),
+    ...groupBy([...tour.untried, ...races.untried], String).map(([[what, why]]) => untested(what, why)),
     ...(corpus?.complaints ?? []).map((complaint) => untested('a file of the corpus', complaint)),
     ...usage.gaps,
     ...(spare > 0 ? [untested(`${spare} numbers that may be ioctl commands`, more)] : []),
