@@ -11,6 +11,7 @@ import type { Subtest } from '../scenario/result.js'
 import type { TranscriptScenario } from '../transcript/transcript.js'
 import { Complaints } from './complaints.js'
 import { Guests, type GuestsOptions } from './guests.js'
+import { ENDINGS, raceWorkload } from './races/workload.js'
 import { Results, skipped, untested, type CheckListener, type SoFar, type Verdict } from './results.js'
 import { makeBaseline, type Baseline } from './stages/sweep/baseline.js'
 import { Sight } from './sight.js'
@@ -24,6 +25,7 @@ import { unloadAll } from './subject.js'
 
 export interface WorkloadOptions extends GuestsOptions {
   sweep: boolean
+  races: boolean
   exhaustive?: boolean
   grep?: string
 }
@@ -68,7 +70,7 @@ export async function auditWorkload(
   return describeRemains(vm, remains)
 }
 
-/** Checks one scenario for leaks and leftovers, and sweeps its error paths. Whatever goes wrong is in its results. */
+/** Checks one scenario for leaks and leftovers, sweeps its error paths and races its commands. Whatever goes wrong is in its results. */
 export async function checkWorkload(
   file: string,
   scenario: TranscriptScenario,
@@ -78,7 +80,7 @@ export async function checkWorkload(
   const { exhaustive } = options
   const { line, settings, steps: commands } = scenario
   const results = new Results(listener, options, { file, line }, `${scenario.title}: `)
-  if (![LEAKS, SWEEP].some((title) => results.wants(title))) return
+  if (![LEAKS, SWEEP, ENDINGS].some((title) => results.wants(title))) return
   const complaints = new Complaints(listener.note)
   const open = async (): Promise<Guests> =>
     new Guests(
@@ -104,14 +106,21 @@ export async function checkWorkload(
       subtests: [...(result.subtests ?? []), ...complaints.takeWarnings(), ...(learnt.unchecked ?? [])],
     }
   }
-  const sweep = async (soFar: SoFar): Promise<Verdict> => {
-    const [guests, { baseline }] = [await open(), learnt]
-    const own = settings.faults?.length
-      ? 'it expects a fault'
-      : settings.fail?.length && 'it fails a call itself'
-    if (unmet || own || !baseline)
-      return skipped(unmet || own || 'it has to pass, and leave nothing registered, first')
-    const sight = await Sight.of(guests)
+  const own = settings.faults?.length
+    ? 'it expects a fault'
+    : settings.fail?.length && 'it fails a call itself'
+  const onceSound =
+    (work: (soFar: SoFar, guests: Guests, sight: Sight, baseline: Baseline) => Promise<Verdict>) =>
+    async (soFar: SoFar): Promise<Verdict> => {
+      const [guests, { baseline }] = [await open(), learnt]
+      if (unmet || own || !baseline)
+        return skipped(unmet || own || 'it has to pass, and leave nothing registered, first')
+      return {
+        ...(await work(soFar, guests, await Sight.of(guests), baseline)),
+        release: guests.kernel.release,
+      }
+    }
+  const sweep = onceSound(async (soFar, guests, sight, baseline) => {
     const refusal = whyNoSweep(guests.kernel, sight)
     if (refusal) return skipped(refusal)
     const steps: SweepSteps = {
@@ -130,10 +139,14 @@ export async function checkWorkload(
     const run = { baseline, steps, exhaustive, turns, guests, complaints, onFailed }
     const verdict = sweepVerdict(await sweepErrorPaths(run, sight))
     const subtests = [...verdict.subtests!, ...results.tell(await sight.summary())]
-    return { ...verdict, subtests, release: guests.kernel.release }
-  }
+    return { ...verdict, subtests }
+  })
+  const races = onceSound((soFar, guests, sight) =>
+    raceWorkload(commands, { guests, sight, complaints, soFar, exhaustive }),
+  )
   await results.report(LEAKS, leaks, true)
   await results.report(SWEEP, sweep, options.sweep)
+  await results.report(ENDINGS, races, options.races && results.wants(ENDINGS))
 }
 
 function remember(vm: Guest): Promise<unknown> {

@@ -40,7 +40,7 @@ export function register(program: Command): void {
     )
     .option('--cycles <count>', 'how often to load and unload', cycles, 3)
     .option('--no-sweep', "do not make the load's calls fail one by one")
-    .option('--no-use', 'do not use the devices and files that the modules make')
+    .option('--no-use', 'do not use what the modules make, and race nothing')
     .option('--exhaustive', 'go deeper: a longer search on more files, and every failure of the load')
     .option('--corpus <dir>', 'also replay the programs that `kmodrig fuzz` has kept there')
     .option('--ignore <regex>', 'log lines that a workload is not compared with', collect)
@@ -153,7 +153,7 @@ export async function check(paths: string[], flags: CheckFlags): Promise<void> {
       result: (result) => reporter.result({ ...result, kernel }),
     }
     if (transcripts.length === 0) return [() => checkModules({ ...options, request }, listener)]
-    const shared = { ...options, request, builds: new Map() }
+    const shared = { ...options, request, races: flags.use, builds: new Map() }
     return transcripts.flatMap(({ file, scenarios }) =>
       scenarios.map((scenario) => () => checkWorkload(file, scenario, shared, listener)),
     )

@@ -19,9 +19,10 @@ export interface CallFinding {
 
 /** What a `race` has done, and what its first party did when it ran by itself. Flags are 0 or 1. */
 export interface Footprint {
-  /** Those with a hold that were run, and those that were left out. */
+  /** Those with a hold that were run, those that were too many, and those that need a second CPU. */
   orders: number
   left: number
+  atomic: number
   /** Both parties have run some of the modules' code. */
   met: number
   events: number
@@ -38,7 +39,7 @@ export interface Footprint {
   elsewhere: number
   heapReads: number
   heapWrites: number
-  /** The modules' variables, by their addresses. To take a lock is to write it. */
+  /** The modules' variables, by their addresses. Locks do not count. */
   reads: number[]
   writes: number[]
 }

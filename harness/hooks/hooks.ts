@@ -103,7 +103,7 @@ function hook(build: Build, helper: BuiltModule, kernel: Kernel): Hooks {
     }
     const calls = importCalls(elf)
     addCalls(hooks, { module, elf, calls }, kernel, shared, changes)
-    addBlocks(hooks, module, calls, changes)
+    addBlocks(hooks, module, withoutConstructors(calls, elf), changes)
     for (const object of ownGcov ? findGcovObjects(elf) : []) {
       for (const each of object.functions) {
         const { section, offset, count: size } = each
@@ -123,8 +123,27 @@ function hook(build: Build, helper: BuiltModule, kernel: Kernel): Hooks {
   return hooks
 }
 
-function addBlocks(hooks: Hooks, module: BuiltModule, calls: Relocation[], { markers, calls: stubbed }: Changes): void {
-  const points = [...calls.filter(({ symbol }) => POINT.test(symbol.name)), ...stubbed.map(({ relocation }) => relocation)]
+/** The compiler adds those for its sanitizers, and most kernels never run them. */
+function withoutConstructors(calls: Relocation[], { symbols }: Elf): Relocation[] {
+  const added = symbols.filter(({ name }) => /^(_sub_[ID]_|[at]san\.module_[cd]tor)/.test(name))
+  return calls.filter(
+    ({ section, offset }) =>
+      !added.some(
+        (each) => each.section === section && offset >= each.value && offset < each.value + each.size,
+      ),
+  )
+}
+
+function addBlocks(
+  hooks: Hooks,
+  module: BuiltModule,
+  calls: Relocation[],
+  { markers, calls: stubbed }: Changes,
+): void {
+  const points = [
+    ...calls.filter(({ symbol }) => POINT.test(symbol.name)),
+    ...stubbed.map(({ relocation }) => relocation),
+  ]
   const callbacks = calls.filter(({ symbol }) => symbol.name === BLOCK_CALLBACK)
   for (const section of new Set(callbacks.map((call) => call.section))) {
     const first = hooks.places

@@ -25,7 +25,13 @@ const REPORTING = [
   '-w',
 ]
 // FORTIFY_SOURCE calls the built-in functions by their other names.
-const GCC_ONLY = ['-fno-optimize-strlen', '--param=builtin-string-cmp-inline-length=0']
+// Code that two branches have in common is kept apart, so that a report names the one that ran.
+const GCC_ONLY = [
+  '-fno-crossjumping',
+  '-fno-tree-tail-merge',
+  '-fno-optimize-strlen',
+  '--param=builtin-string-cmp-inline-length=0',
+]
 
 /** What has each access to memory reported, by which the points of a race are chosen. It excludes the kernel's sanitizers. */
 function accessFlags(kernel: Kernel): string[] {
@@ -34,7 +40,8 @@ function accessFlags(kernel: Kernel): string[] {
   // The kernel's headers are not to notice.
   const common = ['-fsanitize=thread', '-U__SANITIZE_THREAD__']
   const clang = ['distinguish-volatile=1', 'instrument-memintrinsics=0', 'instrument-atomics=0']
-  if (config.has('CONFIG_CC_IS_CLANG')) return [...common, ...clang.flatMap((name) => ['-mllvm', `-tsan-${name}`])]
+  if (config.has('CONFIG_CC_IS_CLANG'))
+    return [...common, ...clang.flatMap((name) => ['-mllvm', `-tsan-${name}`])]
   const knowsVolatile = Number(config.get('CONFIG_GCC_VERSION')) >= 110_000
   return [...common, ...(knowsVolatile ? ['--param=tsan-distinguish-volatile=1'] : [])]
 }

@@ -80,7 +80,7 @@ export const FORMS = {
   fire: { letters: '' },
   reload: { letters: 'nt' },
   sh: { letters: 't', keywords: 'checked' },
-  race: { letters: 'f', keywords: 'twice' },
+  race: { letters: 'f', keywords: 'twice parallel' },
   against: { letters: '' },
   then: { letters: '' },
 } satisfies Record<string, Form>

@@ -13,6 +13,7 @@ interface Item {
 const MOST_TRIALS = 90
 const MOST_SIMPLIFIED = 8
 const FEW = 8
+const isMark = does('race', 'against', 'then')
 
 /** The fewest steps found that still show a symptom. The sequences are known to show it, in `step` of the one `at`. */
 export async function reduce(
@@ -53,11 +54,14 @@ export async function reduce(
   if (joined && (await still([joined]))) kept = [joined]
 
   // What needs no race is simpler without one.
-  const inTurn = kept.map((each) => ({ ...each, steps: each.steps.filter((one) => !does('race', 'against', 'then')(one)) }))
+  const inTurn = kept.map((each) => ({ ...each, steps: each.steps.filter((one) => !isMark(one)) }))
   if (hasStep(kept, 'race') && (await still(inTurn))) kept = inTurn
 
   let items = kept.flatMap((sequence) => sequence.steps.map((each) => ({ sequence, step: each })))
-  const stillWith = (candidate: Item[]): Promise<boolean> => still(assemble(candidate))
+  // Without its `fire`, it is chance whether a party's work item runs in time to be held.
+  const vital = hasStep(kept, 'race') ? items.filter((item) => item.step.call.verb === 'fire') : []
+  const stillWith = async (candidate: Item[]): Promise<boolean> =>
+    vital.every((item) => candidate.includes(item)) && still(assemble(candidate))
   // Most bugs take one call, and often the program has said which.
   const culprit = items.findLast((item) => item.step === step)
   const alone = culprit && withTheirFiles([culprit], items)
@@ -197,7 +201,7 @@ function withTheirFiles(calls: Item[], all: Item[]): Item[] {
       if (needed && isPlumbing(item.step)) wanted.add(item)
     }
     if (next) wanted.add(next)
-    for (const item of own) if (does('race', 'against', 'then')(item.step)) wanted.add(item)
+    for (const item of own) if (isMark(item.step) || item.step.call.verb === 'fire') wanted.add(item)
   }
   return all.filter((item) => wanted.has(item))
 }

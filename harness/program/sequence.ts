@@ -85,7 +85,20 @@ export function opens({ call }: Pick<Step, 'call'>): boolean {
   return call.verb === 'use' || targetOf(call) !== undefined
 }
 
-const steers = does('open', 'close', 'file', 'repeat', 'together', 'failing', 'sleep', 'keep', 'wait', 'race', 'against', 'then')
+const steers = does(
+  'open',
+  'close',
+  'file',
+  'repeat',
+  'together',
+  'failing',
+  'sleep',
+  'keep',
+  'wait',
+  'race',
+  'against',
+  'then',
+)
 
 /** Whether a step only prepares for others, or steers them. */
 export function isScaffold(step: Step): boolean {
@@ -105,4 +118,9 @@ export function weightOf({ steps }: Pick<Sequence, 'steps'>): number {
   const race = steps.find(does('race'))?.call
   // Most races have far fewer orders than they may.
   return race && 'numbers' in race ? once * (2 + Math.sqrt(Number(race.numbers[0]))) : once
+}
+
+export function needsTwoCpus(sequences: Sequence[]): boolean {
+  const parallel = ({ call }: Step): boolean => call.verb === 'race' && call.keywords.includes('parallel')
+  return hasStep(sequences, 'together') || sequences.some(({ steps }) => steps.some(parallel))
 }

@@ -88,6 +88,7 @@ void registered_show(struct seq_file *file);
 void race_event(unsigned long from, enum deed deed, unsigned long address, u32 size);
 void race_call(unsigned long from, enum watching watching, const unsigned long *arguments);
 long race_command(enum race_command command, unsigned long argument);
+void race_let_go(struct party *held);
 void race_note_unload(struct module *module);
 void race_print_story(void);
 void race_report(bool fatal, unsigned long from, const char *what);
@@ -107,7 +108,7 @@ void locks_note_hold(struct party *party);
 
 /* timers.c */
 void timers_note(enum watching watching, const unsigned long *arguments, unsigned long from);
-void timers_fire(void);
+bool timers_fire(void);
 bool timers_are_due(void);
 void timers_check_memory(unsigned long start, size_t size);
 void timers_check_module(struct module *module);

@@ -7,7 +7,7 @@
 #include <linux/uaccess.h>
 
 #define MOST_LOCKS 32
-#define MOST_NAPS 500
+#define MOST_NAPS 200
 
 struct lock {
 	unsigned long address;
@@ -112,7 +112,7 @@ static void wait_for(struct party *party, const struct lock *lock)
 		race_report(true, 0, "deadlock: a softirq takes a spinlock that is held with softirqs on");
 	own->task = current;
 	smp_store_release(&own->wanted, lock);
-	cmpxchg(&other_of(party)->hold, HELD, AWAITED);
+	race_let_go(other_of(party));
 	for (naps = 0; naps < MOST_NAPS && holds(other, lock); naps++)
 		nap();
 	smp_store_mb(own->wanted, NULL);

@@ -1,29 +1,31 @@
 // SPDX-License-Identifier: MIT OR GPL-2.0
 /*
- * Holds one party of a race within the module while the other runs on another CPU. Any CPU can stall at any
- * instruction, so a real kernel allows each such schedule. images/syscall/race chooses the points.
+ * Holds one party of a race within the module while the other runs. It sleeps where it could be preempted, and
+ * elsewhere stalls its CPU, so a real kernel allows each such schedule. images/syscall/race chooses the points.
  */
 #include "hooks.h"
 
-#include <linux/delay.h>
 #include <linux/hrtimer.h>
 #include <linux/mm.h>
 #include <linux/nmi.h>
 #include <linux/sched/signal.h>
+#include <linux/sched/stat.h>
 #include <linux/slab.h>
 #include <linux/smp.h>
 #include <linux/stacktrace.h>
+#include <linux/wait.h>
 
-#define NAP_US 200
+#define NAP_US 500
 /* A CPU that is busy may still be on its way. */
 #define BUSY_US (NAP_US / 4)
+#define AWAITING_US 10000
 /* Far below what the kernel's watchdogs allow. */
 #define MOST_NAPS (5 * USEC_PER_SEC / NAP_US)
 /* It may be waiting for another work item than the one that is held. */
 #define US_TO_OUTWAIT 5000
-#define NAPS_ALONE 400
-#define NAPS_TO_DRAIN 150
-#define NAPS_FOR_A_CALL 20
+#define NAPS_ALONE 200
+#define NAPS_TO_DRAIN 80
+#define NAPS_FOR_A_CALL 10
 /* A module that naps so often in one place is polling. */
 #define NAPS_OF_A_POLL 3
 /* A module's variables lie as near to its code as this. */
@@ -41,6 +43,7 @@ static struct {
 	/* The other party's count of events when it began to wait for a timer, a work item or a handler. */
 	u32 awaited_at;
 } holds[2];
+static DECLARE_WAIT_QUEUE_HEAD(news);
 static struct party *latest;
 static u32 waited_us;
 static bool reported;
@@ -65,21 +68,42 @@ static bool may_sleep(void)
 	       task_is_running(current);
 }
 
-static void sleep_a_little(void)
+/* It ends early where a party is held, let go or ends. */
+static void sleep_for(u32 microseconds)
 {
-	ktime_t span = NAP_US * NSEC_PER_USEC;
+	ktime_t span = microseconds * NSEC_PER_USEC;
+	DEFINE_WAIT(wait);
 
-	set_current_state(TASK_IDLE);
+	prepare_to_wait(&news, &wait, TASK_IDLE);
 	schedule_hrtimeout(&span, HRTIMER_MODE_REL);
+	finish_wait(&news, &wait);
+}
+
+static void tell_news(void)
+{
+	/* There, its lock is one that sleeps. */
+	if (!IS_ENABLED(CONFIG_PREEMPT_RT) || may_sleep())
+		wake_up_all(&news);
+}
+
+/* For the party that is about to wait for the one that is held. */
+void race_let_go(struct party *held)
+{
+	cmpxchg(&held->hold, HELD, AWAITED);
+	tell_news();
 }
 
 /* Within the module's code. A sleep leaves the host's core to the other CPU. */
 void nap(void)
 {
+	/* An emulated CPU's udelay() can be far too short. */
+	u64 end = ktime_get_mono_fast_ns() + NAP_US * NSEC_PER_USEC;
+
 	if (may_sleep())
-		return sleep_a_little();
+		return sleep_for(NAP_US);
 	touch_nmi_watchdog();
-	udelay(NAP_US);
+	while (ktime_get_mono_fast_ns() < end)
+		cpu_relax();
 }
 
 static void answer_look(void *unused)
@@ -93,6 +117,8 @@ static u32 look_at(int cpu)
 	static call_single_data_t call = { .func = answer_look };
 	u32 waited = xchg(&waited_us, 0);
 
+	if (cpu == raw_smp_processor_id())
+		return single_task_running() ? NAP_US : BUSY_US;
 	smp_call_function_single_async(cpu, &call);
 	return waited;
 }
@@ -103,8 +129,7 @@ static enum hold outlast(struct party *party)
 	typeof(*holds) *own = &holds[party - parties];
 	u32 waited = 0, naps = 0, in_one_call = 0, more;
 
-	while (READ_ONCE(party->hold) == HELD) {
-		nap();
+	for (; READ_ONCE(party->hold) == HELD; nap()) {
 		if (READ_ONCE(other->stage) == ENDED && !holds[other - parties].inside)
 			return OVERTAKEN;
 		more = party->patience && READ_ONCE(other->stage) == UNDER_WAY ? look_at(other->cpu) : 0;
@@ -132,6 +157,7 @@ static noinline void hold(struct party *party, unsigned long from, u32 place)
 	locks_note_hold(party);
 	smp_store_release(&party->hold, HELD);
 	cmpxchg(&other->hold, HELD, OVERTAKEN);
+	tell_news();
 	WRITE_ONCE(party->hold, outlast(party));
 	WRITE_ONCE(own->inside, false);
 }
@@ -178,7 +204,7 @@ void race_event(unsigned long from, enum deed deed, unsigned long address, u32 s
 		bool stops = party->stop_place ? place == party->stop_place : marks_of(shared)[place] & STOPS;
 
 		log_event(party, (struct event){ address, place, size, 0, deed, context_now(),
-						 abs((long)(address - from)) < MODULE_REACH });
+						 abs((long)(address - from)) < MODULE_REACH, !may_sleep() });
 		note_deed(party, deed, place);
 		if (stops && party->stop_nth && !--party->stop_nth)
 			hold(party, from, place);
@@ -211,7 +237,7 @@ static void note_wait(unsigned long from, bool is_nap)
 	last = from;
 	if (is_nap && naps < NAPS_OF_A_POLL)
 		return;
-	cmpxchg(&other_of(party)->hold, HELD, AWAITED);
+	race_let_go(other_of(party));
 	last = 0;
 }
 
@@ -275,7 +301,7 @@ static long await_turn(struct party *party)
 	while (party != first && !may_begin(first, &naps)) {
 		if (fatal_signal_pending(current))
 			return -EINTR;
-		sleep_a_little();
+		sleep_for(naps ? NAP_US : AWAITING_US);
 	}
 	latest = party;
 	smp_store_release(&party->stage, UNDER_WAY);
@@ -293,7 +319,7 @@ static void drain(void)
 			naps = 0;
 		else if (!timers_are_due() && atomic_read(&workers_inside) <= 0)
 			return;
-		sleep_a_little();
+		sleep_for(NAP_US);
 	}
 }
 
@@ -302,9 +328,13 @@ long race_command(enum race_command command, unsigned long argument)
 	switch (command) {
 	case RACE_AWAIT_TURN:
 		return await_turn(&parties[argument & 1]);
+	case RACE_END_TURN:
+		smp_store_release(&parties[argument & 1].stage, ENDED);
+		tell_news();
+		return 0;
 	case RACE_FIRE:
-		timers_fire();
-		sleep_a_little();
+		if (timers_fire())
+			sleep_for(NAP_US);
 		fallthrough;
 	case RACE_DRAIN:
 		drain();
@@ -324,7 +354,7 @@ void race_note_unload(struct module *module)
 			continue;
 		if (holds[i].sleeps)
 			race_report(true, holds[i].from, "the module is unloaded while its code still runs");
-		WRITE_ONCE(parties[i].hold, AWAITED);
+		race_let_go(&parties[i]);
 		synchronize_rcu();
 	}
 	timers_check_module(module);

@@ -49,8 +49,8 @@ struct user_copy {
 	__u32 outwards;
 };
 
-/* What the ioctls of HOOKS_FILE do. The first takes a party's number. */
-enum race_command { RACE_AWAIT_TURN = 0x6b00, RACE_FIRE, RACE_DRAIN };
+/* What the ioctls of HOOKS_FILE do. The first two take a party's number. */
+enum race_command { RACE_AWAIT_TURN = 0x6b00, RACE_END_TURN, RACE_FIRE, RACE_DRAIN };
 
 /* What a module is about to do at a point where it can be held. The more telling ones come later. */
 enum deed { PASSES, READS, STARTS, READS_ONCE, TAKES, WRITES, FREES };
@@ -81,6 +81,8 @@ struct event {
 	__u8 deed, context;
 	/* The address is that of a variable, and so the same in every run. */
 	__u8 lasting;
+	/* It cannot sleep, so only another CPU can overtake it. */
+	__u8 atomic;
 };
 
 /* One side of a race: a process group, and whatever the kernel runs in the background while it is the latest to have begun. */

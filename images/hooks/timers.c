@@ -105,17 +105,22 @@ static void expire(struct armed *armed)
 	}
 }
 
-void timers_fire(void)
+/* Gives whether there was any. */
+bool timers_fire(void)
 {
 	struct armed *each;
+	bool any = false;
 	int i;
 
 	fired_at = jiffies;
 	/* None is to run, and be held, before all are due. */
 	local_irq_disable();
-	for_each_timer(each)
-		if (is_pending(each))
-			expire(each);
+	for_each_timer(each) {
+		if (!is_pending(each))
+			continue;
+		expire(each);
+		any = true;
+	}
 	local_irq_enable();
 
 	rcu_read_lock();
@@ -123,9 +128,10 @@ void timers_fire(void)
 		struct task_struct *thread = pid_task(find_vpid(threads[i]), PIDTYPE_PID);
 
 		if (thread && thread->flags & PF_KTHREAD)
-			wake_up_process(thread);
+			any |= wake_up_process(thread);
 	}
 	rcu_read_unlock();
+	return any;
 }
 
 bool timers_are_due(void)

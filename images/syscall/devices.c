@@ -149,17 +149,20 @@ static int64_t await_unplug(void)
 int64_t do_unplug(const struct step *step)
 {
 	char delay[24];
+	pid_t child;
 
 	if (*state.unplugged)
 		return fail(EBUSY);
 	sprintf(delay, "%u", 1000 * (uint16_t)operand(step, 0));
-	state.unplugging = fork();
-	if (!state.unplugging) {
+	child = fork();
+	if (!child) {
 		for (int fd = 1; fd < 1024; fd++)
 			close(fd);
 		execl("/bin/sh", "sh", "-c", "usleep $0; echo \"$1 unplug\" >" CONTROL, delay, state.device, NULL);
 		_exit(1);
 	}
+	/* The child shares `state`, and must not put its own result there. */
+	state.unplugging = child;
 	strcpy(state.unplugged, state.device);
 	return operand(step, 0) ? 0 : await_unplug();
 }

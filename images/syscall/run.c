@@ -253,13 +253,13 @@ void run_step(const struct step *step, bool failing)
 		printf("%s: %lld%s\n", step->text, (long long)result, shown);
 }
 
-void pin_to(int cpu)
+void pin_to(pid_t task, int cpu)
 {
 	cpu_set_t set;
 
 	CPU_ZERO(&set);
 	CPU_SET(cpu, &set);
-	sched_setaffinity(0, sizeof(set), &set);
+	sched_setaffinity(task, sizeof(set), &set);
 }
 
 static void run_rounds(const struct step *steps, int count, int64_t rounds)
@@ -291,7 +291,7 @@ static void run_together(const struct step *steps, int count, int64_t rounds)
 		self->pid = getpid();
 		buffers_map();
 	}
-	pin_to(!other);
+	pin_to(0, !other);
 	while (other > 0 && !workers[1].pid)
 		self->calls++;
 	run_rounds(steps, count, rounds);

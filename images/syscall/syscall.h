@@ -247,7 +247,7 @@ void keep_buffer(const struct step *step, const char *buffer, size_t size);
 void run_step(const struct step *step, bool failing);
 void run_steps(const struct step *steps, int count);
 bool has_faulted(void);
-void pin_to(int cpu);
+void pin_to(pid_t task, int cpu);
 void start_afresh(void);
 void become_worker(void);
 void run_worker(const struct step *first) __attribute__((noreturn));
@@ -266,6 +266,7 @@ void hooks_print_trail(void);
 int hooks_command(enum race_command command, int argument);
 
 /* race/ */
+enum { TWICE = 1, PARALLEL = 2 };
 char **race_commands(int count, char **words);
 void races_check(const struct step *steps, int count);
 bool is_race(const struct step *steps, int count);

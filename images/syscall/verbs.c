@@ -114,7 +114,7 @@ const struct verb verbs[] = {
 	{ "call", NAME, do_call },
 	{ "repeat", AMOUNT, NULL },
 	{ "together", AMOUNT, NULL },
-	{ "race", FORM, NULL, 0, 0, "f", WORDS({ "twice", 1 }) },
+	{ "race", FORM, NULL, 0, 0, "f", WORDS({ "twice", TWICE }, { "parallel", PARALLEL }) },
 	{ "against", FORM, NULL, 0, 0, "" },
 	{ "then", FORM, NULL, 0, 0, "" },
 	{ "failing", NO_OPERAND, NULL },

@@ -3,15 +3,13 @@ import type { Footprint } from '../../executor/run.js'
 import { groupBy } from '../../host/group-by.js'
 import { does, family, opens, weightOf, type Sequence, type Step } from '../../program/sequence.js'
 import { parseCall, printCall } from '../../program/text.js'
-import { FIRE, isOpening, kindOf, type Known } from './operations.js'
+import { CLOSE, FIRE, hasFile, isOpening, kindOf, stepsOf, type Known } from './operations.js'
 
 export interface Rules {
   /** The step that loads the module afresh, where it unloads cleanly. */
   reload?: Step
   /** Each is the steps of an unload, an unbind, an unplug or a suspend. */
   endings: Step[][]
-  /** The module has timers, work items or threads, and they may be made to run. */
-  firing: boolean
   /** The step `race`, and that for the orders of an ending, which are slow. */
   race: { usual: string; ending: string }
   /** In calls that the emulator could make in that time. */
@@ -26,15 +24,17 @@ interface Pair {
   cost: number
 }
 
-const COST = { race: 12, reload: 60, block: 40, fire: 30 }
+const COST = { race: 6, reload: 50, block: 40, fire: 20 }
 // The kernel lets only one task at a time use an open file of these.
 const IN_TURNS = /^\/(proc|sys)\//
-const CLOSE = family('close', 'close')
+const FIRST_FILE = family('file', 'file 1')
 
 /** The races to run, and how many more there would be. */
 export function chooseRaces(known: Known[], rules: Rules): { races: Sequence[]; spare: number } {
   const pairs = known.flatMap((a, index) => known.slice(index).flatMap((b) => pairsOf(a, b, rules)))
-  const endings = known.flatMap((each) => rules.endings.flatMap((ending) => againstEnding(each, ending, rules)))
+  const endings = known.flatMap((each) =>
+    rules.endings.flatMap((ending) => againstEnding(each, ending, rules)),
+  )
   const races = [...within(pairs, rules.budget.pairs), ...within(endings, rules.budget.endings)]
   return { races, spare: pairs.length + endings.length - races.length }
 }
@@ -46,8 +46,8 @@ export function sharing(a: Footprint, b: Footprint): number {
     const heap = one.heapWrites > 0 && other.heapReads + other.heapWrites > 0
     return Math.min(variables.length, 3) + (heap ? 1 + 2 * one.frees : 0)
   }
-  const shared = meets(a, b) + meets(b, a)
-  return shared && shared + (a.nested && b.nested ? 3 : 0) + (a.steady && b.steady ? 0 : 2)
+  const shared = meets(a, b) + meets(b, a) + (a.nested && b.nested ? 4 : 0)
+  return shared && shared + (a.steady || b.steady ? 0 : 6)
 }
 
 function pairsOf(one: Known, other: Known, rules: Rules): Pair[] {
@@ -55,23 +55,31 @@ function pairsOf(one: Known, other: Known, rules: Rules): Pair[] {
   const [a, b] = one.step.call.verb === 'close' || isOpening(one) ? [other, one] : [one, other]
   const score = sharing(a.footprint, b.footprint)
   if (score === 0) return []
-  const name = `${kindOf(a)} against ${kindOf(b)}`
-  const fresh = [a, b].some(({ footprint }) => !footprint.steady || footprint.failed)
-  const pair = (before: Step[], second: Step[]): Pair => {
+  // What happens only the first time, such as a lazy allocation, needs a fresh load for each order.
+  const once = !a.footprint.steady && !b.footprint.steady
+  const fresh = once || a.footprint.failed || b.footprint.failed
+  const name = `${kindOf(a)} against ${kindOf(b)}${once ? ', the first time' : ''}`
+  const pair = (before: Step[], first: Step[], second: Step[]): Pair => {
     const start = fresh && rules.reload ? [rules.reload] : []
-    const parties = [withBackground([a.step], a, rules), withBackground(second, b, rules)] as const
+    const parties: [Step[], Step[]] = [[...first, ...stepsOf(a)], b.firing ? [...second, FIRE] : second]
     return toPair([a, b], [...start, ...before], rules.race.usual, ...parties, name, score)
   }
-  const [opener, theirs] = [a, b].map(({ before }) => before.filter(opens).map(textOf))
-  const sameFile = opener!.length === 1 && opener!.join() === theirs!.join() && !IN_TURNS.test(a.target.path)
+  const [own, theirs] = [a.before.filter(opens).map(textOf), b.before.filter(opens).map(textOf)]
+  const oneFile = own.length === 1 && own.join() === theirs.join() && !IN_TURNS.test(a.target.path)
   const closes = b.step.call.verb === 'close'
-  const together = sameFile && (!closes || runsElsewhere(a))
-  const common = together ? commonStart(a.before, b.before) : 0
-  const own = renamed([...b.before, b.step], common, [...a.before, a.step]).slice(common)
-  const apart = renamed([...b.before, b.step], 0, [...a.before, a.step])
+  const common = commonStart(a.before, b.before)
+  const rest = renamed([...b.before, b.step], common, [...a.before, a.step]).slice(common)
+  const whole = renamed([...b.before, b.step], 0, [...a.before, a.step])
+  // Where the first party cannot get back to what it has opened, the second prepares for itself within the race.
+  const returns = own.length === 0 || (own.length === 1 && hasFile(a))
+  const apart = returns
+    ? pair([...a.before, ...whole.slice(0, -1)], own.length > 0 ? FIRST_FILE : [], whole.slice(-1))
+    : pair(a.before, [], whole)
   return [
-    ...(together ? [pair([...a.before, ...own.slice(0, -1)], own.slice(-1))] : []),
-    ...(!together || closes ? [pair(a.before, apart)] : []),
+    ...(oneFile && (!closes || runsElsewhere(a))
+      ? [pair([...a.before, ...rest.slice(0, -1)], [], rest.slice(-1))]
+      : []),
+    ...(!oneFile || closes ? [apart] : []),
   ]
 }
 
@@ -83,8 +91,11 @@ function againstEnding(known: Known, ending: Step[], rules: Rules): Pair[] {
   if (!background && (verb === 'suspend' || (verb === 'rmmod' && !IN_TURNS.test(target.path)))) return []
   if (verb === 'unplug' && step.call.verb === 'interrupt') return []
   const start = verb === 'rmmod' || verb === 'unbind' ? [rules.reload!] : []
-  const closing = background && step.call.verb !== 'close' && [...before, step].some(does('open')) ? CLOSE : []
-  const first = withBackground([step, ...closing], known, rules)
+  const first = stepsOf(known).toSpliced(
+    1,
+    0,
+    ...(background && step !== CLOSE && hasFile(known) ? [CLOSE] : []),
+  )
   const score = (background ? 4 : 0) + Math.min(footprint.heapReads + footprint.heapWrites, 3)
   const name = `${background ? kindOf(known) : target.path} against ${verb}`
   return [toPair([known], [...start, ...before], rules.race.ending, first, ending, name, score)]
@@ -102,8 +113,12 @@ function toPair(
   const steps = [...before, ...family(name, race), ...first, ...family(name, 'against'), ...second]
   const setUp = [...new Set(known.flatMap(({ target }) => target.setUp ?? []))].join('; ') || undefined
   const count = (verb: 'reload' | 'fire'): number => steps.filter(does(verb)).length * COST[verb]
-  const slow = known.reduce((sum, { footprint }) => sum + footprint.blocks * COST.block + footprint.events / 50, 0)
-  const cost = COST.race + weightOf({ steps: [...before, ...first, ...second] }) + count('reload') + count('fire') + slow
+  const slow = known.reduce(
+    (sum, { footprint }) => sum + footprint.blocks * COST.block + footprint.events / 50,
+    0,
+  )
+  const cost =
+    COST.race + weightOf({ steps: [...before, ...first, ...second] }) + count('reload') + count('fire') + slow
   return { sequence: { target: { ...known[0]!.target, setUp }, steps }, name, score, cost }
 }
 
@@ -122,11 +137,7 @@ function within(pairs: Pair[], budget: number): Sequence[] {
 }
 
 function runsElsewhere({ footprint }: Known): boolean {
-  return footprint.starts > 0 || footprint.elsewhere > 0
-}
-
-function withBackground(steps: Step[], known: Known, { firing }: Rules): Step[] {
-  return firing && runsElsewhere(known) && !steps.some(does('fire')) ? [...steps, ...FIRE] : steps
+  return footprint.elsewhere > 0
 }
 
 function textOf({ call }: Step): string {
@@ -142,10 +153,15 @@ function commonStart(a: Step[], b: Step[]): number {
 function renamed(steps: Step[], from: number, others: Step[]): Step[] {
   const taken = [...steps, ...others].map(({ call }) => call.as)
   const free = [...'abcdefghijklmnopqrstuvwxyz'].filter((letter) => !taken.includes(letter))
-  const names = new Map(steps.slice(from).flatMap(({ call }) => (call.as ? [[call.as, free.shift() ?? call.as]] : [])))
+  const names = new Map(
+    steps.slice(from).flatMap(({ call }) => (call.as ? [[call.as, free.shift() ?? call.as]] : [])),
+  )
   return steps.map((step, index) => {
     if (index < from || names.size === 0) return step
-    const text = textOf(step).replace(/"(?:[^"\\]|\\.)*"|(?<=\$| as )[a-z]\b/g, (name) => names.get(name) ?? name)
+    const text = textOf(step).replace(
+      /"(?:[^"\\]|\\.)*"|(?<=\$| as )[a-z]\b/g,
+      (name) => names.get(name) ?? name,
+    )
     return { ...step, call: parseCall(text) }
   })
 }

@@ -11,7 +11,7 @@ import type { Target } from '../surfaces/surface.js'
 import type { PlanOptions } from '../surfaces/values.js'
 import { MEND_FIRST, type Triage } from '../triage/isolate.js'
 import { isolateRaces } from '../triage/races.js'
-import { alone, distinct, FIRE, operationsOf, type Operation } from './operations.js'
+import { alone, distinct, FIRE, operationsOf, sequelsOf, type Known, type Operation } from './operations.js'
 import { chooseRaces } from './pairs.js'
 
 export interface RacePlace {
@@ -32,16 +32,20 @@ interface Circumstances {
 const EFFORTS = {
   usual: {
     operations: 60,
+    parallel: 16,
     race: { usual: 'race 32', ending: 'race 10' },
     budget: { pairs: 1600, endings: 500 },
   },
   exhaustive: {
     operations: 300,
+    parallel: 200,
     race: { usual: 'race twice 400', ending: 'race twice 60' },
     budget: { pairs: 20_000, endings: 5000 },
   },
 }
-const STARTS_SOMETHING = /^((add|mod)_timer|hrtimer_start|(queue|mod)_(delayed_)?work_on|kthread_(create|queue)|__tasklet)/
+const STARTS_SOMETHING =
+  /^((add|mod)_timer|hrtimer_start|(queue|mod)_(delayed_)?work_on|kthread_(create|queue)|__tasklet)/
+const RACES_OF_ONE_GUEST = 24
 const BACKGROUND = 'timers and threads'
 
 /** Races the operations that a search has found with each other, and with the module's end. */
@@ -54,48 +58,91 @@ export class Races {
 
   /** How much was raced. */
   get subtests(): Subtest[] {
-    const met = [...this.#run.values()].flatMap((step) => this.place.footprints.get(step) ?? []).filter(({ met }) => met)
+    const met = [...this.#run.values()]
+      .flatMap((step) => this.place.footprints.get(step) ?? [])
+      .filter(({ met }) => met)
     const orders = met.reduce((sum, each) => sum + 2 + each.orders, 0)
-    return met.length > 0 ? [{ title: 'races', outcome: 'pass', message: `${met.length} pairs, in ${orders} orders` }] : []
+    return met.length > 0
+      ? [{ title: 'races', outcome: 'pass', message: `${met.length} pairs, in ${orders} orders` }]
+      : []
   }
 
   /** Each of `working` ends in a call that has succeeded. A race that has been run is not run again. */
   async run(working: Sequence[], { targets, parameters, broken }: Circumstances): Promise<void> {
-    const { subject, triage, plans, footprints } = this.place
+    const { subject, plans, footprints } = this.place
     const effort = EFFORTS[plans.exhaustive ? 'exhaustive' : 'usual']
     const starts = subject.modules.some(({ imports }) => imports.some((name) => STARTS_SOMETHING.test(name)))
     const firing = starts && !mayRestart(subject)
-    if (starts && !firing) this.untried.push(['its timers, made to fire now', 'they may be meant to restart the guest'])
-    const background: Operation[] = firing ? [{ target: { path: BACKGROUND }, before: [], step: FIRE[0]! }] : []
-    const operations = [...background, ...operationsOf(working, effort.operations)]
-    const trials = operations.map((operation) => ({ ...alone(operation, firing), parameters }))
-    this.untried.push(...(await isolateRaces(trials, triage)))
-
-    const known = operations.flatMap((operation, index) => {
-      const footprint = footprints.get(raceOf(trials[index]!))
-      return footprint ? { ...operation, footprint } : []
-    })
+    if (starts && !firing)
+      this.untried.push(['its timers, made to fire now', 'they may be meant to restart the guest'])
+    const background: Operation[] = firing ? [{ target: { path: BACKGROUND }, before: [], step: FIRE }] : []
+    const plain = await this.#learn([...background, ...operationsOf(working, effort.operations)], parameters)
+    const sequels = await this.#learn(sequelsOf(plain, firing), parameters)
+    // One that starts some work is raced together with that.
+    const known = distinct([
+      ...plain.filter(({ footprint, step }) => !firing || !footprint.starts || step === FIRE),
+      ...sequels,
+    ])
     const reload = plans.module ? reloadOf(loadedWith(subject, parameters)) : undefined
     const all = endingsOf(plans, targets)
     const endings = all.filter((steps) => !steps.some(does(...broken)))
     if (endings.length < all.length) this.untried.push(['some more races', MEND_FIRST])
-    const rules = { ...effort, firing, reload, endings }
-    const { races, spare } = chooseRaces(distinct(known), rules)
-    const fresh = races.filter((race) => {
-      const text = race.steps.map(({ call }) => printCall(call)).join('\t')
-      return !this.#run.has(text) && this.#run.set(text, raceOf(race))
-    })
-    const ends = ({ steps }: Sequence): boolean => steps.some(does('rmmod', 'unbind', 'unplug', 'suspend'))
-    const parts = [fresh.filter((race) => !ends(race)), fresh.filter(ends)]
-    const outcomes = parts.map((part) => isolateRaces(part.map((race) => ({ ...race, parameters })), triage))
-    this.untried.push(...(await settleAll(outcomes)).flat())
+    const { races, spare } = chooseRaces(known, { ...effort, reload, endings })
+    const fresh = races
+      .map((race) => ({ ...race, parameters }))
+      .filter((race) => !this.#run.has(textOf(race)) && this.#run.set(textOf(race), raceOf(race)))
+    // Their number does not depend on the host, as each race meets what those before it have left.
+    const lanes = fresh.length > RACES_OF_ONE_GUEST ? [0, 1] : [0]
+    await settleAll(
+      lanes.map((lane) => this.#race(fresh.filter((_, index) => index % lanes.length === lane))),
+    )
+    await this.#raceInParallel(fresh, effort.parallel)
     const cut = fresh.filter((race) => footprints.get(raceOf(race))?.left).length
-    if (spare + cut > 0)
-      this.untried.push(['some more races', plans.exhaustive ? 'there are too many' : '--exhaustive tries more'])
+    if (spare + cut > 0) this.untried.push(['some more races', this.#more])
+  }
+
+  async #learn(operations: Operation[], parameters: Sequence['parameters']): Promise<Known[]> {
+    const trials = operations.map((operation) => ({ ...alone(operation), parameters }))
+    this.untried.push(...(await isolateRaces(trials, this.place.triage, { unloading: false })))
+    return distinct(
+      operations.flatMap((operation, index) => {
+        const footprint = this.place.footprints.get(raceOf(trials[index]!))
+        return footprint ? { ...operation, footprint } : []
+      }),
+    )
+  }
+
+  async #race(races: Sequence[]): Promise<void> {
+    this.untried.push(...(await isolateRaces(races, this.place.triage, { auditing: 'sure' })))
+  }
+
+  /** A second CPU makes each order slower. It is for the races that have points where a task cannot sleep. */
+  async #raceInParallel(races: Sequence[], mostParallel: number): Promise<void> {
+    const { footprints } = this.place
+    const atomic = races.filter((race) => footprints.get(raceOf(race))?.atomic)
+    const parallel = atomic.slice(0, mostParallel).map((race) => {
+      const steps = race.steps.map((step) =>
+        step.call.verb === 'race'
+          ? { ...step, call: { ...step.call, keywords: [...step.call.keywords, 'parallel'] } }
+          : step,
+      )
+      this.#run.set(textOf(race), raceOf({ ...race, steps }))
+      return { ...race, steps }
+    })
+    if (atomic.length > mostParallel) this.untried.push(['some more races', this.#more])
+    await this.#race(parallel)
+  }
+
+  get #more(): string {
+    return this.place.plans.exhaustive ? 'there are too many' : '--exhaustive tries more'
   }
 }
 
-function raceOf({ steps }: Sequence): Step {
+function textOf({ steps }: Sequence): string {
+  return steps.map(({ call }) => printCall(call)).join('\t')
+}
+
+export function raceOf({ steps }: Sequence): Step {
   return steps.find(does('race'))!
 }
 

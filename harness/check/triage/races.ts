@@ -1,6 +1,6 @@
 // Judges what races have run into. A race is a finding only if it comes every time, and not from the delay alone.
 import { isBufferMisuse } from '../../executor/run.js'
-import { hasStory } from '../../guest/link/story.js'
+import { hasStory, storyOf } from '../../guest/link/story.js'
 import { does, family, type Sequence, type Step } from '../../program/sequence.js'
 import { confirm, excuse, SHORT_PATIENCE } from './confirm.js'
 import { MEND_FIRST, MOST_FINDINGS, once, type Triage } from './isolate.js'
@@ -11,9 +11,15 @@ const ORDERS_OF_A_TEST = 500
 const REPEATS = 2
 
 /** Runs races, each again without those that have led to a finding. Gives what could not be judged, with the reason. */
-export async function isolateRaces(races: Sequence[], triage: Triage): Promise<[what: string, why: string][]> {
+export async function isolateRaces(
+  races: Sequence[],
+  triage: Triage,
+  how: RunOptions,
+): Promise<[what: string, why: string][]> {
   const { known, late, found = [] } = triage
-  const ignored = found.flatMap(({ symptom }) => (symptom.kind === 'call' ? symptom.misuse : [])).filter(isBufferMisuse)
+  const ignored = found
+    .flatMap(({ symptom }) => (symptom.kind === 'call' ? symptom.misuse : []))
+    .filter(isBufferMisuse)
   const run: Run = (sequences, options) => triage.run(sequences, { ...options, ignored })
   const untried: [string, string][] = []
   const judge = async (plan: Sequence[], symptom: Symptom): Promise<Finding | undefined> => {
@@ -33,14 +39,17 @@ export async function isolateRaces(races: Sequence[], triage: Triage): Promise<[
   }
 
   for (let [left, rounds] = [races, 0]; left.length > 0; rounds++) {
-    if (rounds === MOST_FINDINGS || late()) return [...untried, ['the other races', late() ? 'the time was up' : MEND_FIRST]]
-    const symptoms = await run(left, { auditing: 'sure', counting: true, instrumented: true })
+    if (rounds === MOST_FINDINGS || late())
+      return [...untried, ['the other races', late() ? 'the time was up' : MEND_FIRST]]
+    const symptoms = await run(left, { ...how, counting: true, instrumented: true })
     for (const symptom of symptoms.filter(isHarmless)) await judge(left, symptom)
     const symptom = symptoms.find((each) => !isHarmless(each))
     if (!symptom) break
     const finding = await judge(left, symptom)
     const guilty = finding?.confirmed ? finding.sequences.at(-1) : left[symptom.at ?? -1]
-    const rest = left.filter((race, index) => index !== symptom.at && !(guilty && nameOf(race) === nameOf(guilty)))
+    const rest = left.filter(
+      (race, index) => index !== symptom.at && !(guilty && nameOf(race) === nameOf(guilty)),
+    )
     if (!finding || rest.length === left.length) untried.push(['some more races', MEND_FIRST])
     if (rest.length === left.length) break
     // Those that have not run yet come first, in case the rounds run out.
@@ -56,7 +65,11 @@ function nameOf({ steps, target }: Sequence): string {
 }
 
 function optionsFor({ kind, at }: Symptom): RunOptions {
-  return { unloading: at === undefined, auditing: kind === 'leak' ? 'sure' : undefined, patience: SHORT_PATIENCE }
+  return {
+    unloading: at === undefined,
+    auditing: kind === 'leak' ? 'quick' : undefined,
+    patience: SHORT_PATIENCE,
+  }
 }
 
 /** Why a confirmed finding is not to be reported, if it is not. */
@@ -82,14 +95,19 @@ async function withItsOrder(finding: Finding, run: Run): Promise<Finding> {
   const race = sequences.at(-1)!.steps.find(does('race'))
   if (!race || symptom.at !== undefined) return finding
   const seen = async (orders: number, locating?: boolean): Promise<Symptom | undefined> =>
-    (await run(withOrders(sequences, orders), { ...optionsFor(symptom), locating })).find((other) => isAlike(other, symptom))
+    (await run(withOrders(sequences, orders), { ...optionsFor(symptom), locating })).find((other) =>
+      isAlike(other, symptom),
+    )
   let [tooFew, enough] = [-1, ordersOf(race)]
   while (enough - tooFew > 1) {
     const middle = Math.min(2 * tooFew + 3, Math.floor((tooFew + enough) / 2))
     if (await seen(middle)) enough = middle
     else tooFew = middle
   }
-  return { ...finding, symptom: (await seen(enough, true)) ?? symptom }
+  const story = storyOf((await seen(enough, true))?.failure)
+  if (story.length === 0) return finding
+  const own = (symptom.failure.frames ?? []).filter((frame) => !storyOf(symptom.failure).includes(frame))
+  return { ...finding, symptom: { ...symptom, failure: { ...symptom.failure, frames: [...own, ...story] } } }
 }
 
 function forATest(finding: Finding): Finding {

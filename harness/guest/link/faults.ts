@@ -7,6 +7,8 @@ import { moduleFrames, variableAt, withUserPaths, type Symbols } from './symbols
 
 // The kernel reports these again and again for one cause, so expecting one allows any number.
 const recurring: FaultKind[] = ['slab', 'atomic-sleep', 'hung-task', 'lockup', 'rcu-stall']
+// The unwinder's guess at what an earlier call has left on the stack.
+const STALE_HOOK = /^ \? \S+ \[kmodrig_hooks\b/
 
 /** Whether a report may come of a hang, and not be its cause: a watchdog's, or the panic that our NMI brings about. */
 export function isSymptomOfHang(kind: FaultKind): boolean {
@@ -39,7 +41,7 @@ export async function describeFault(fault: Fault, log: Journal, symbols: Symbols
   const report: Line[] = log.lines.slice(fault.start, fault.end).filter((line) => !line.action)
   const address = faultingAddress(fault.title)
   const variable = address === undefined ? [] : await variableAt(address, symbols)
-  const text = report.map((line) => line.text).join('\n')
+  const text = report.flatMap((line) => (STALE_HOOK.test(line.text) ? [] : line.text)).join('\n')
   const message = [`${fault.kind}: ${fault.title}`, adviceFor(text)].filter(Boolean).join('; ')
   return {
     kind: 'fault',

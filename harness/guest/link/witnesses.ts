@@ -71,6 +71,11 @@ export class Witnesses {
     return logged!.length >= printed!.length ? logged! : printed!
   }
 
+  /** It grows with what the shell prints. */
+  get outputSize(): number {
+    return this.#outputBytes
+  }
+
   /** What the shell has printed since the last call. */
   takeOutput(): string {
     return this.#output.splice(0).join('') + this.#decoder.end()

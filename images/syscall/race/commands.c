@@ -232,7 +232,7 @@ static char **race_words(int count, char **words)
 		refuse(BAD_USAGE, "expected [--before COMMAND] [--after COMMAND] [--twice] [--orders N] and two commands in quotes");
 	if (!access(HOLDING, F_OK))
 		refuse(BAD_USAGE, "a task is held; `release` it first");
-	snprintf(start, sizeof(start), "race %s%d", twice, atoi(orders));
+	snprintf(start, sizeof(start), "race parallel %s%d", twice, atoi(orders));
 	if (before)
 		steps[used++] = shell_step(before, true);
 	steps[used++] = start;

@@ -191,10 +191,15 @@ int choose_points(struct trace traces[2][2], const struct steps sides[2], bool t
 			for (const struct event *each = own->events; each <= event && nth <= most_turns; each++)
 				nth += each->place == event->place;
 			if (nth <= most_turns && count < MOST_POINTS && can_be_held(sides, party, event))
-				points[count++] = (struct point){ party, event->place, nth, event->context, rank };
+				points[count++] = (struct point){ party, event->place, nth, event->context, rank, event->atomic };
 		}
 	}
 	return count;
+}
+
+static bool is_data(const struct event *event)
+{
+	return touches(event) && event->deed != TAKES;
 }
 
 static void print_variables(const struct trace *trace, bool changed)
@@ -205,7 +210,7 @@ static void print_variables(const struct trace *trace, bool changed)
 	for (const struct event *event = trace->events; event < trace->events + trace->count; event++) {
 		struct use *use = slot_of(WORD(event->address));
 
-		if (!touches(event) || !event->lasting || changes(event) != changed || use->era == era || count == MOST_PRINTED)
+		if (!is_data(event) || !event->lasting || changes(event) != changed || use->era == era || count == MOST_PRINTED)
 			continue;
 		*use = (struct use){ .start = WORD(event->address), .era = era };
 		printf("%s%u", count++ ? "," : "", (uint32_t)use->start);
@@ -222,7 +227,7 @@ void print_footprint(struct trace traces[2][2])
 	for (int i = 0; i < first->count; i++) {
 		const struct event *event = &first->events[i];
 
-		heap[changes(event)] += touches(event) && !event->lasting;
+		heap[changes(event)] += is_data(event) && !event->lasting;
 		nested += event->deed == TAKES && event->locks;
 		elsewhere += event->context != IN_CALL;
 		steady &= event->place == again->events[i].place;

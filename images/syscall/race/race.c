@@ -21,6 +21,8 @@
 #define MOST_PATIENCE 3000000
 /* After so many holds that the other could not get past, the rest would be no better. */
 #define MOST_FUTILE 3
+/* Under `kmodrig check`, which takes a longer silence for a hang. */
+#define MOST_MICROSECONDS 10000000
 
 #define race (hooks->race)
 
@@ -35,11 +37,20 @@ static struct errand {
 	} outcomes[2];
 } *errand;
 
+/* Orders with a hold: those that were run, those that were too many, and those that need a second CPU. */
+struct tally {
+	int orders, left, atomic;
+	uint32_t began;
+};
+
 /* A bit for each party that has run any of the modules' code. */
 static int parties_seen;
 static struct steps before, sides[2], after;
+static int flags;
 static pid_t partner;
 static cpu_set_t all_cpus;
+/* On one CPU, nothing depends on how a busy host shares its cores out. */
+static enum placing { UNPLACED, TOGETHER, APART, SWAPPED } placing;
 
 bool has_step(struct steps steps, int64_t (*call)(const struct step *))
 {
@@ -68,19 +79,15 @@ static uint32_t microseconds(void)
 
 static void take_part(int party, struct steps steps)
 {
-	static int cpu = -1, pinned;
 	uint32_t began;
 
-	if (cpu != (int)race.parties[party].cpu || pinned != partner)
-		pin_to(cpu = race.parties[party].cpu);
-	pinned = partner;
 	self->last_error = 0;
 	hooks_command(RACE_AWAIT_TURN, party);
 	began = microseconds();
 	run_steps(steps.first, steps.count);
 	errand->outcomes[party].microseconds = microseconds() - began;
 	errand->outcomes[party].error = self->last_error;
-	race.parties[party].stage = ENDED;
+	hooks_command(RACE_END_TURN, party);
 }
 
 static void set_task(int task)
@@ -93,7 +100,6 @@ static void __attribute__((noreturn)) serve_errands(void)
 {
 	self = &workers[1];
 	self->looping = true;
-	partner = 0;
 	setpgid(0, 0);
 	buffers_map();
 	devices_forget();
@@ -129,10 +135,7 @@ static void start_partner(void)
 {
 	errand = errand ?: map_shared(sizeof(*errand));
 	sched_getaffinity(0, sizeof(all_cpus), &all_cpus);
-	if (!hooks_map() || hooks->places == 1 || CPU_COUNT(&all_cpus) < 2) {
-		fputs("syscall: 'race' needs two CPUs and an instrumented module; add the setting @races\n", stderr);
-		exit(BAD_USAGE);
-	}
+	placing = UNPLACED;
 	setpgid(0, 0);
 	partner = syscall(SYS_clone, CLONE_FILES | SIGCHLD, 0, 0, 0, 0);
 	if (!partner)
@@ -171,9 +174,19 @@ static bool leaves_something(struct steps side)
 	return has_step(side, do_unplug) || has_step(side, do_accept);
 }
 
-/* Each of `stops` may be NULL. Gives whether the race can go on. */
-static bool run_order(int first, const struct point *stops[2], struct trace traces[2][2], int swapped)
+static int cpu_of(int party)
 {
+	return placing == TOGETHER ? 0 : party ^ (placing == SWAPPED);
+}
+
+/* Each of `stops` may be NULL. Gives whether the race can go on. */
+static bool run_order(int first, const struct point *stops[2], struct trace traces[2][2], enum placing wanted)
+{
+	if (placing != wanted) {
+		placing = wanted;
+		pin_to(0, cpu_of(0));
+		pin_to(partner, cpu_of(1));
+	}
 	run_steps(before.first, before.count);
 	for (int party = 0; party < 2; party++) {
 		uint64_t alone = traces[0][!party].microseconds, later = traces[1][!party].microseconds;
@@ -181,7 +194,7 @@ static bool run_order(int first, const struct point *stops[2], struct trace trac
 
 		race.parties[party] = (struct party){
 			.group = party ? partner : getpgrp(),
-			.cpu = party ^ swapped,
+			.cpu = cpu_of(party),
 			.stop_place = stops[party] ? stops[party]->place : 0,
 			.stop_nth = stops[party] ? stops[party]->nth : 0,
 			.patience = patience < MOST_PATIENCE ? patience : MOST_PATIENCE,
@@ -210,7 +223,7 @@ static bool run_in_turn(int first, struct trace traces[2][2])
 	bool sound;
 
 	race.logging = true;
-	sound = run_order(first, (const struct point *[2]){}, traces, 0);
+	sound = run_order(first, (const struct point *[2]){}, traces, TOGETHER);
 	race.logging = false;
 	for (int party = 0; party < 2; party++) {
 		struct trace *trace = &traces[first][party];
@@ -230,45 +243,49 @@ static bool run_held(const struct point *one, const struct point *two, struct tr
 
 	stops[one->party] = one;
 	stops[!one->party] = two;
-	if (!run_order(one->party, stops, traces, 0))
-		return false;
 	/* An interrupt may always come on one CPU. */
-	return race.parties[one->party].hold != MISPLACED || run_order(one->party, stops, traces, 1);
+	for (enum placing each = one->atomic || (two && two->atomic) ? APART : TOGETHER; each <= SWAPPED; each++) {
+		if (!run_order(one->party, stops, traces, each))
+			return false;
+		if (race.parties[one->party].hold != MISPLACED || !(flags & PARALLEL))
+			break;
+	}
+	return true;
 }
 
-/* Gives how many orders with a hold it has run, and leaves in `left` how many more there were. */
-static int run_orders(int most, bool twice, struct trace traces[2][2], int *left)
+/* Whether the order is to be run. */
+static bool admit(struct tally *tally, int most, bool atomic, bool vital)
+{
+	if (atomic && !(flags & PARALLEL))
+		tally->atomic++;
+	else if (tally->orders == most || (recording && microseconds() - tally->began > MOST_MICROSECONDS))
+		tally->left += vital;
+	else
+		return ++tally->orders;
+	return false;
+}
+
+static void run_orders(int most, struct trace traces[2][2], struct tally *tally)
 {
 	static struct point points[MOST_POINTS];
-	int count = choose_points(traces, sides, twice || has_step(sides[0], do_sh), points), orders = 0;
+	const struct point *end = points + choose_points(traces, sides, flags & TWICE || has_step(sides[0], do_sh), points);
 	int futile[2][IN_HARDIRQ + 1] = {};
 
-	for (struct point *point = points; point < points + count; point++) {
+	for (const struct point *point = points; point < end; point++) {
 		int *in_vain = &futile[point->party][point->context];
 
-		if (*in_vain == MOST_FUTILE)
+		if (*in_vain == MOST_FUTILE || !admit(tally, most, point->atomic, !point->rank))
 			continue;
-		if (orders == most) {
-			*left += !point->rank;
-			continue;
-		}
-		orders++;
 		if (!run_held(point, NULL, traces))
-			return orders;
+			return;
 		if (race.parties[point->party].hold == OUTWAITED || !race.parties[!point->party].event_count)
 			*in_vain += !race.alone;
 	}
-	for (struct point *one = points; twice && one < points + count && !one->rank; one++) {
-		for (struct point *two = points; two < points + count && !two->rank; two++) {
-			if (one->party == two->party || futile[one->party][one->context] == MOST_FUTILE)
-				continue;
-			if (orders == most)
-				++*left;
-			else if (++orders && !run_held(one, two, traces))
-				return orders;
-		}
-	}
-	return orders;
+	for (const struct point *one = points; flags & TWICE && one < end && !one->rank; one++)
+		for (const struct point *two = points; two < end && !two->rank; two++)
+			if (one->party != two->party && futile[one->party][one->context] < MOST_FUTILE &&
+			    admit(tally, most, one->atomic || two->atomic, true) && !run_held(one, two, traces))
+				return;
 }
 
 bool is_race(const struct step *steps, int count)
@@ -307,7 +324,7 @@ void run_race(const struct step *steps, int count)
 {
 	static struct trace traces[2][2];
 	int start = find(steps, count, "race"), against = find(steps, count, "against"), then = find(steps, count, "then");
-	int orders = 0, left = 0;
+	struct tally tally = { .began = microseconds() };
 	const struct step *step = steps + start;
 	bool loud = !quiet;
 
@@ -316,6 +333,12 @@ void run_race(const struct step *steps, int count)
 	sides[1] = (struct steps){ steps + against + 1, then - against - 1 };
 	after = (struct steps){ steps + then + 1, then < count ? count - then - 1 : 0 };
 	quiet = self->looping = true;
+	flags = step->flags;
+	if (!hooks || hooks->places == 1 || (flags & PARALLEL && sysconf(_SC_NPROCESSORS_ONLN) < 2)) {
+		fprintf(stderr, "syscall: '%s' needs %s; add the setting @races\n", step->text,
+			hooks && hooks->places > 1 ? "two CPUs" : "an instrumented module");
+		exit(BAD_USAGE);
+	}
 	if (!partner)
 		start_partner();
 	memset(race.parties, 0, sizeof(race.parties));
@@ -325,17 +348,19 @@ void run_race(const struct step *steps, int count)
 	parties_seen = 0;
 	note_result(step, 0);
 	if (run_in_turn(0, traces) && run_in_turn(1, traces) && sides[1].count)
-		orders = run_orders(operand(step, 0), step->flags, traces, &left);
+		run_orders(operand(step, 0), traces, &tally);
 	if (locating || has_faulted())
 		hooks_print_trail();
 	race.on = false;
 	quiet = !loud;
-	check_parties(parties_seen, left);
+	check_parties(parties_seen, tally.left);
 	if (loud)
-		printf(left ? "%s: %d orders, and %d more were left\n" : "%s: %d orders\n", step->text, 2 + orders, left);
+		printf(tally.left + tally.atomic ? "%s: %d orders, and %d more were left out\n" : "%s: %d orders\n", step->text,
+		       2 + tally.orders, tally.left + tally.atomic);
 	if (!recording)
 		return;
-	printf("{\"race\":%td,\"orders\":%d,\"left\":%d,\"met\":%d,", step - program, orders, left, parties_seen == 3);
+	printf("{\"race\":%td,\"orders\":%d,\"left\":%d,\"atomic\":%d,\"met\":%d,", step - program, tally.orders,
+	       tally.left, tally.atomic, parties_seen == 3);
 	print_footprint(traces);
 	puts("}");
 }

@@ -30,6 +30,7 @@ struct point {
 	uint32_t place, nth, context;
 	/* Those with 0 lie next to something that is shared. The others are only likely to matter. */
 	int rank;
+	bool atomic;
 };
 
 /* points.c. `traces` is by the party that began, and then by party. */

@@ -4,25 +4,20 @@ import type { Inventory } from '../../../audit/inventory.js'
 import { shellFunction } from '../../../audit/shell-function.js'
 import { Batch } from '../../../executor/batch.js'
 import { withHookFrames } from '../../../guest/hooks.js'
-import {
-  isBufferMisuse,
-  readAnnounced,
-  readProgramResult,
-  runProgram,
-  type CallFinding,
-} from '../../../executor/run.js'
+import { isBufferMisuse, readAnnounced, readProgramResult, type CallFinding } from '../../../executor/run.js'
 import type { Guest } from '../../../guest/guest.js'
 import { ScenarioError, setUpFailed } from '../../../guest/link/failure.js'
 import { raceStep, withStory } from '../../../guest/link/story.js'
 import { moduleFrames } from '../../../guest/link/symbols.js'
 import { errorCode } from '../../../host/errors.js'
-import { does, hasStep, stepOf, weightOf, type Sequence } from '../../../program/sequence.js'
+import { does, hasStep, needsTwoCpus, stepOf, weightOf, type Sequence } from '../../../program/sequence.js'
 import { printCall } from '../../../program/text.js'
 import { gatherEvidence } from '../../../scenario/evidence.js'
 import type { Complaints } from '../../complaints.js'
 import type { Sight } from '../../sight.js'
 import { loadAll, loadedWith, preload, referenceCount, unloadAll, type Subject } from '../../subject.js'
 import { isLeftover, keyOf, placeOf, type RunOptions, type Symptom } from '../../triage/symptom.js'
+import { runBatch } from './deadline.js'
 import type { Reach } from './reach.js'
 import type { Usage } from './usage.js'
 
@@ -34,20 +29,16 @@ export interface Exercise {
   /** False where the plain load and unload has shown that the modules do not unload cleanly. */
   unloads: boolean
   /** What a guest that is audited has before the load. */
-  inventory: Inventory
+  inventory?: Inventory
   /** The lines that leak with no use at all. */
   reported?: Set<string>
   complaints: Complaints
   sight: Sight
-  reach: Reach
+  reach?: Reach
   usage: Usage
 }
 
 const OUT_OF_MEMORY = 'the guest ran out of memory; if the module is meant to take that much, pass --memory'
-// The program ends each call that blocks, so this is for a kernel that has stopped running it.
-const SEQUENCE_SECONDS = 30
-// The same while a symptom is cut down, for each second of patience.
-const SECONDS_IN_A_TRIAL = 8
 // For which a guest may be idle within one suspend. That is as long as `syscall` waits for a task that is stuck.
 const SUSPEND_SECONDS = 8
 // A process costs more than a hundred calls do. The trace must be read before it overflows.
@@ -84,9 +75,9 @@ async function findSymptoms(
     await preload(vm, shared.preloaded)
     await shellFunction(vm, hasStep(sequences, 'race') ? 'hurry' : 'quiet')
     if (options.unzeroed) await vm.sh('echo blank 2 >/proc/kmodrig')
-    if (counting) await shared.reach.watch(vm)
+    if (counting) await shared.reach?.watch(vm)
     // A guest with another CPU has more devices.
-    const known = hasStep(sequences, 'together', 'race') ? {} : { inventory }
+    const known = needsTwoCpus(sequences) ? {} : { inventory }
     let audit = auditing && unloading ? await Audit.begin(vm, { ...known, used: true }) : undefined
     // More events than the trace holds are no fault of the module's.
     const overflowed = (error: unknown): [] => {
@@ -109,11 +100,7 @@ async function findSymptoms(
       for (const setUp of new Set(running.sequences.flatMap(({ target }) => target.setUp ?? [])))
         await (options.absent ? vm.run(setUp) : prepare(vm, setUp))
 
-      const weight = running.sequences.reduce((sum, each) => sum + weightOf(each), 0)
-      const timeout = options.patience
-        ? SECONDS_IN_A_TRIAL * options.patience + weight / 100
-        : Math.max(SEQUENCE_SECONDS, vm.session.options.timeout) + weight / 20
-      const result = await runProgram(vm, running.calls, { ...options, timeout: Math.ceil(timeout) })
+      const result = await runBatch(vm, running, options)
       batch = undefined
       place = running.placeOf(result)
       const parts = running.split(result)
@@ -125,7 +112,7 @@ async function findSymptoms(
       if (next < sequences.length) await audit?.ledger?.read().catch(overflowed)
     }
     place = {}
-    if (counting) await shared.reach.read(vm)
+    if (counting) await shared.reach?.read(vm)
     const pinned = unloading ? await unload(vm, subject) : []
     const left =
       audit && pinned.length === 0 ? await findRemains(vm, audit, shared, options).catch(overflowed) : []
@@ -144,7 +131,10 @@ async function findSymptoms(
     if (error.failure.kind === 'error' && lines.some(({ text }) => text.startsWith('Out of memory: Killed')))
       error.failure.message = OUT_OF_MEMORY
     const output = vm.session.witnesses.takeOutput()
-    if (batch) place = batch.placeOf(readProgramResult(output) ?? readAnnounced(output, raceStep(vm.session.witnesses)))
+    if (batch)
+      place = batch.placeOf(
+        readProgramResult(output) ?? readAnnounced(output, raceStep(vm.session.witnesses)),
+      )
     const what = place.step ? `\`${printCall(place.step.call)}\`` : 'a call'
     const message = error.failure.message.replace(/^`syscall -qr.*`/s, () => what)
     const failure = atItsLine(await withHookFrames(vm.session, { ...error.failure, message }))
@@ -205,7 +195,12 @@ async function describeCall(vm: Guest, { steps }: Sequence, finding: CallFinding
     detail: stack.join('\n'),
   })
   const { witnesses, options } = vm.session
-  return { failure: await withStory(failure, witnesses, options.hooks), kind: 'stuck', key: `stuck ${placeOf(failure)}`, step }
+  return {
+    failure: await withStory(failure, witnesses, options.hooks),
+    kind: 'stuck',
+    key: `stuck ${placeOf(failure)}`,
+    step,
+  }
 }
 
 async function unload(vm: Guest, subject: Subject, patient = true): Promise<Symptom[]> {
@@ -236,13 +231,18 @@ async function findRemains(
   })
   if (options.counting) shared.usage.noteGained(remains.gained)
   // What is left registered comes first.
-  const { witnesses, options: { hooks } } = vm.session
+  const {
+    witnesses,
+    options: { hooks },
+  } = vm.session
   const described = await describeRemains(vm, { ...remains, packets: 0 })
-  const own = (await Promise.all(described.map((failure) => withStory(failure, witnesses, hooks)))).map((failure, index): Symptom => ({
-    failure,
-    kind: 'leak',
-    key: (index === 0 && remains.leftovers[0]) || `leak ${placeOf(failure)}`,
-  }))
+  const own = (await Promise.all(described.map((failure) => withStory(failure, witnesses, hooks)))).map(
+    (failure, index): Symptom => ({
+      failure,
+      kind: 'leak',
+      key: (index === 0 && remains.leftovers[0]) || `leak ${placeOf(failure)}`,
+    }),
+  )
   if (remains.packets === 0) return own
   const failure = await withHookFrames(vm.session, await describePackets(vm, remains.packets))
   return [...own, { failure, kind: 'leak', key: 'leak of packets', handed: true }]

@@ -1,7 +1,7 @@
 import type { Table } from '../../../inspect/tables.js'
 import type { Subtest } from '../../../scenario/result.js'
 import { asWarning, type Doubt } from '../../hardware/lies.js'
-import type { SoFar } from '../../results.js'
+import type { SoFar, Verdict } from '../../results.js'
 import type { Subject } from '../../subject.js'
 import { blameOwner } from '../../triage/owner.js'
 import { reportFinding, type Reported } from '../../triage/repro.js'
@@ -69,4 +69,10 @@ export class Findings {
     show(reported.failure)
     return reported
   }
+}
+
+export function failedWith(reported: Reported[]): Verdict {
+  const troubles = reported.flatMap(({ trouble }) => trouble ?? []).slice(0, 1)
+  const failures = [...reported.map(({ failure }) => failure), ...troubles]
+  return { outcome: 'fail', status: troubles.length > 0 ? 3 : 1, failures, resultsDir: reported[0]!.dir }
 }

@@ -2,7 +2,7 @@ import { takeInventory, type Inventory } from '../../../audit/inventory.js'
 import { audited, poisoning } from '../../../audit/watching.js'
 import type { Guest } from '../../../guest/guest.js'
 import { tellHooks } from '../../../guest/hooks.js'
-import { hasStep, SUSPEND, type Sequence } from '../../../program/sequence.js'
+import { hasStep, needsTwoCpus, SUSPEND, type Sequence } from '../../../program/sequence.js'
 import { mergeSettings } from '../../../settings/merge.js'
 import type { Settings } from '../../../settings/settings.js'
 import type { Guests } from '../../guests.js'
@@ -42,7 +42,7 @@ export class Ground {
   settingsFor(sequences: Sequence[], { instrumented, doubting, locating, auditing }: RunOptions): Settings {
     const { guests, sight } = this
     const settings = mergeSettings(guests.settings, {
-      ...(hasStep(sequences, 'together', 'race') && { cpus: Math.max(2, guests.settings.cpus ?? 2) }),
+      ...(needsTwoCpus(sequences) && { cpus: Math.max(2, guests.settings.cpus ?? 2) }),
       ...(hasStep(sequences, 'failing') && sight.hooks && { failing: true }),
       ...((instrumented || hasStep(sequences, 'race', 'fire')) && sight.guided && { instrumented: true }),
     })

@@ -22,7 +22,7 @@ import type { Triage } from '../../triage/isolate.js'
 import type { Loaded } from '../load.js'
 import { canFailCalls } from '../sweep/needs.js'
 import { exercise, type Exercise } from './exercise.js'
-import { Findings } from './findings.js'
+import { failedWith, Findings } from './findings.js'
 import { Ground } from './ground.js'
 import { Reach } from './reach.js'
 import { Tour } from './tour.js'
@@ -88,48 +88,64 @@ export async function checkUse(stage: UseStage): Promise<Verdict> {
   const fuzzing: Fuzzing | undefined = seconds ? { seconds, lanes: guests.jobs } : undefined
   const deadline =
     performance.now() + 1000 * (seconds ?? 0) + MINUTES[exhaustive ? 'exhaustive' : 'usual'] * 60_000
-  const [tour, usage, races] = await withProgress(`${fuzzing ? 'fuzzing' : 'using'} ${name}`, async (update) => {
-    const changed = (): void => update(statusOf(tour.calls + usage.calls, sight, findings.count, fuzzing))
-    const usage: Usage = new Usage(changed)
-    const { inventory } = first
-    const reported = baseline?.reported
-    const shared: Exercise = {
-      subject,
-      preloaded,
-      unloads,
-      inventory,
-      reported,
-      complaints,
-      sight,
-      reach,
-      usage,
-    }
-    const triage: Triage = {
-      run: (sequences, options) =>
-        guests.lend(ground.settingsFor(sequences, options), (vm) => exercise(vm, sequences, shared, options)),
-      known: new Set(),
-      found: [],
-      late: () => performance.now() > deadline,
-      onFinding: async (finding) => {
-        if (lacksBoardData(finding.symptom.failure, stage.madeUp)) return findings.add(finding, 'board')
-        return findings.add(
-          finding,
-          trusting && (await needsLie(finding, devices, triage.run)) ? 'lie' : undefined,
-        )
-      },
-    }
-    const races = new Races({ subject, triage, plans, footprints: usage.footprints })
-    const tour: Tour = new Tour({ subject, ground, triage, races, plans, skip, deadline, corpus, fuzzing, changed })
-    await tour.run(first)
-    // With nothing to use, a load still shows what never runs.
-    if (tour.targets.length === 0 && opaque.length > 0)
-      await guests.lend(ground.settingsFor([], {}), async (vm) => {
-        await reach.watch(vm)
-        await loadAll(vm, subject)
-        await reach.read(vm)
+  const [tour, usage, races] = await withProgress(
+    `${fuzzing ? 'fuzzing' : 'using'} ${name}`,
+    async (update) => {
+      const changed = (): void => update(statusOf(tour.calls + usage.calls, sight, findings.count, fuzzing))
+      const usage: Usage = new Usage(changed)
+      const { inventory } = first
+      const reported = baseline?.reported
+      const shared: Exercise = {
+        subject,
+        preloaded,
+        unloads,
+        inventory,
+        reported,
+        complaints,
+        sight,
+        reach,
+        usage,
+      }
+      const triage: Triage = {
+        run: (sequences, options) =>
+          guests.lend(ground.settingsFor(sequences, options), (vm) =>
+            exercise(vm, sequences, shared, options),
+          ),
+        known: new Set(),
+        found: [],
+        late: () => performance.now() > deadline,
+        onFinding: async (finding) => {
+          if (lacksBoardData(finding.symptom.failure, stage.madeUp)) return findings.add(finding, 'board')
+          return findings.add(
+            finding,
+            trusting && (await needsLie(finding, devices, triage.run)) ? 'lie' : undefined,
+          )
+        },
+      }
+      const races = new Races({ subject, triage, plans, footprints: usage.footprints })
+      const tour: Tour = new Tour({
+        subject,
+        ground,
+        triage,
+        races,
+        plans,
+        skip,
+        deadline,
+        corpus,
+        fuzzing,
+        changed,
       })
-    return [tour, usage, races] as const
-  })
+      await tour.run(first)
+      // With nothing to use, a load still shows what never runs.
+      if (tour.targets.length === 0 && opaque.length > 0)
+        await guests.lend(ground.settingsFor([], {}), async (vm) => {
+          await reach.watch(vm)
+          await loadAll(vm, subject)
+          await reach.read(vm)
+        })
+      return [tour, usage, races] as const
+    },
+  )
 
   const { targets, variant } = tour
   const reported = await findings.all()
@@ -172,17 +188,7 @@ export async function checkUse(stage: UseStage): Promise<Verdict> {
     // A guest that ends in a finding has not been asked what ran.
     ...(reported.length === 0 ? reach.subtests() : []),
   ]
-  if (reported.length > 0) {
-    const troubles = reported.flatMap(({ trouble }) => trouble ?? []).slice(0, 1)
-    const failures = [...reported.map(({ failure }) => failure), ...troubles]
-    return {
-      outcome: 'fail',
-      status: troubles.length > 0 ? 3 : 1,
-      subtests,
-      failures,
-      resultsDir: reported[0]!.dir,
-    }
-  }
+  if (reported.length > 0) return { ...failedWith(reported), subtests }
   if (verdicts.some(({ outcome }) => outcome === 'pass')) return { subtests }
   const nothing =
     first.made.length > 0 ? 'all that it made is skipped' : 'it made no device, file or writable parameter'
