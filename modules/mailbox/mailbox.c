@@ -52,6 +52,7 @@ static unsigned int *log;
 static struct label __rcu *label;
 
 static atomic_t stampers;
+static unsigned int stamps;
 
 static DEFINE_SPINLOCK(rounds_lock);
 static unsigned int rounds;
@@ -180,6 +181,7 @@ static long stamp(void)
 		return -EBUSY;
 	if (makes("atomic"))
 		atomic_inc(&stampers);
+	WRITE_ONCE(stamps, stamps + 1);
 	WARN_ON(atomic_dec_return(&stampers)); /* fault: atomic */
 	return 0;
 }

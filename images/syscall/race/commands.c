@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: MIT
 /* The commands `race`, `hold` and `release` of a scenario with @races. docs/races.md describes them. */
-#include <errno.h>
+#include <dirent.h>
 #include <fcntl.h>
 #include <getopt.h>
-#include <signal.h>
+#include <sched.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -120,6 +120,32 @@ static void mark_stops(const char *wanted)
 		       above && number - above < below - number ? above : below);
 }
 
+static int last_cpu(void)
+{
+	return sysconf(_SC_NPROCESSORS_ONLN) - 1;
+}
+
+/* A task that cannot sleep is held by stalling its CPU, so meanwhile the others keep off that one. */
+static void clear_last_cpu(bool clearing)
+{
+	DIR *tasks = opendir("/proc");
+	struct dirent *entry;
+	cpu_set_t set;
+
+	while ((entry = readdir(tasks))) {
+		pid_t task = atoi(entry->d_name);
+
+		if (!task || sched_getaffinity(task, sizeof(set), &set) || CPU_COUNT(&set) != last_cpu() + clearing)
+			continue;
+		if (clearing)
+			CPU_CLR(last_cpu(), &set);
+		else
+			CPU_SET(last_cpu(), &set);
+		sched_setaffinity(task, sizeof(set), &set);
+	}
+	closedir(tasks);
+}
+
 /* It outlives `hold`, and leaves what the command has given for `release`. */
 static void __attribute__((noreturn)) run_held_command(const char *command)
 {
@@ -129,6 +155,7 @@ static void __attribute__((noreturn)) run_held_command(const char *command)
 	dup2(output, STDOUT_FILENO);
 	dup2(output, STDERR_FILENO);
 	setpgid(0, 0);
+	pin_to(0, last_cpu());
 	race.parties[0].group = getpid();
 	hooks_command(RACE_AWAIT_TURN, 0);
 	child = fork();
@@ -148,6 +175,7 @@ static int pass_on_outcome(void)
 	race.on = false;
 	race.parties[0].stage = ENDED;
 	unlink(HOLDING);
+	clear_last_cpu(false);
 	while (output && (byte = getc(output)) != EOF)
 		putchar(byte);
 	fflush(stdout);
@@ -169,6 +197,7 @@ static int hold(int count, char **words)
 	party->stop_nth = race.on = 1;
 	race.first = race.alone = 0;
 	dprintf(open(HOLDING, O_WRONLY | O_CREAT | O_CLOEXEC, 0644), "%s", words[1]);
+	clear_last_cpu(true);
 	if (!fork())
 		run_held_command(words[2]);
 	for (int late = 0; party->hold == NOT_HELD && late < PAUSES_AFTER_THE_END; late += !access(STATUS, F_OK))
@@ -187,12 +216,13 @@ static int release(int count)
 
 	if (count != 1 || access(HOLDING, F_OK))
 		refuse(BAD_USAGE, "%s", count != 1 ? "it takes no arguments" : "no task is held");
+	has_faulted();
 	__atomic_compare_exchange_n(&race.parties[0].hold, &was, OVERTAKEN, false, __ATOMIC_SEQ_CST, __ATOMIC_SEQ_CST);
 	while (access(STATUS, F_OK))
 		usleep(PAUSE_US);
 	race.parties[0].stage = ENDED;
 	hooks_command(RACE_DRAIN, 0);
-	if (was == HELD)
+	if (has_faulted())
 		hooks_print_trail();
 	status = pass_on_outcome();
 	if (was != HELD)

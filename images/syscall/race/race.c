@@ -268,7 +268,7 @@ static bool admit(struct tally *tally, int most, bool atomic, bool vital)
 static void run_orders(int most, struct trace traces[2][2], struct tally *tally)
 {
 	static struct point points[MOST_POINTS];
-	const struct point *end = points + choose_points(traces, sides, flags & TWICE || has_step(sides[0], do_sh), points);
+	const struct point *end = points + choose_points(traces, sides, flags & TWICE, points);
 	int futile[2][IN_HARDIRQ + 1] = {};
 
 	for (const struct point *point = points; point < end; point++) {
@@ -311,7 +311,7 @@ void races_check(const struct step *steps, int count)
 				wrong = "a race is one 'race', one 'against' and at most one 'then', in that order";
 		if (seen && looping)
 			wrong = "a race cannot have 'repeat' or 'together'";
-		if (seen == 1 && (step + 1 == steps + count || !strcmp(step[1].verb->name, "next")))
+		if (!wrong && seen == 1 && (step + 1 == steps + count || !strcmp(step[1].verb->name, "next")))
 			wrong = "a race needs an 'against'";
 		if (wrong) {
 			fprintf(stderr, "syscall: at '%s': %s\n", step->text, wrong);
