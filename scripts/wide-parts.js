@@ -9,9 +9,12 @@ export const parts = {
   kernels: {
     about: 'the scenarios, faults and builds on the other stock kernels',
     files:
-      /^tests\/(faults\/series|kernel\/(newest|scenarios)|(cli|devices|kbuild|log|transcript)\/.*)\.wide\./,
+      /^tests\/(faults\/series|kernel\/(newest|scenarios|brought)|(cli|devices|kbuild|log|transcript)\/.*)\.wide\./,
   },
-  repeats: { about: 'the slow tests that have more kernels or rounds to try', files: /\.slow\.test\.ts$/ },
+  repeats: {
+    about: 'the slow tests that have more kernels or rounds to try; it needs micromamba',
+    files: /\.slow\.test\.ts$/,
+  },
   check: {
     about: "check of the kernel's own drivers, and of the samples",
     files: /^tests\/check\/(?!sources).*\.wide\./,

@@ -46,6 +46,7 @@ export function surveyHost(): Feature[] {
       ]),
     ),
     feature('kmodrig kselftest', true, tools('bash', 'sysctl')),
+    feature('a kernel from .rpm files', true, tools('bsdtar')),
     feature('--gdb', true, tools('gdb')),
   ]
 }

@@ -8,6 +8,7 @@ const packages: Record<string, string> = {
   addr2line: 'binutils',
   'apt-cache': 'apt',
   'apt-get': 'apt',
+  bsdtar: 'libarchive-tools',
   depmod: 'kmod',
   dmesg: 'util-linux',
   'dpkg-deb': 'dpkg',

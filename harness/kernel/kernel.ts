@@ -36,7 +36,7 @@ export interface Kernel {
 }
 
 export interface KernelRequest {
-  /** A series, `latest`, either with `-debug`, a release, `host` or a build tree. The default is the host's. */
+  /** A series, `latest`, either with `-debug`, a release, `host`, a build tree or a directory of packages. The default is the host's. */
   kernel?: string
   arch?: string
   /** Config fragments to add to a debug kernel. */

@@ -62,7 +62,10 @@ async function locate(request: KernelRequest, options: FetchOptions): Promise<St
     if (native) return localKernel(os.release(), options)
     throw new UsageError(`the host's kernel is not an ${options.arch.name} kernel; drop --arch`)
   }
-  if (spec.includes('/') || (!/^\d+\.\d/.test(spec) && fs.existsSync(spec))) return treeKernel(spec, options)
+  if (spec.includes('/') || (!/^\d+\.\d/.test(spec) && fs.existsSync(spec))) {
+    const { broughtKernel, isBrought } = await import('./origins/brought.js')
+    return (isBrought(spec) ? broughtKernel : treeKernel)(spec, options)
+  }
   return native && installedReleases().includes(spec)
     ? localKernel(spec, options)
     : packagedKernel(spec, options)

@@ -4,14 +4,9 @@ import { type Arch, architectures } from '../../host/arch.js'
 import { UsageError } from '../../host/errors.js'
 import { displayPath } from '../../host/paths.js'
 import { builtModules, builtRelease, installModules } from './build-products.js'
+import { missingOptions } from './needs.js'
 import { parseConfig } from '../config.js'
 import { type FetchOptions, stampsOf, type StoredKernel, storeKernel } from '../store.js'
-
-// Without one of these a guest cannot start, or cannot be reached.
-const REQUIRED = [
-  ...['MODULES', 'PRINTK', 'BLK_DEV_INITRD', 'BINFMT_ELF', 'BINFMT_SCRIPT', 'DEVTMPFS', 'PROC_FS', 'SYSFS'],
-  ...['UNIX', 'VIRTIO_PCI', 'VIRTIO_CONSOLE', 'HW_RANDOM_VIRTIO'],
-].map((name) => `CONFIG_${name}`)
 
 /** The kernel that the user has built in a directory. Nothing is written there. */
 export function treeKernel(given: string, options: FetchOptions): Promise<StoredKernel> {
@@ -35,12 +30,15 @@ function requireBuilt(tree: string, arch: Arch): void {
     throw new UsageError(`cannot use ${displayPath(tree)} as a kernel build tree: ${reason}`)
   }
   if (!has('.')) refuse('no such directory')
-  if (!has('.config')) refuse('it has no .config. Name the directory that the kernel was built in.')
+  if (!has('.config'))
+    refuse(
+      'it has no .config. Name the directory that the kernel was built in, or one that holds its packages.',
+    )
   const other = has(arch.image) ? undefined : architectures.find((row) => has(row.image))
   if (other) refuse(`it was built for ${other.name}. Add --arch ${other.name}.`)
 
   const config = parseConfig(fs.readFileSync(path.join(tree, '.config'), 'utf8'))
-  const off = REQUIRED.filter((name) => !config.has(name))
+  const off = missingOptions(config)
   if (off.length > 0) refuse(`a guest needs ${off.join(', ')}. Switch that on and run \`make\` there.`)
   const absent = [arch.image, 'Module.symvers', 'include/config/kernel.release'].find((name) => !has(name))
   if (absent) refuse(`it has no ${absent}. Run \`make\` there.`)

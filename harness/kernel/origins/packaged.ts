@@ -8,6 +8,7 @@ import { downloadInto } from '../apt/download.js'
 import type { Package } from '../apt/index.js'
 import { type Catalog, kernelPackages } from '../apt/catalog.js'
 import { installLaunchers, withLibraries } from '../toolchain/launchers.js'
+import { arrange, MissingPart } from './layout.js'
 import { findOffering } from './offers.js'
 import type { FetchOptions, KernelParts, KernelRecord, StoredKernel } from '../store.js'
 import { loadKernel, storedKernels, storeKernel } from '../store.js'
@@ -76,34 +77,14 @@ async function unpack(dir: string, { release, packages, libraries }: Choice): Pr
     const kbuild = packages.find(({ name }) => name.startsWith('linux-kbuild-'))!
     installLaunchers(path.join(dir, 'usr/lib', kbuild.name), root)
   }
-  return { ...arrange(dir, release), suite: packages[0]!.suite }
-}
-
-// Makes packages that expect to be installed in / work from `dir`.
-function arrange(dir: string, release: string): KernelParts {
-  const inside = (name: string): string => path.join(dir, name)
-  const modules = `lib/modules/${release}`
-  if (fs.existsSync(inside(`usr/${modules}/modules.builtin`))) {
-    fs.rmSync(inside('lib'), { recursive: true, force: true })
-    fs.symlinkSync('usr/lib', inside('lib'))
-  }
-  const buildDir = `usr/src/linux-headers-${release}`
-  const image = [`boot/vmlinuz-${release}`, `${modules}/vmlinuz`].find((name) => fs.existsSync(inside(name)))
-  if (!image || ![modules, `${buildDir}/.config`].every((name) => fs.existsSync(inside(name)))) {
+  try {
+    return { ...arrange(dir, release), suite: packages[0]!.suite }
+  } catch (error) {
+    if (!(error instanceof MissingPart)) throw error
     throw new EnvironmentError(
       `the packages of kernel ${release} do not hold an image, modules and headers in the usual places.\n` +
         'Install them and name the release again, or give --kernel a build tree.',
+      { cause: error },
     )
   }
-  fs.renameSync(inside(image), inside('vmlinuz'))
-  relocateMakefile(inside(`${buildDir}/Makefile`))
-  return { release, vmlinuz: 'vmlinuz', buildDir }
-}
-
-// Debian's includes its -common half by absolute path.
-function relocateMakefile(file: string): void {
-  const text = fs.readFileSync(file, 'utf8')
-  if (!/^include \/usr\/src\//m.test(text)) return
-  const definition = 'usr-src := $(realpath $(dir $(lastword $(MAKEFILE_LIST)))..)\n'
-  fs.writeFileSync(file, definition + text.replaceAll('/usr/src/', '$(usr-src)/'))
 }
