@@ -11,6 +11,7 @@ export interface Difference {
 }
 
 const CONTEXT = 3
+const MOST_SWALLOWED = 12
 
 /** A unified diff in transcript notation. A pattern or a `...` that matches is context. */
 export async function diffLines(
@@ -34,9 +35,13 @@ export async function diffLines(
     a += actualBefore
     const left = expectedCount ? (expected[e]!.line ?? e + 1) : e
     rows.push(`@@ -${left},${expectedCount} +${actualCount ? a + 1 : a},${actualCount} @@`)
-    for (const edit of hunk) addRows(rows, edit, stream, levels)
+    for (const edit of hunk) {
+      addRows(rows, edit, stream, levels)
+      const [, count] = countLines([edit])
+      if ('kept' in edit && edit.kept.any) rows.push(...swallowed(actual.slice(a, a + count), stream, levels))
+      a += count
+    }
     e += expectedCount
-    a += actualCount
     done = end
   }
 
@@ -72,4 +77,17 @@ function addRows(rows: string[], edit: Edit, stream: Stream, levels: boolean): v
   const withLevel = usesLevels(edit.removed) ?? levels
   for (const item of edit.removed) rows.push(`-${written(item)}`)
   for (const line of edit.added) rows.push(`+${withMarker(formatLine(line, stream, withLevel), stream)}`)
+}
+
+/** What a `...` stands for. A backslash starts a remark in a unified diff. */
+function swallowed(lines: Line[], stream: Stream, levels: boolean): string[] {
+  const written = (some: Line[]): string[] =>
+    some.map((line) => `\\ ${withMarker(formatLine(line, stream, levels), stream)}`)
+  if (lines.length <= MOST_SWALLOWED) return written(lines)
+  const half = MOST_SWALLOWED / 2
+  return [
+    ...written(lines.slice(0, half)),
+    `\\ (${lines.length - MOST_SWALLOWED} more lines)`,
+    ...written(lines.slice(-half)),
+  ]
 }

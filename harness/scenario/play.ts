@@ -51,7 +51,11 @@ export async function play(
         console: withoutUnlisted(step.console, lines.console),
         status,
       }
-      recording?.set(step, { ...seen, hostDirectories: hostDirectories(vm.modules, session.options.sources) })
+      recording?.set(step, {
+        ...seen,
+        release: vm.kernel.release,
+        hostDirectories: hostDirectories(vm.modules, session.options.sources),
+      })
       const failures = recording ? [] : await judge(step, seen, comparisons, session.options.timeout)
       if (failures.length > 0) return failures.map((failure) => ({ ...failure, file }))
     } catch (error) {
@@ -114,7 +118,7 @@ function matches({ expected, actual }: Comparison): boolean {
 
 async function judge(
   step: Step,
-  seen: Required<Omit<Observed, 'hostDirectories'>>,
+  seen: Required<Pick<Observed, 'output' | 'log' | 'console' | 'status'>>,
   comparisons: Comparison[],
   seconds: number,
 ): Promise<Failure[]> {

@@ -106,5 +106,5 @@ function writeRuns(blank: Transcript, runs: Map<Step, Observed>[], release: stri
     const output = generaliser.merge(seen.map(({ output }) => output))
     return [step, { output, log: generaliser.merge(seen.map(({ log }) => log)), status: seen[0]!.status }]
   })
-  return generaliser.fill(updateTranscript(blank, new Map(merged)))
+  return updateTranscript(blank, new Map(merged))
 }

@@ -5,9 +5,9 @@ import { type Expected, type Stream, changeLevel, formatLine, withMarker } from 
 import { match, matchesText } from '../log/match.js'
 import type { Line } from '../log/types.js'
 import { LINE_END, readTextFile, writeTextFile } from '../settings/text-file.js'
-import { ANY_DIRECTORY } from './host-paths.js'
 import type { Step, Transcript } from './transcript.js'
 import { typoHint } from './typos.js'
+import { Generaliser } from './varying.js'
 
 /** What a command brought about, less the noise, ignored lines and expected reports. */
 export interface Observed {
@@ -17,6 +17,8 @@ export interface Observed {
   status: number
   /** What it finds in a line is written as a pattern. */
   hostDirectories?: RegExp
+  /** So is the kernel's release. */
+  release?: string
 }
 
 /** A line of the user's that an update takes out of the file. */
@@ -36,8 +38,6 @@ interface Patch {
 }
 
 const LOOK_AHEAD = 16
-// A non-character holds a directory's place while its line is quoted.
-const DIRECTORY_SLOT = '\ufdd2'
 
 /** The transcript's text, changed as little as will make the observed steps pass. */
 export function updateTranscript(transcript: Transcript, observed: Map<Step, Observed>): string {
@@ -71,7 +71,14 @@ function makePatch(transcript: Transcript, observed: Map<Step, Observed>): Patch
       // Written out, the harness's own `%` lines would become commands.
       const log = seen.log.filter((line) => !line.action)
       const update = (stream: Stream, actual: Line[], withLevels: boolean): void =>
-        updateStream(patch, step, stream, actual, withLevels, seen.hostDirectories)
+        updateStream(
+          patch,
+          step,
+          stream,
+          actual,
+          withLevels,
+          new Generaliser(seen.release, seen.hostDirectories),
+        )
       update('output', seen.output, false)
       updateStatus(patch, step, seen.status)
       update('log', log, levels)
@@ -104,7 +111,7 @@ function updateStream(
   stream: Stream,
   actual: Line[],
   fallback: boolean,
-  host?: RegExp,
+  patterns: Generaliser,
 ): void {
   const expected = step[stream]
   if (match(expected, actual) === 'match') return
@@ -115,13 +122,18 @@ function updateStream(
       anchor = edit.kept.line!
       continue
     }
-    const rows = formatChange(edit, stream, levels, host)
+    const rows = formatChange(edit, stream, levels, patterns)
     for (const [index, item] of edit.removed.entries()) patch.replaced.set((anchor = item.line!), rows[index])
     for (const row of rows.slice(edit.removed.length)) append(patch, anchor, row)
   }
 }
 
-function formatChange({ removed, added }: Change, stream: Stream, levels: boolean, host?: RegExp): string[] {
+function formatChange(
+  { removed, added }: Change,
+  stream: Stream,
+  levels: boolean,
+  patterns: Generaliser,
+): string[] {
   const withLevel = usesLevels(removed) ?? levels
   let next = 0
   return added.map((line) => {
@@ -129,9 +141,8 @@ function formatChange({ removed, added }: Change, stream: Stream, levels: boolea
     const near = removed.slice(next, next + LOOK_AHEAD)
     const found = near.findIndex((old) => old.level !== undefined && matchesText(old, line))
     if (found < 0 || line.level === undefined) {
-      const text = host ? line.text.replace(host, DIRECTORY_SLOT) : line.text
-      const written = formatLine({ ...line, text }, stream, withLevel)
-      return withMarker(written.replaceAll(DIRECTORY_SLOT, `{{${ANY_DIRECTORY}}}`), stream)
+      const written = formatLine({ ...line, text: patterns.mask(line.text) }, stream, withLevel)
+      return withMarker(patterns.fill(written), stream)
     }
     next += found + 1
     return withMarker(changeLevel(near[found]!, line.level), stream)

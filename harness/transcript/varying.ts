@@ -3,6 +3,7 @@ import { ANY_DIRECTORY } from './host-paths.js'
 
 // Patterns travel through the transcript writer as their index between two non-characters.
 const SLOT = /\ufdd0(\d+)\ufdd1/g
+const slots: string[] = []
 const TOKEN = /\ufdd0\d+\ufdd1|(?:(?<!\w)-)?(?:\d+\.\d+(?!\w)|\w+)|\s+|[^]/g
 const DECIMAL = /^-?\d+$/
 const HEXADECIMAL = ['[0-9a-f]+', '[0-9A-F]+', '0x[0-9a-f]+', '0x[0-9A-F]+']
@@ -17,16 +18,16 @@ const UNSTEADY: [RegExp, string][] = [
 
 /** Makes one list of lines out of what several runs printed, with patterns where they differ. */
 export class Generaliser {
-  #slots: string[] = []
-
   /** `release` is the kernel's, which changes with every update. */
   constructor(
-    private readonly release: string,
+    private readonly release: string | undefined,
     private readonly hostDirectories?: RegExp,
   ) {}
 
   merge(runs: Line[][]): Line[] {
-    const masked = runs.map((lines) => lines.map((line) => ({ ...line, text: this.#mask(line.text) })))
+    const masked = runs.map((lines) =>
+      lines.map((line) => ({ ...line, text: this.mask(line.text.trimEnd()) })),
+    )
     if (allEqual(masked.map((lines) => lines.length)))
       return columns(masked).map((lines) => this.#line(lines))
     const alike = (lines: Line[]): boolean => allEqual(lines.map(({ text }) => text.replace(/\d+/g, '0')))
@@ -37,14 +38,17 @@ export class Generaliser {
 
   /** Puts the patterns into a transcript that was written from merged lines. */
   fill(text: string): string {
-    return text.replace(SLOT, (_, index: string) => this.#slots[Number(index)]!)
+    return text.replace(SLOT, (_, index: string) => slots[Number(index)]!)
   }
 
-  #mask(text: string): string {
+  /** A line with what may differ on another day in place of its patterns, which `fill` puts in. */
+  mask(text: string): string {
     const portable = this.hostDirectories
       ? text.replace(this.hostDirectories, () => this.#pattern(ANY_DIRECTORY))
       : text
-    const plain = portable.trimEnd().replaceAll(this.release, () => this.#pattern(String.raw`\S+`))
+    const plain = this.release
+      ? portable.replaceAll(this.release, () => this.#pattern(String.raw`\S+`))
+      : portable
     return UNSTEADY.reduce((done, [part, regex]) => done.replace(part, () => this.#pattern(regex)), plain)
   }
 
@@ -78,8 +82,8 @@ export class Generaliser {
   }
 
   #slot(text: string): string {
-    if (!this.#slots.includes(text)) this.#slots.push(text)
-    return `\ufdd0${this.#slots.indexOf(text)}\ufdd1`
+    if (!slots.includes(text)) slots.push(text)
+    return `\ufdd0${slots.indexOf(text)}\ufdd1`
   }
 }
 

@@ -178,7 +178,7 @@ t.test('diffs', async (t) => {
   t.strictSame(
     await diffLines(expect(['n={{\\d}}', '...', 'b', 'c']), lines(['n=1', 'x', 'y', 'b', 'd']), 'log'),
     {
-      diff: '--- expected\n+++ actual\n@@ -10,4 +1,5 @@\n n={{\\d}}\n ...\n b\n-c\n+d',
+      diff: '--- expected\n+++ actual\n@@ -10,4 +1,5 @@\n n={{\\d}}\n ...\n\\ x\n\\ y\n b\n-c\n+d',
       line: 13,
     },
   )
@@ -189,10 +189,10 @@ t.test('diffs', async (t) => {
   t.strictSame(await diff(['a\x07'], ['\x1b[2J', ''], 'output'), ['-> a{{\\x07}}', '+> {{\\x1b}}[2J', '+>'])
   t.strictSame(
     await diff(['...', 'read 5 bytes', '...'], ['open', 'read 6 bytes', 'close']),
-    [' ...', '-read 5 bytes', '+read 6 bytes', ' ...'],
+    [' ...', '\\ open', '-read 5 bytes', '+read 6 bytes', ' ...', '\\ close'],
     'a changed line is not lost in a ...',
   )
-  t.strictSame(await diff(['...', 'unloaded'], ['open']), [' ...', '-unloaded'])
+  t.strictSame(await diff(['...', 'unloaded'], ['open']), [' ...', '\\ open', '-unloaded'])
 
   const texts = times(30, (index) => `line ${index}`)
   const far = await diffLines(expect(texts), lines(texts.toSpliced(20, 0, 'x').toSpliced(5, 1)), 'log')
