@@ -4,7 +4,9 @@ import { Corpus } from './search/corpus.js'
 import { ScenarioError } from '../guest/link/failure.js'
 import { KmodrigError, UsageError } from '../host/errors.js'
 import type { ScenarioResult } from '../scenario/result.js'
+import { loadConfig } from '../settings/config.js'
 import { checkModules } from './check.js'
+import { Gate } from './gate/gate.js'
 import { standalone, type StandaloneOptions } from './standalone.js'
 
 /** Those of `boot()`, and the flags of `kmodrig check`. */
@@ -21,11 +23,13 @@ export interface CheckOptions extends StandaloneOptions {
   exhaustive?: boolean
   /** A directory of programs from `kmodrig fuzz`, to replay. */
   corpus?: string
+  /** The share of the blocks that must run, in percent. */
+  minCoverage?: number
 }
 
 export type CheckResult = Pick<
   ScenarioResult,
-  'title' | 'outcome' | 'skipReason' | 'failures' | 'subtests' | 'resultsDir' | 'durationMs'
+  'title' | 'outcome' | 'skipReason' | 'failures' | 'known' | 'subtests' | 'resultsDir' | 'durationMs'
 >
 
 /** A result of the check has failed. `failure` is the first of its failures. */
@@ -40,7 +44,11 @@ export class CheckError extends ScenarioError {
 /** Does what `kmodrig check` does, on one kernel. Gives its results, or throws where one has failed. */
 export async function check(options: CheckOptions): Promise<CheckResult[]> {
   const { parameters = {}, cycles = 3, sweep = true, use = true, madeUp = true, ...more } = options ?? {}
-  const { distrustDevices, together, skip = [], exhaustive, corpus: dir, ...rest } = more
+  const { distrustDevices, together, skip = [], exhaustive, corpus: dir, minCoverage: least, ...rest } = more
+  const config = loadConfig()
+  const minCoverage = least ?? config.minCoverage
+  if (minCoverage !== undefined && !(minCoverage >= 0 && minCoverage <= 100))
+    throw new UsageError(`check(): minCoverage must be a number from 0 to 100, not ${minCoverage}`)
   if (!Number.isInteger(cycles) || cycles < 2)
     throw new UsageError(`check(): cycles must be a whole number of 2 or more, not ${cycles}`)
   const run = standalone('check()', rest)
@@ -53,6 +61,7 @@ export async function check(options: CheckOptions): Promise<CheckResult[]> {
   await checkModules(
     {
       ...run,
+      gate: new Gate(config),
       defaults: { ...run.defaults, modules },
       stages: {
         cycles,
@@ -62,6 +71,7 @@ export async function check(options: CheckOptions): Promise<CheckResult[]> {
         distrustDevices,
         exhaustive,
         corpus,
+        minCoverage,
         skip: skip.map((pattern) => new RegExp(pattern)),
       },
       parameters: Object.fromEntries(Object.entries(parameters).map(([name, value]) => [name, `${value}`])),

@@ -28,6 +28,7 @@ export interface CheckRun extends GuestsOptions {
 }
 
 const BUILD = 'builds'
+const DKMS = 'builds under dkms'
 
 /** Checks the modules of `run.defaults` on one kernel. Whatever goes wrong is in its results. */
 export async function checkModules(run: CheckRun, listener: CheckListener): Promise<void> {
@@ -81,6 +82,10 @@ export async function checkModules(run: CheckRun, listener: CheckListener): Prom
   }
   for (const { name, source, error } of build.broken) await refuseFor(resultsOf(source, `${name}: `), error)
   if (run.inTable && build.broken.length === 0) await resultsOf(first).report(BUILD, async () => ({}))
+  if (build.dkmsProblems.length > 0) {
+    const failures = build.dkmsProblems.map((problem): Failure => ({ kind: 'misuse', ...problem }))
+    await resultsOf(first).report(DKMS, async () => ({ outcome: 'fail', status: 1, failures }))
+  }
   if (build.warnings)
     listener.note(`warnings from the build for ${kernel.name}:\n${build.warnings.trimEnd()}`)
 

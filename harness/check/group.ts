@@ -1,6 +1,7 @@
 import { printDevice } from '../devices/device-text.js'
 import { UsageError } from '../host/errors.js'
 import { Complaints } from './complaints.js'
+import { checkCoverage, ENOUGH } from './gate/enough.js'
 import type { Guests } from './guests.js'
 import { bindingSubtests, driverTitle } from './hardware/binding.js'
 import { findFirmware } from './hardware/firmware.js'
@@ -31,6 +32,8 @@ export interface Stages {
   exhaustive?: boolean
   /** Programs to replay, and under `kmodrig fuzz` where to keep new ones. */
   corpus?: Corpus
+  /** The share of the blocks that must run, in percent. */
+  minCoverage?: number
   /** How long `kmodrig fuzz` searches. */
   seconds?: number
 }
@@ -59,6 +62,7 @@ export async function checkGroup(
       if (title === USE) await sweeping
       return {
         ...verdict,
+        blocks: await (await see()).lines(),
         subtests: [...(verdict.subtests ?? []), ...results.tell(await (await see()).summary())],
       }
     })
@@ -156,6 +160,15 @@ export async function checkGroup(
     })
   }
   await sweeping
+  const { minCoverage } = stages
+  if (!minCoverage) return
+  await results.report(ENOUGH, async () => {
+    if (!(await loading)[1].loads) return checkCoverage(minCoverage, 'it does not load')
+    return checkCoverage(
+      minCoverage,
+      sweep || use ? await see() : 'they are counted only in a sweep or a use',
+    )
+  })
 }
 
 function sayingMadeUp(verdict: Verdict, { devices }: MadeUp): Verdict {

@@ -14,13 +14,17 @@ import type { ScenarioResult } from '../scenario/result.js'
 import type { RunOptions } from '../scenario/run-options.js'
 import { mergeSettings } from '../settings/merge.js'
 import type { Settings } from '../settings/settings.js'
+import type { Gate } from './gate/gate.js'
 import { audited } from '../audit/watching.js'
 
 export interface GuestsOptions extends RunOptions, LaunchOptions {
   /** Bounds the guests that run at a time. */
   limit: LimitFunction
   onCounters?: (counters: Counters) => void
+  gate?: Gate
 }
+
+const MOST_FINDINGS = 12
 
 /** The pristine guests of one check on one kernel. */
 export class Guests {
@@ -38,6 +42,11 @@ export class Guests {
   /** How many may run at a time. */
   get jobs(): number {
     return this.options.limit.concurrency
+  }
+
+  /** How many findings a check goes past before it gives up. Those that are known must not hide a new one. */
+  get mostFindings(): number {
+    return MOST_FINDINGS + (this.options.gate?.size ?? 0)
   }
 
   /** Builds the modules as a guest with these settings would have them, and gives their hooks. */

@@ -5,6 +5,7 @@ import { picks } from '../log/slow-patterns.js'
 import { blankResult, toFailure } from '../scenario/execute.js'
 import type { ScenarioResult, Subtest } from '../scenario/result.js'
 import type { RunOptions } from '../scenario/run-options.js'
+import type { Gate } from './gate/gate.js'
 
 export interface CheckListener {
   started(title: string, file: string): void
@@ -24,7 +25,7 @@ export type SoFar = (failure: Failure) => void
 export class Results {
   constructor(
     private readonly listener: CheckListener,
-    private readonly options: RunOptions & { grep?: string },
+    private readonly options: RunOptions & { grep?: string; gate?: Gate },
     private readonly place: Pick<ScenarioResult, 'file' | 'line' | 'release'>,
     /** Starts each title. */
     readonly prefix = '',
@@ -52,23 +53,26 @@ export class Results {
     const identity = { ...this.place, title: this.prefix + title }
     this.listener.started(identity.title, identity.file)
     const began = performance.now()
-    const give = (verdict: Verdict): void =>
-      this.listener.result({
+    const { gate } = this.options
+    const give = (verdict: Verdict, whole = true): void => {
+      const result = {
         ...blankResult(identity, this.options),
         release: identity.release,
         ...verdict,
         title: identity.title,
         durationMs: Math.round(performance.now() - began),
-      })
+      }
+      this.listener.result(gate?.judge(result, whole) ?? result)
+    }
     const found: Failure[] = []
     const withdraw = this.listener.onInterrupt?.(() => {
       const subtests = [untested('the rest', 'the run was interrupted')]
-      if (found.length > 0) give({ outcome: 'fail', status: 1, failures: found, subtests })
+      if (found.length > 0) give({ outcome: 'fail', status: 1, failures: found, subtests }, false)
     })
     const soFar: SoFar = (failure) => {
       const place = failure.file ? `${displayPath(failure.file)}:${failure.line}: ` : ''
       this.note(
-        `found: ${place}${failure.message}${failure.repro ? `\n  its test: ${displayPath(failure.repro)}` : ''}`,
+        `${gate?.knows(failure, identity.file) ? 'known' : 'found'}: ${place}${failure.message}${failure.repro ? `\n  its test: ${displayPath(failure.repro)}` : ''}`,
       )
       found.push(failure)
     }

@@ -2,23 +2,25 @@ import type { Guest } from '../guest/guest.js'
 import { HOOKS_FILE, parseSeen, type Seen } from '../guest/hooks.js'
 import type { Block, Hooks } from '../hooks/hooks.js'
 import { buildHelper } from '../hooks/hooks.js'
-import { framesAt } from '../hooks/names.js'
+import { framesAt, type OwnFrame } from '../hooks/names.js'
 import { BuildError } from '../host/errors.js'
 import { groupBy } from '../host/group-by.js'
 import { displayPath } from '../host/paths.js'
 import { HARNESS_SECONDS } from '../audit/shell-function.js'
 import type { BuiltModule } from '../kbuild/types.js'
-import type { Subtest } from '../scenario/result.js'
+import type { ScenarioResult, Subtest } from '../scenario/result.js'
 import type { Settings } from '../settings/settings.js'
 import type { Guests } from './guests.js'
 import { untested } from './results.js'
 
 const LARGEST_PARTS = 5
+const INSIDE = 'the inside of '
 const LOST = 'so there is no guided search and no count of its blocks'
 
 /** How far a check can see into its modules, and which of their blocks it has seen run. */
 export class Sight {
   #ran = new Set<number>()
+  #framing: Promise<{ place: number; frame: OwnFrame }[]> | undefined
 
   private constructor(
     /** What gives a guest the build that shows most. */
@@ -56,7 +58,7 @@ export class Sight {
         const why = /\.ko(\.\w+)?$/.test(source)
           ? 'it came built'
           : `its build ${refused ? `refuses the compiler's flags (${refused})` : "drops the compiler's flags"}`
-        return untested(`the inside of ${name}`, `${why}, ${LOST}`)
+        return untested(INSIDE + name, `${why}, ${LOST}`)
       })
     if (hooks.unhooked > 0) gaps.push(untested(`${hooks.unhooked} calls that can fail`, 'there are too many'))
     // A module that the instrumented build has lost could not be loaded at all.
@@ -68,6 +70,11 @@ export class Sight {
 
   get guided(): boolean {
     return this.blocks.length > 0
+  }
+
+  /** Whether one of the modules has no blocks that can be counted. */
+  get blind(): boolean {
+    return this.gaps.some(({ title }) => title.startsWith(INSIDE))
   }
 
   get reached(): number {
@@ -95,13 +102,32 @@ export class Sight {
     for (const place of places) this.#ran.add(place)
   }
 
+  /** For each source file, the lines at which blocks begin. */
+  async lines(): Promise<ScenarioResult['blocks']> {
+    const placed = (await this.#frames()).filter(({ frame }) => frame.file)
+    return groupBy(placed, ({ frame }) => frame.file).map((blocks) => {
+      const lines = (ran: boolean): number[] =>
+        [
+          ...new Set(
+            blocks.filter(({ place }) => this.#ran.has(place) === ran).map(({ frame }) => frame.line!),
+          ),
+        ].sort((a, b) => a - b)
+      return { file: blocks[0].frame.file!, ran: lines(true), missed: lines(false) }
+    })
+  }
+
+  /** Each block with the innermost function of the source, as one that is inlined has no symbol. */
+  #frames(): Promise<{ place: number; frame: OwnFrame }[]> {
+    return (this.#framing ??= framesAt(this.blocks).then((all) =>
+      all.map(([frame], index) => ({ place: this.blocks[index]!.place, frame })),
+    ))
+  }
+
   /** How much ran, and where the largest parts that did not run begin. */
   async summary(): Promise<Subtest[]> {
     if (!this.guided) return this.gaps
-    const frames = await framesAt(this.blocks.filter(({ place }) => !this.#ran.has(place)))
-    // By the innermost function of the source, as one that is inlined has no symbol.
     const missed = groupBy(
-      frames.map(([frame]) => frame),
+      (await this.#frames()).flatMap(({ place, frame }) => (this.#ran.has(place) ? [] : frame)),
       (frame) => `${frame.module} ${frame.function}`,
     )
     const parts = missed

@@ -25,6 +25,8 @@ export interface CheckFlags extends GuestFlags, CoverageFlags, ReportOptions {
   grep?: string
   exhaustive?: boolean
   corpus?: string
+  accept?: boolean
+  minCoverage?: number
   /** Seconds, for `kmodrig fuzz`. */
   for?: number
   results: string
@@ -66,6 +68,8 @@ export function addSubjectOptions(command: Command): Command {
       ),
     )
     .option('--apart', 'check each module with only those that it needs (default: with one path)')
+    .option('--accept', 'record the findings in kmodrig-known.json, so that they no longer fail')
+    .option('--min-coverage <percent>', "fail if less of the module's code ran", percent)
     .option('-g, --grep <regex>', 'give only the results whose title matches', regex)
     .option(
       '--requires <condition>',
@@ -85,6 +89,10 @@ export async function check(paths: string[], flags: CheckFlags): Promise<void> {
     throw new UsageError('a transcript loads its modules itself, so give the parameters there')
   if (files.length > 0 && (flags.corpus ?? flags.for) !== undefined)
     throw new UsageError('the search takes modules, and no transcript')
+  if (files.length > 0 && flags.minCoverage !== undefined)
+    throw new UsageError('--min-coverage takes modules, and no transcript')
+  if (flags.minCoverage && !flags.sweep && !flags.use)
+    throw new UsageError('--min-coverage cannot go with both --no-sweep and --no-use')
   if (flags.corpus !== undefined && !flags.use) throw new UsageError('--corpus cannot go with --no-use')
   // A project's other modules are not to be loaded beside those that were named.
   const named = [...paths, ...(flags.module ?? [])].map((given) => path.resolve(given))
@@ -101,6 +109,7 @@ export async function check(paths: string[], flags: CheckFlags): Promise<void> {
     { findProject },
     { readTranscript },
     { Corpus },
+    { Gate },
     { onInterrupt },
     { default: pLimit },
   ] = await Promise.all([
@@ -110,11 +119,13 @@ export async function check(paths: string[], flags: CheckFlags): Promise<void> {
     import('../kbuild/project.js'),
     import('../transcript/transcript.js'),
     import('../check/search/corpus.js'),
+    import('../check/gate/gate.js'),
     import('../runner/interrupt.js'),
     import('p-limit'),
   ])
   // A mistyped path is refused before any kernel is fetched for it.
   for (const module of modules) findProject(module, settings)
+  const gate = new Gate(config, { accept: flags.accept, fuzzing: Boolean(flags.for) })
   const corpus =
     flags.corpus === undefined ? undefined : new Corpus(path.resolve(flags.corpus), Boolean(flags.for))
   for (const complaint of corpus?.complaints ?? [])
@@ -137,10 +148,12 @@ export async function check(paths: string[], flags: CheckFlags): Promise<void> {
       ...flags,
       corpus,
       seconds: flags.for,
+      minCoverage: flags.minCoverage ?? config.minCoverage,
       skip: [...(config.skip ?? []), ...(flags.skip ?? [])].map((text) => new RegExp(text)),
     },
     // Programs count the results of the other specs, so those get no more.
     inTable: requests.some(({ kernel }) => (requests.length > 1 ? isAlias(kernel) : isSeveral(kernel))),
+    gate,
     limit: pLimit(jobs),
     coverage: Boolean(coverage),
     onCounters: coverage?.add.bind(coverage),
@@ -158,7 +171,9 @@ export async function check(paths: string[], flags: CheckFlags): Promise<void> {
       scenarios.map((scenario) => () => checkWorkload(file, scenario, shared, listener)),
     )
   }
-  const rows = { jobs: jobsFor, conclude: coverage && (() => coverage.report()) }
+  const conclude = async (): Promise<string> =>
+    [...gate.conclude(), ...(coverage ? [await coverage.report()] : [])].join('\n')
+  const rows = { jobs: jobsFor, conclude }
   process.exitCode = await runMatrix({ ...flags, requests, jobs }, rows).finally(() => coverage?.close())
 }
 
@@ -166,6 +181,11 @@ function parameter(text: string, earlier: CheckParameters = {}): CheckParameters
   const [, name, value] = /^((?:[\w-]+\.)?[\w-]+)=(.*)$/s.exec(text) ?? []
   if (name) return { ...earlier, [name]: value! }
   throw new InvalidArgumentError('Expected name=value or module.name=value.')
+}
+
+function percent(text: string): number {
+  if (/^\d+%?$/.test(text) && parseInt(text) <= 100) return parseInt(text)
+  throw new InvalidArgumentError('Expected a whole number from 0 to 100.')
 }
 
 function cycles(text: string): number {

@@ -3,6 +3,7 @@ import { Command, CommanderError } from 'commander'
 import { errorCode, explain, isDiskFull, writeError } from '../host/errors.js'
 import { packageFile } from '../host/paths.js'
 import { printableLines } from '../report/text.js'
+import * as build from './build.js'
 import * as cache from './cache.js'
 import * as check from './check.js'
 import * as doctor from './doctor.js'
@@ -16,7 +17,7 @@ import * as shell from './shell.js'
 import * as test from './test.js'
 
 // Each command loads its implementation when it runs, so none pays for another.
-const commands = [test, check, fuzz, run, shell, create, kselftest, report, kernel, cache, doctor]
+const commands = [test, check, fuzz, build, run, shell, create, kselftest, report, kernel, cache, doctor]
 
 const { version } = JSON.parse(fs.readFileSync(packageFile('package.json'), 'utf8')) as { version: string }
 const program = new Command('kmodrig')

@@ -60,7 +60,7 @@ export function addKernelOptions(command: Command): Command {
   return addConfigOption(command)
     .option(
       '-k, --kernel <spec>',
-      'a series (6.12), latest, either with -debug, all, a release, host, or a build tree',
+      'a series (6.12), latest, either with -debug, all, a release, host, a build tree or a directory of packages',
       collect,
     )
     .option('--arch <name>', "the guest's architecture: x86_64 or arm64")

@@ -20,6 +20,7 @@ export function addReportOptions(command: Command): Command {
     .option('--junit <file>', 'write a JUnit report')
     .option('--json <file>', 'write the results as JSON, which `kmodrig report` merges')
     .option('--html <file>', 'write a self-contained HTML report')
+    .option('--sarif <file>', 'write the findings as SARIF, for code scanning')
 }
 
 /** The start of a command that reruns a scenario: the program, and the flags that still apply. */

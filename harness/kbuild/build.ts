@@ -120,6 +120,8 @@ function combine(builds: Built[], sourceOf: (project: Project) => string): Omit<
     ),
     notes: builds.flatMap(({ project, value }) => retargetNote(project, value)),
     warnings: products.flatMap(({ warnings }) => warnings || []).join('\n'),
+    commands: products.flatMap(({ commands = [] }) => commands),
+    dkmsProblems: products.flatMap(({ dkmsProblems = [] }) => dkmsProblems),
     inputs: [...new Set(products.flatMap(({ inputs }) => inputs))].sort(),
     paths: products.flatMap(({ paths }) => paths),
     coverage: builds.flatMap(({ dir, value }) =>

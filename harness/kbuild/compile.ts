@@ -6,6 +6,8 @@ import { displayPath } from '../host/paths.js'
 import type { Kernel } from '../kernel/kernel.js'
 import { verifyKernel } from '../kernel/resolve.js'
 import { collectCoverage, collectModules } from './collect.js'
+import { compileCommands } from './compile-commands.js'
+import { readDkmsProblems } from './dkms.js'
 import { readDependencies, strayObjects } from './dependencies.js'
 import { errorText, warningText } from './diagnostics.js'
 import { type Home, projectHome, readHistory, recallOrBuild, type SteadyCheck } from './history.js'
@@ -120,6 +122,8 @@ async function build(job: Job, workspace: Workspace, isSteady: SteadyCheck): Pro
     coverage: collectCoverage(files, dir),
     warnings: warnings.trimEnd(),
     overruled: made.overruled.map((setting) => toUser(setting, paths)),
+    commands: compileCommands(files, paths, kernel),
+    dkmsProblems: readDkmsProblems(work, project.dir),
     inputs,
     paths,
     kernelDirs: kernelDirs.map((each) => toUser(each, paths)),

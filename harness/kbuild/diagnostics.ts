@@ -76,15 +76,37 @@ export function warningText({ steps, rest }: Diagnostics): string {
   return texts.filter((text) => /warning|note:/i.test(text)).join('')
 }
 
-/** Why a build failed. Steps with an error come first, so that warnings cannot push them out. */
+/** Why a build failed. Errors come first, so that warnings can neither hide them nor push them out. */
 export function errorText({ steps, rest }: Diagnostics): string {
   const hasError = (text: string): number => Number(/error|\*\*\*/i.test(text))
   const texts = [...Object.values(steps), rest].sort((a, b) => hasError(b) - hasError(a))
-  const lines = texts.join('').trimEnd().split('\n')
+  const messages = texts.flatMap(splitMessages)
+  const isError = (text: string): number => Number(/^\S+:\d+: (fatal )?error: /m.test(text))
+  const lines = messages
+    .sort((a, b) => isError(b) - isError(a))
+    .join('')
+    .trimEnd()
+    .split('\n')
   const start = lines.findIndex((line) => /\berror\b/i.test(line))
   const from = start < MAX_LINES / 2 ? 0 : start - 2
   const left = lines.length - Math.min(MAX_LINES, lines.length - from)
   return [...lines.slice(from, from + MAX_LINES), ...(left > 0 ? [`(${left} more lines)`] : [])].join('\n')
+}
+
+/** Each of the compiler's messages has the lines above it that say where it is, and its source and notes below. */
+function splitMessages(text: string): string[] {
+  const messages = ['']
+  let context = ''
+  for (const line of text.split(/(?<=\n)/)) {
+    const leads =
+      /^(In file included from | +from |In function | +inlined from |\S+: (In \w+ |At top level))/.test(line)
+    if (leads) context += line
+    else if (/^\S+:\d+: (warning|(fatal )?error): /.test(line)) messages.push(context + line)
+    else messages[messages.length - 1] += context + line
+    if (!leads) context = ''
+  }
+  messages[messages.length - 1] += context
+  return messages
 }
 
 /** What the compiler did not know: functions, types, variables and `STRUCT.MEMBER`s. */

@@ -10,9 +10,17 @@ const CALLBACKS = ['pc', 'switch', ...SIZES.flatMap((size) => [`cmp${size}`, `co
 const ACCESSES = [...SIZES, 16].flatMap((size) =>
   ['read', 'write', 'volatile_read', 'volatile_write'].map((kind) => `${kind}${size}`),
 )
-const RACE_CALLBACKS = [...ACCESSES, 'read_range', 'write_range', 'func_entry', 'func_exit', 'init'].map(
-  (name) => `__tsan_${name}`,
-)
+// Clang has callbacks of their own for these.
+const UNALIGNED = ACCESSES.map((name) => `unaligned_${name}`)
+const RACE_CALLBACKS = [
+  ...ACCESSES,
+  ...UNALIGNED,
+  'read_range',
+  'write_range',
+  'func_entry',
+  'func_exit',
+  'init',
+].map((name) => `__tsan_${name}`)
 const GCOV = ['__gcov_init', '__gcov_exit', '__gcov_merge_add']
 
 const REPORTING = [
@@ -50,7 +58,7 @@ function accessFlags(kernel: Kernel): string[] {
 export function hookedName(symbol: string): string | undefined {
   if (symbol === '__tsan_init') return 'kmodrig_nothing'
   if (CALLBACKS.includes(symbol)) return symbol.replace('__sanitizer_cov', 'kmodrig')
-  return RACE_CALLBACKS.includes(symbol) ? symbol.replace('__tsan', 'kmodrig_trace') : undefined
+  return RACE_CALLBACKS.includes(symbol) ? symbol.replace(/^__tsan(_unaligned)?/, 'kmodrig_trace') : undefined
 }
 
 /** Whether the hooks have to keep gcov's counters, as the kernel does not. */

@@ -2,8 +2,9 @@ import fs from 'node:fs'
 import path from 'node:path'
 import { errorCode, UsageError } from '../host/errors.js'
 import { displayPath } from '../host/paths.js'
+import type { DkmsProblem } from './dkms.js'
 import type { ModuleFile } from './module-file.js'
-import type { BuildOptions, CoverageObject, PathMap } from './types.js'
+import type { BuildOptions, CompileCommand, CoverageObject, PathMap } from './types.js'
 
 /** One of the paths that the user gave. */
 export interface Project {
@@ -23,6 +24,9 @@ export interface Product {
   warnings: string
   /** What its makefile asked of kbuild for another machine, such as `ARCH=arm`. */
   overruled?: string[]
+  /** Absent for a module that came built. */
+  commands?: CompileCommand[]
+  dkmsProblems?: DkmsProblem[]
   inputs: string[]
   paths: PathMap
   coverage: CoverageObject[]

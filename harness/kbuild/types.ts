@@ -1,3 +1,5 @@
+import type { DkmsProblem } from './dkms.js'
+
 export interface BuildOptions {
   /** Variables for make's command line. */
   make?: Record<string, string>
@@ -51,6 +53,13 @@ export interface CoverageObject {
   data: string
 }
 
+/** An entry of compile_commands.json. */
+export interface CompileCommand {
+  directory: string
+  file: string
+  arguments: string[]
+}
+
 export interface Build {
   /** In an order in which they load. */
   modules: BuiltModule[]
@@ -60,6 +69,8 @@ export interface Build {
   warnings: string
   /** What the user should know of how it was built, even where all went well. */
   notes: string[]
+  commands: CompileCommand[]
+  dkmsProblems: DkmsProblem[]
   /** The user's files that the result depends on. */
   inputs: string[]
   /** For the paths that the compiler does not rewrite: those in gcov's files and in UBSAN's reports. */

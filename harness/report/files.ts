@@ -14,9 +14,10 @@ import { htmlReport } from './html.js'
 import { jsonReport } from './json.js'
 import { junitReport } from './junit.js'
 import { type Ending, inOrder, type Run, type RunInfo } from './run.js'
+import { sarifReport } from './sarif.js'
 
 // Each gives its file in pieces: the logs of a run can together be longer than a string may be.
-const formats = { json: jsonReport, junit: junitReport, html: htmlReport }
+const formats = { json: jsonReport, junit: junitReport, html: htmlReport, sarif: sarifReport }
 
 type Format = keyof typeof formats
 

@@ -3,6 +3,7 @@ import fs from 'node:fs'
 import { packageFile } from '../host/paths.js'
 import type { ScenarioResult } from '../scenario/result.js'
 import { scenarioCard } from './html-scenario.js'
+import { sourceSection } from './html-source.js'
 import { matrix, summary, verdict } from './html-summary.js'
 import { element, Markup, openTag, render } from './markup.js'
 import { groupByCause } from './recap.js'
@@ -16,7 +17,7 @@ export function* htmlReport(run: Run): Generator<string> {
   const tally = new Tally(run)
   for (const result of run.results) tally.add(result)
   const ids = new Map(run.results.map((result, index) => [result, `result-${index + 1}`]))
-  const style = assets('page.css', 'scenario.css')
+  const style = assets('page.css', 'scenario.css', 'source.css')
   const script = assets('filter.js')
   const policy = `default-src 'none'; style-src '${hash(style)}'; script-src '${hash(script)}'`
   const head = element(
@@ -47,6 +48,7 @@ export function* htmlReport(run: Run): Generator<string> {
     for (const result of run.results) if (result.outcome !== 'fail') yield card(result)
     yield '</section>\n'
   }
+  yield render(sourceSection(run.results))
   yield `</main>${render(element('script', {}, script))}</body></html>\n`
 }
 

@@ -81,6 +81,8 @@ const failure = z.object({
   fault: kind<FaultKind>().optional(),
   frames: z.array(frame).optional(),
   repro: text,
+  steps: z.array(z.string()).optional(),
+  fingerprint: text,
 })
 
 const subtest: z.ZodType<Subtest> = z.object({
@@ -114,6 +116,10 @@ const result = z
     skipReason: text,
     durationMs: z.number(),
     failures: z.array(failure),
+    known: z.array(failure.extend({ reason: z.string() })).optional(),
+    blocks: z
+      .array(z.object({ file: z.string(), ran: z.array(z.number()), missed: z.array(z.number()) }))
+      .optional(),
     subtests: z.array(subtest).optional(),
     log: z.array(line),
     resultsDir: text,

@@ -1,4 +1,5 @@
 import path from 'node:path'
+import type { Failure } from '../guest/link/failure.js'
 import type { ScenarioResult, Subtest } from '../scenario/result.js'
 import { overallStatus, type Run } from './run.js'
 
@@ -36,17 +37,20 @@ export function mapPaths(result: ScenarioResult, map: (file: string) => string):
       file: each.file && map(each.file),
       subtests: mapSubtests(each.subtests),
     }))
+  const mapFailure = <T extends Failure>(failure: T): T => ({
+    ...failure,
+    file: failure.file && map(failure.file),
+    repro: failure.repro && map(failure.repro),
+    frames: failure.frames?.map((frame) => ({ ...frame, file: frame.file && map(frame.file) })),
+  })
   return {
     ...result,
     subtests: mapSubtests(result.subtests),
     file: map(result.file),
     resultsDir: result.resultsDir && map(result.resultsDir),
-    failures: result.failures.map((failure) => ({
-      ...failure,
-      file: failure.file && map(failure.file),
-      repro: failure.repro && map(failure.repro),
-      frames: failure.frames?.map((frame) => ({ ...frame, file: frame.file && map(frame.file) })),
-    })),
+    failures: result.failures.map(mapFailure),
+    known: result.known?.map(mapFailure),
+    blocks: result.blocks?.map((each) => ({ ...each, file: map(each.file) })),
   }
 }
 

@@ -14,6 +14,7 @@ export interface ReportOptions {
   junit?: string
   json?: string
   html?: string
+  sarif?: string
   /** By default a terminal gets `terminal`, and anything else `tap`. */
   reporter?: 'tap' | 'terminal'
 }
@@ -44,8 +45,8 @@ export async function createReporter(
 ): Promise<Reporter> {
   const began = performance.now()
   const startedAt = recorded?.startedAt ?? new Date().toISOString()
-  const { junit, json, html } = options
-  const files = [junit, json, html].some((file) => file !== undefined)
+  const { junit, json, html, sarif } = options
+  const files = [junit, json, html, sarif].some((file) => file !== undefined)
     ? await (await import('./files.js')).openReportFiles(info, options, startedAt)
     : undefined
   const tally = new Tally(info)

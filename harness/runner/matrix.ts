@@ -66,7 +66,8 @@ export async function runMatrix(run: MatrixRun, rows: Rows): Promise<Status> {
     await Promise.all(jobs.map((job) => limit(job)))
     if (statuses.size === 0 && !rows.shard) throw nothingMatches(run.grep)
     try {
-      if (rows.conclude) reporter.note(await rows.conclude())
+      const conclusion = await rows.conclude?.()
+      if (conclusion) reporter.note(conclusion)
     } finally {
       // Every verdict is in, so the reports are whole even where the coverage file cannot be written.
       await reporter.end()

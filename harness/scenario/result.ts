@@ -25,6 +25,10 @@ export interface ScenarioResult {
   skipReason?: string
   durationMs: number
   failures: Failure[]
+  /** The findings of a check that the project has accepted. */
+  known?: (Failure & { reason: string })[]
+  /** Of a check: the lines at which blocks begin that ran, and that did not. */
+  blocks?: { file: string; ran: number[]; missed: number[] }[]
   subtests?: Subtest[]
   /** Under `--coverage`, on their way to the runner; no report gets them. */
   counters?: Counters

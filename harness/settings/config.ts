@@ -24,6 +24,8 @@ export interface Config {
   jobs?: number
   /** Regular expressions for the files that `kmodrig check` must not use. */
   skip?: string[]
+  /** The share of the blocks that a check must run, in percent. */
+  minCoverage?: number
   /** The settings that every scenario starts from. */
   settings: Settings
 }
@@ -40,6 +42,12 @@ const projectKeys: Record<string, [expected: string, fits: (value: unknown) => b
   kernelSource: ['a path', isText],
   tests: ['a list of paths', isList],
   skip: ['a list of regular expressions', isList],
+  minCoverage: [
+    'a whole number from 0 to 100',
+    (value) => Number.isInteger(value) && (value as number) >= 0 && (value as number) <= 100,
+  ],
+  // For editors.
+  $schema: ['a string', isText],
   jobs: ['a whole number above 0', (value) => Number.isInteger(value) && (value as number) > 0],
 }
 
@@ -49,6 +57,8 @@ const settingKeys: (keyof Settings)[] = [
   ...(['packages', 'devices', 'devicetree', 'disks', 'firmware'] as const),
   ...(['cmdline', 'ignore', 'requires', 'timeout', 'cpus', 'memory', 'qemu'] as const),
 ]
+
+export const CONFIG_KEYS = [...Object.keys(projectKeys), ...settingKeys]
 
 /** Reads the given file, or else the nearest config file in the working directory or above it. */
 export function loadConfig(file: string | undefined = findConfig(process.cwd())): Config {
@@ -100,8 +110,8 @@ function parseObject(text: string, where: string): object {
 }
 
 function checkEntry(key: string, value: unknown): void {
-  const known = [...Object.keys(projectKeys), ...settingKeys]
-  if (!known.includes(key)) throw new UsageError(`unknown option "${key}"; ${suggest(key, known)}`)
+  if (!CONFIG_KEYS.includes(key))
+    throw new UsageError(`unknown option "${key}"; ${suggest(key, CONFIG_KEYS)}`)
   const [expected, fits] = projectKeys[key] ?? []
   if (fits && !fits(value)) throw new UsageError(`"${key}" must be ${expected}, not ${JSON.stringify(value)}`)
   if (key === 'skip') (value as string[]).forEach(checkRegex)

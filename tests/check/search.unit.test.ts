@@ -67,7 +67,7 @@ t.test('a call fails as it does on that kernel', async (t) => {
   )
   t.equal(failing('__kmalloc_cache_noprof', '6.12.0'), 'allocates')
   t.same(
-    ['kfree', 'mempool_alloc', 'debugfs_create_dir'].map((name) => failing(name, '6.1.0')),
+    ['proc_remove', 'mempool_alloc', 'debugfs_create_dir'].map((name) => failing(name, '6.1.0')),
     [undefined, undefined, undefined],
   )
 })

@@ -33,7 +33,7 @@ const tripping = (symptoms) => (sequences) =>
 
 async function isolate(model, late = () => false) {
   const run = async (sequences, options) => model(sequences, options)
-  const { findings, untried } = await isolateCauses(plan, { run, known: new Set(), late })
+  const { findings, untried } = await isolateCauses(plan, { run, known: new Set(), mostFindings: 12, late })
   const found = findings.map(({ symptom, sequences, confirmed }) => [
     symptom.key,
     confirmed && textsOf(sequences).at(-1),
@@ -141,7 +141,12 @@ t.test('a load is not blamed for what an earlier one has left', async (t) => {
   const outcomeOf = async (model) => {
     let runs = 0
     const run = async (sequences) => (runs++, model(sequences.map(({ parameters }) => parameters.disks)))
-    const { findings, untried } = await isolateLoads(loads, { run, known: new Set(), late: () => false })
+    const { findings, untried } = await isolateLoads(loads, {
+      run,
+      known: new Set(),
+      mostFindings: 12,
+      late: () => false,
+    })
     const found = findings.map(({ symptom, sequences }) => [symptom.key, sequences.at(-1).parameters.disks])
     return { found, untried: untried.map((each) => each.join(': ')), runs }
   }
@@ -165,7 +170,7 @@ t.test('a load that is slow with values that kmodrig chose is named, and is no f
       const at = sequences.findIndex(({ parameters }) => parameters.delay === '4096')
       return at < 0 ? [] : [symptom('stuck', 'timeout init', { failure, at, patient: true, ...more })]
     }
-    return isolateLoads(loads, { run, known: new Set(), late: () => false })
+    return isolateLoads(loads, { run, known: new Set(), mostFindings: 12, late: () => false })
   }
   const { findings, untried } = await outcomeOf({ loading: true })
   t.same(findings, [])

@@ -62,6 +62,7 @@ export async function raceWorkload(steps: Step[], place: WorkloadPlace): Promise
       guests.lend(ground.settingsFor(sequences, options), (vm) => exercise(vm, sequences, shared, options)),
     known: new Set(),
     found: [],
+    mostFindings: guests.mostFindings,
     late: () => performance.now() > deadline,
     onFinding: (finding) => findings.add(finding),
   }

@@ -42,7 +42,6 @@ export interface Effort {
   seconds: number
 }
 
-const MOST_RESTARTS = 12
 const CALLS_OF_A_RESTART = 2000
 const UNLOADING = 'unloading'
 const REPEATED =
@@ -214,7 +213,7 @@ export class Search {
       budget -= result.calls + CALLS_OF_A_RESTART
       const hangs = failure?.kind === 'timeout' && times.get(key)! > 1
       const hopeless =
-        hangs || restarts === MOST_RESTARTS || (more.length === 0 && times.get(key)! > (last ? 5 : 1))
+        hangs || restarts === guests.mostFindings || (more.length === 0 && times.get(key)! > (last ? 5 : 1))
       if (hopeless || times.has(UNLOADING)) this.untried.set('the rest of the search', MEND_FIRST)
       if (hopeless || budget <= 0 || performance.now() > deadline()) {
         const own = (program: Program): boolean => Boolean(found.get(textOf(program))?.explored)

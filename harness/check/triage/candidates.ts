@@ -5,7 +5,7 @@ import type { Sequence } from '../../program/sequence.js'
 import { printCall } from '../../program/text.js'
 import { confirm, excuse, SHORT_PATIENCE } from './confirm.js'
 import { accountFor, isRemote, type Culprit } from './culprits.js'
-import { MEND_FIRST, MOST_FINDINGS, once, type Triage } from './isolate.js'
+import { MEND_FIRST, once, type Triage } from './isolate.js'
 import { isHarmless, isLeftover, type Finding, type RunOptions, type Symptom } from './symptom.js'
 
 /** How a search's guest has ended. */
@@ -58,7 +58,7 @@ export class Candidates {
   }
 
   #once(key: string, work: () => Promise<void>): Promise<void> {
-    if (!this.#judging.has(key) && this.#judging.size >= 2 * MOST_FINDINGS)
+    if (!this.#judging.has(key) && this.#judging.size >= 2 * this.triage.mostFindings)
       this.untried.push(['more findings', MEND_FIRST])
     else if (!this.#judging.has(key)) this.#judging.set(key, work())
     return this.#judging.get(key) ?? Promise.resolve()

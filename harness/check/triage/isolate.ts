@@ -16,6 +16,8 @@ export interface Triage {
   found?: Finding[]
   /** Is told of each finding as soon as it is one. */
   onFinding?: (finding: Finding) => Promise<void>
+  /** After so many it gives up. */
+  mostFindings: number
   /** True once the check has run out of time. */
   late: () => boolean
 }
@@ -26,7 +28,6 @@ export interface PlanOutcome {
   untried: [what: string, why: string][]
 }
 
-export const MOST_FINDINGS = 12
 export const MEND_FIRST = 'mend what has been found first'
 
 /** Runs a plan. After each finding, it runs the plan again without the steps that led to it, until it comes through. */
@@ -54,7 +55,7 @@ export async function isolateCauses(
     const [first, ...others] = new Set(left.map(({ target }) => target.path))
     const paths =
       others.length > 3 ? `${first} and ${others.length} more files` : [first, ...others].join(', ')
-    if (rounds === MOST_FINDINGS || late()) {
+    if (rounds === triage.mostFindings || late()) {
       untried.push([`the rest of ${paths}`, late() ? 'the time was up' : MEND_FIRST])
       break
     }

@@ -3,7 +3,7 @@ import { isBufferMisuse } from '../../executor/run.js'
 import { hasStory, storyOf } from '../../guest/link/story.js'
 import { does, family, type Sequence, type Step } from '../../program/sequence.js'
 import { confirm, excuse, SHORT_PATIENCE } from './confirm.js'
-import { MEND_FIRST, MOST_FINDINGS, once, type Triage } from './isolate.js'
+import { MEND_FIRST, once, type Triage } from './isolate.js'
 import { isAlike, isHarmless, type Finding, type Run, type RunOptions, type Symptom } from './symptom.js'
 
 // A test is to go through all orders, as a change to the module may add some.
@@ -39,7 +39,7 @@ export async function isolateRaces(
   }
 
   for (let [left, rounds] = [races, 0]; left.length > 0; rounds++) {
-    if (rounds === MOST_FINDINGS || late())
+    if (rounds === triage.mostFindings || late())
       return [...untried, ['the other races', late() ? 'the time was up' : MEND_FIRST]]
     const symptoms = await run(left, { ...how, counting: true, instrumented: true })
     for (const symptom of symptoms.filter(isHarmless)) await judge(left, symptom)

@@ -59,7 +59,10 @@ export function reportFinding(
     const noLeaks = symptom.kind === 'leak' || undefined
     fs.writeFileSync(repro, transcriptOf(finding, subject, kernel, { ...settings, noLeaks }, dir))
     symptom.keepEvidence?.(dir)
-    return { failure: { ...failure, detail: detail(testLine(repro, kernel)), repro }, dir }
+    return {
+      failure: { ...failure, detail: detail(testLine(repro, kernel)), repro, steps: all.slice(-MOST_SHOWN) },
+      dir,
+    }
   } catch (error) {
     if (!errorCode(error)) throw error
     return {
@@ -105,7 +108,13 @@ function writeLoadTest(
     repro,
     transcript(failure, kernel, poisoning(settings, kernel, 'tracked'), dir, title, commands),
   )
-  return { ...failure, repro, detail: [testLine(repro, kernel), failure.detail].filter(Boolean).join('\n\n') }
+  const steps = [...(settings.fail ?? []).map((rule) => `@fail ${rule}`), ...loadCommands(subject)]
+  return {
+    ...failure,
+    repro,
+    steps,
+    detail: [testLine(repro, kernel), failure.detail].filter(Boolean).join('\n\n'),
+  }
 }
 
 function testLine(repro: string, { request }: Kernel): string {

@@ -41,6 +41,10 @@ export interface Failure {
   frames?: Frame[]
   /** A transcript that fails in this way, where `kmodrig check` has written one. */
   repro?: string
+  /** The commands that bring a finding of `kmodrig check` about. */
+  steps?: string[]
+  /** The same for a finding wherever its line moves, and on every kernel. */
+  fingerprint?: string
 }
 
 /** What the guest API throws when the kernel or a command did not do as the scenario said. */
