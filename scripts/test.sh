@@ -32,7 +32,7 @@ quick() {
 # All that the slow and the wide tests need on the host.
 install() {
 	sh scripts/setup.sh --all
-	need tmux git gpg gpg-agent mmdebstrap
+	need tmux git gpg gpg-agent mmdebstrap clangd vim
 }
 
 rest() {
@@ -44,8 +44,8 @@ rest() {
 wide() {
 	[ "$1" != --list ] || { node scripts/wide-parts.js && return; }
 	files=$(node scripts/wide-parts.js "$1")
-	if [ "$1" = debian-13 ] && ! command -v micromamba >/dev/null; then
-		echo 'kmodrig: this part takes Node 24 from conda-forge; install micromamba, which Debian lacks' >&2
+	if { [ "$1" = debian-13 ] || [ "$1" = repeats ]; } && ! command -v micromamba >/dev/null; then
+		echo 'kmodrig: this part takes programs from conda-forge; install micromamba, which Debian lacks' >&2
 		exit 3
 	fi
 	install

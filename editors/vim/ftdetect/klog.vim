@@ -1,0 +1,1 @@
+autocmd BufNewFile,BufRead *.klog setfiletype klog
