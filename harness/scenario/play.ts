@@ -56,6 +56,9 @@ export async function play(
         release: vm.kernel.release,
         hostDirectories: hostDirectories(vm.modules, session.options.sources),
       })
+      // Its own words say more than its status does.
+      if (session.options.races && status !== step.status)
+        await (await import('../guest/races.js')).checkRacesRan(session, false)
       const failures = recording ? [] : await judge(step, seen, comparisons, session.options.timeout)
       if (failures.length > 0) return failures.map((failure) => ({ ...failure, file }))
     } catch (error) {
@@ -128,6 +131,8 @@ async function judge(
     failures.push({
       kind: 'mismatch',
       message: `\`${step.command}\` exited with status ${seen.status}, not ${step.status}`,
+      ...(seen.status === 127 &&
+        /^(race|hold|release)\b/.test(step.command) && { detail: 'That command needs the setting @races.' }),
       diff: `--- expected\n+++ actual\n@@ -${line} +${line} @@\n-? ${step.status}\n+? ${seen.status}`,
       line,
     })

@@ -31,7 +31,10 @@ t.test('an old bug is accepted', async (t) => {
   )
   t.match(JSON.parse(read('kmodrig-known.json')), {
     format: 1,
-    findings: { length: 1, 0: { what: 'crash', function: 'aged_ioctl', reason: '' } },
+    findings: {
+      length: 1,
+      0: { what: 'crash', function: 'aged_ioctl', reason: '', seen: { kernels: [/^\d/] } },
+    },
   })
   first = alerts()[0]
 })

@@ -27,7 +27,7 @@ function setUp(t) {
     line,
     frames: [frame(line), ...more],
   })
-  const run = (failures, options, { kernel = '6.1', title = 'survives being used' } = {}) => {
+  const run = (failures, options, { kernel = '6.1', title = 'survives being used', subtests } = {}) => {
     const gate = new Gate({ file: path.join(dir, 'kmodrig.config.json') }, options)
     const failed = failures.length > 0
     const result = gate.judge({
@@ -37,6 +37,7 @@ function setUp(t) {
       outcome: failed ? 'fail' : 'pass',
       status: Number(failed),
       failures,
+      subtests,
     })
     return { ...result, notes: gate.conclude().join('\n') }
   }
@@ -92,6 +93,19 @@ t.test('one that no longer occurs is pointed out, but only by a run that could h
   t.equal(run([], { fuzzing: true }).notes, '')
   run([], { accept: true })
   t.equal(entries().length, 2, 'another kernel may still have them')
+})
+
+t.test('one that another finding may hide is kept', async (t) => {
+  const { at, run, entries } = setUp(t)
+  run([at(4)], { accept: true })
+  const subtests = [
+    { title: 'the other calls of read', outcome: 'skip', message: 'mend what has been found first' },
+  ]
+  t.match(
+    run([at(3)], { accept: true }, { subtests }).notes,
+    /^known, but not met; it is mended, or another finding hides it/,
+  )
+  t.equal(entries().length, 2)
 })
 
 t.test('reasons and other keys outlive --accept, and what is mended goes', async (t) => {

@@ -1,6 +1,13 @@
 // Which operations are raced with which.
 import t from 'tap'
-import { alone, distinct, FIRE, operationsOf, sequelsOf } from '../../harness/check/races/operations.js'
+import {
+  alone,
+  distinct,
+  FIRE,
+  operationsOf,
+  primedOf,
+  sequelsOf,
+} from '../../harness/check/races/operations.js'
 import { chooseRaces } from '../../harness/check/races/pairs.js'
 import { isWhole } from '../../harness/program/call.js'
 import { reduce } from '../../harness/program/reduce.js'
@@ -24,7 +31,7 @@ const RULES = {
   reload: family('reload', 'reload m.ko')[0],
   endings: [],
   race: { usual: 'race 9', ending: 'race 3' },
-  budget: { pairs: 1000, endings: 1000 },
+  budget: { pairs: 1000, primed: 1000, endings: 1000 },
 }
 const races = (all, rules = {}) => chooseRaces(all, { ...RULES, ...rules }).races.map(text)
 const OPEN = 'open /dev/m rw'
@@ -70,6 +77,21 @@ t.test('what happens only the first time gets a fresh load for each order', asyn
   t.same(races([known([OPEN, 'ioctl 1 0'], { writes: [1], steady: 0 })]), [
     `reload m.ko; ${OPEN}; race 9; ioctl 1 0; against; ioctl 1 0`,
   ])
+})
+
+t.test('calls that take from a queue race for its only item', async (t) => {
+  const add = known([OPEN, 'write 1'], { writes: [1], heapWrites: 2 })
+  const primed = primedOf([
+    add,
+    known([OPEN, 'read 1'], { reads: [1] }),
+    known([OPEN, 'poll'], { reads: [2] }),
+  ])
+  t.same(primed.map(alone).map(text), [`${OPEN}; write 1; ${OPEN}; race 0; read 1; against`])
+  const having = (footprint) => [{ ...primed[0], footprint: { ...primed[0].footprint, ...footprint } }]
+  t.same(races(having({ writes: [1], frees: 1 })), [
+    `reload m.ko; ${OPEN}; write 1; ${OPEN}; race 9; read 1; against; read 1`,
+  ])
+  t.same(races(having({ writes: [3] })), [], 'but not those that leave it there')
 })
 
 t.test('an unload and a suspend meet only what can run beside them', async (t) => {

@@ -30,7 +30,7 @@ t.test('what goes wrong', async (t) => {
     ],
     after: ['', `race ${ioctl(3)} ${ioctl(3)} --after false >/dev/null || true`],
     idle: ['', `race ${ioctl(3)} true 2>/dev/null || true`],
-    function: ['', 'hold mailbox_raed true 2>/dev/null || true'],
+    function: ['', 'hold mailbox_raed true'],
     line: ['', 'hold mailbox.c:1 true 2>/dev/null || true'],
     file: ['', 'hold box.c:112 true 2>/dev/null || true'],
     unreached: ['', "hold mailbox_write 'cat /dev/mailbox' 2>/dev/null || true"],

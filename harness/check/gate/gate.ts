@@ -3,6 +3,8 @@ import type { Failure } from '../../guest/link/failure.js'
 import { displayPath } from '../../host/paths.js'
 import type { ScenarioResult, Subtest } from '../../scenario/result.js'
 import type { Config } from '../../settings/config.js'
+import { seriesOf } from '../../kernel/apt/catalog.js'
+import { MEND_FIRST } from '../triage/isolate.js'
 import { fingerprintOf, identify, type Identity } from './identity.js'
 import { KNOWN_FILE, readKnown, writeKnown, type KnownFile, type KnownFinding } from './known-file.js'
 
@@ -23,8 +25,8 @@ export class Gate {
   readonly #known: KnownFile
   readonly #byFingerprint: Map<string, KnownFinding>
   readonly #occurred = new Set<KnownFinding>()
-  /** The results that have run to their end, each with its path and its kernel. */
-  readonly #ran = new Set<string>()
+  /** The results that have run to their end, each by its path and its kernel: whether it left no call out for a finding. */
+  readonly #ran = new Map<string, boolean>()
   #added = 0
 
   /** The file lies beside the config file, or else in the working directory. */
@@ -57,7 +59,10 @@ export class Gate {
       else failures.push(marked)
     }
     if (whole && result.outcome !== 'skip' && result.status < 2 && result.failures.every(isFinding))
-      this.#ran.add(JSON.stringify([this.#relative(result.file), result.title, result.kernel]))
+      this.#ran.set(
+        JSON.stringify([this.#relative(result.file), result.title, kernelOf(result)]),
+        !result.subtests?.some(({ message }) => message === MEND_FIRST),
+      )
     if (known.length === 0) return { ...result, failures }
     const passes = failures.length === 0
     const own = (result.subtests ?? []).map((each): Subtest =>
@@ -65,25 +70,32 @@ export class Gate {
         ? { ...each, outcome: 'skip', message: 'it has a known finding' }
         : each,
     )
-    const verdict = passes ? ({ outcome: 'pass', status: 0 } as const) : {}
+    const verdict = passes
+      ? ({ outcome: 'pass', status: 0, resultsDir: undefined } as const)
+      : { resultsDir: failures[0]!.repro && path.dirname(failures[0]!.repro) }
     return { ...result, ...verdict, failures, known, subtests: [...own, ...known.map(asSubtest)] }
   }
 
   /** Under `accept` it writes the file. Gives what is to be said at the end of the run. */
   conclude(): string[] {
     const { accept, fuzzing } = this.options
-    const gone = this.#known.findings.filter((entry) => {
-      const { check, result, kernels } = entry.seen
-      const ran = (kernel: string): boolean => this.#ran.has(JSON.stringify([check, result, kernel]))
-      return !fuzzing && !this.#occurred.has(entry) && kernels.some(ran) && (!accept || kernels.every(ran))
-    })
+    const runsOf = ({ seen: { check, result, kernels } }: KnownFinding): (boolean | undefined)[] =>
+      kernels.map((kernel) => this.#ran.get(JSON.stringify([check, result, kernel])))
+    const absent = this.#known.findings.filter((entry) => !fuzzing && !this.#occurred.has(entry))
+    const gone = absent.filter((entry) => runsOf(entry)[accept ? 'every' : 'some'](Boolean))
+    const unsure = absent.filter((entry) => !gone.includes(entry) && runsOf(entry).includes(false))
     const shown = displayPath(this.file)
-    const notes = gone.map(
-      (entry) =>
-        `${accept ? `removed from ${shown}, as it no longer occurs` : 'known, but it no longer occurs'}: ${describe(entry)}`,
-    )
+    const notes = [
+      ...unsure.map(
+        (entry) => `known, but not met; it is mended, or another finding hides it: ${describe(entry)}`,
+      ),
+      ...gone.map(
+        (entry) =>
+          `${accept ? `removed from ${shown}, as it no longer occurs` : 'known, but it no longer occurs'}: ${describe(entry)}`,
+      ),
+    ]
     if (!accept)
-      return gone.length > 0 ? [...notes, `If that is mended, --accept removes it from ${shown}.`] : []
+      return [...notes, ...(gone.length > 0 ? [`If that is mended, --accept removes it from ${shown}.`] : [])]
     writeKnown(this.file, {
       ...this.#known,
       findings: this.#known.findings.filter((entry) => !gone.includes(entry)),
@@ -94,7 +106,8 @@ export class Gate {
     ]
   }
 
-  #entryFor(identity: Identity, { file, title, kernel }: ScenarioResult): KnownFinding | undefined {
+  #entryFor(identity: Identity, result: ScenarioResult): KnownFinding | undefined {
+    const [{ file, title }, kernel] = [result, kernelOf(result)]
     const fingerprint = fingerprintOf(identity)
     if (this.options.accept && !this.#byFingerprint.has(fingerprint)) {
       const seen = { check: this.#relative(file), result: this.options.fuzzing ? FUZZ : title, kernels: [] }
@@ -117,6 +130,10 @@ export class Gate {
   #relative(file: string): string {
     return path.relative(path.dirname(this.file), file) || '.'
   }
+}
+
+function kernelOf({ kernel, release }: ScenarioResult): string {
+  return kernel === 'default' && release ? seriesOf(release) : kernel
 }
 
 /** A module that does not load has not been checked at all. */

@@ -11,6 +11,8 @@ export interface Operation {
   step: Step
   /** The timers and work items that it starts are made to run, and are part of it. */
   firing?: boolean
+  /** A call that comes first of all, and leaves something for it, such as an item in a queue. */
+  producer?: Known
 }
 
 /** One whose run by itself has shown what it touches. */
@@ -21,6 +23,8 @@ const opensFile = does('open', 'socket', 'dial')
 
 export const [FIRE, CLOSE] = [...family('fire', 'fire'), ...family('close', 'close')] as [Step, Step]
 const CLOSES_OF_A_FILE = 3
+const MOST_PRODUCERS = 2
+const MOST_PRIMED = 12
 
 /** One of each kind before a second of any. Each sequence's last step is a call that has succeeded. */
 export function operationsOf(sequences: Sequence[], most: number): Operation[] {
@@ -62,8 +66,30 @@ export function sequelsOf(known: Known[], firing: boolean): Operation[] {
   ]
 }
 
-export function kindOf({ target, step, firing }: Operation): string {
-  return `${target.path} ${step.family}${firing ? ' and its work' : ''}`
+/** The search may have reached a call's deeper code with what earlier programs had left. These put that there on purpose. */
+export function primedOf(known: Known[]): Operation[] {
+  const changes = ({ footprint }: Known): number => footprint.writes.length + footprint.heapWrites
+  const calls = known.filter((each) => each.before.length > 0 && each.step !== CLOSE)
+  const makers = calls.filter((each) => changes(each) > 0 && each.before.filter(opens).length === 1)
+  const best = (alike: Known[], worse: (a: Known, b: Known) => number): Known[] =>
+    groupBy(alike.toSorted(worse), kindOf).map(([first]) => first)
+  // One that frees nothing is likelier to add than to take away.
+  const producers = best(makers, (a, b) => a.footprint.frees - b.footprint.frees || changes(b) - changes(a))
+  const plainest = best(calls, (a, b) => a.before.length - b.before.length)
+  return producers.slice(0, MOST_PRODUCERS).flatMap((producer) =>
+    plainest
+      .filter((each) => kindOf(each) !== kindOf(producer) && sharing(each.footprint, producer.footprint) > 0)
+      .slice(0, MOST_PRIMED)
+      .map((each) => ({ ...each, producer })),
+  )
+}
+
+export function kindOf({ target, step, firing, producer }: Operation): string {
+  return `${target.path} ${step.family}${firing ? ' and its work' : ''}${producer ? ` after ${producer.step.family}` : ''}`
+}
+
+export function productionOf({ producer }: Operation): Step[] {
+  return producer ? [...producer.before, producer.step] : []
 }
 
 /** What a party does for it. */
@@ -73,10 +99,16 @@ export function stepsOf({ step, firing }: Operation): Step[] {
 
 /** The race of an operation with nothing, which only shows its footprint. */
 export function alone(operation: Operation): Sequence {
-  const { target, before } = operation
+  const { before } = operation
   return {
-    target,
-    steps: [...before, ...family('race', 'race 0'), ...stepsOf(operation), ...family('race', 'against')],
+    target: sharedTarget([operation]),
+    steps: [
+      ...productionOf(operation),
+      ...before,
+      ...family('race', 'race 0'),
+      ...stepsOf(operation),
+      ...family('race', 'against'),
+    ],
   }
 }
 
@@ -103,6 +135,25 @@ export function distinct(known: Known[]): Known[] {
     b.footprint.events - a.footprint.events ||
     textOf(a).length - textOf(b).length
   return groupBy(touching, way).map((alike) => alike.sort(worse)[0])
+}
+
+/** That of the first, with what all of them need prepared. */
+export function sharedTarget(operations: Operation[]): Sequence['target'] {
+  const setUps = operations.flatMap(({ target, producer }) =>
+    [target.setUp ?? [], producer?.target.setUp ?? []].flat(),
+  )
+  return { ...operations[0]!.target, setUp: [...new Set(setUps)].join('; ') || undefined }
+}
+
+/** How much two footprints have in common that one of them changes. The heap's addresses differ between runs. */
+export function sharing(a: Footprint, b: Footprint): number {
+  const meets = (one: Footprint, other: Footprint): number => {
+    const variables = one.writes.filter((word) => other.reads.includes(word) || other.writes.includes(word))
+    const heap = one.heapWrites > 0 && other.heapReads + other.heapWrites > 0
+    return Math.min(variables.length, 3) + (heap ? 1 + 2 * one.frees : 0)
+  }
+  const shared = meets(a, b) + meets(b, a) + (a.nested && b.nested ? 4 : 0)
+  return shared && shared + (a.steady || b.steady ? 0 : 6)
 }
 
 export function hasFile({ before, step }: Operation): boolean {

@@ -1,9 +1,19 @@
 // Chooses which operations to race with which, by what they share. Nothing here does I/O.
-import type { Footprint } from '../../executor/run.js'
 import { groupBy } from '../../host/group-by.js'
 import { does, family, opens, weightOf, type Sequence, type Step } from '../../program/sequence.js'
 import { parseCall, printCall } from '../../program/text.js'
-import { CLOSE, FIRE, hasFile, isOpening, kindOf, stepsOf, type Known } from './operations.js'
+import {
+  CLOSE,
+  FIRE,
+  hasFile,
+  isOpening,
+  kindOf,
+  productionOf,
+  sharedTarget,
+  sharing,
+  stepsOf,
+  type Known,
+} from './operations.js'
 
 export interface Rules {
   /** The step that loads the module afresh, where it unloads cleanly. */
@@ -13,7 +23,7 @@ export interface Rules {
   /** The step `race`, and that for the orders of an ending, which are slow. */
   race: { usual: string; ending: string }
   /** In calls that the emulator could make in that time. */
-  budget: { pairs: number; endings: number }
+  budget: { pairs: number; primed: number; endings: number }
 }
 
 interface Pair {
@@ -27,40 +37,43 @@ interface Pair {
 const COST = { race: 6, reload: 50, block: 40, fire: 20 }
 // The kernel lets only one task at a time use an open file of these.
 const IN_TURNS = /^\/(proc|sys)\//
-const FIRST_FILE = family('file', 'file 1')
 
 /** The races to run, and how many more there would be. */
 export function chooseRaces(known: Known[], rules: Rules): { races: Sequence[]; spare: number } {
-  const pairs = known.flatMap((a, index) => known.slice(index).flatMap((b) => pairsOf(a, b, rules)))
-  const endings = known.flatMap((each) =>
-    rules.endings.flatMap((ending) => againstEnding(each, ending, rules)),
+  const among = (some: Known[]): Pair[] =>
+    some.flatMap((a, index) => some.slice(index).flatMap((b) => pairsOf(a, b, rules)))
+  const plain = known.filter(({ producer }) => !producer)
+  const candidates = {
+    pairs: among(plain),
+    primed: groupBy(
+      known.filter(({ producer }) => producer),
+      ({ producer }) => kindOf(producer!),
+    ).flatMap(among),
+    endings: plain.flatMap((each) => rules.endings.flatMap((ending) => againstEnding(each, ending, rules))),
+  }
+  const races = (['pairs', 'primed', 'endings'] as const).flatMap((kind) =>
+    within(candidates[kind], rules.budget[kind]),
   )
-  const races = [...within(pairs, rules.budget.pairs), ...within(endings, rules.budget.endings)]
-  return { races, spare: pairs.length + endings.length - races.length }
+  return { races, spare: Object.values(candidates).flat().length - races.length }
 }
 
-/** How much two footprints have in common that one of them changes. The heap's addresses differ between runs. */
-export function sharing(a: Footprint, b: Footprint): number {
-  const meets = (one: Footprint, other: Footprint): number => {
-    const variables = one.writes.filter((word) => other.reads.includes(word) || other.writes.includes(word))
-    const heap = one.heapWrites > 0 && other.heapReads + other.heapWrites > 0
-    return Math.min(variables.length, 3) + (heap ? 1 + 2 * one.frees : 0)
-  }
-  const shared = meets(a, b) + meets(b, a) + (a.nested && b.nested ? 4 : 0)
-  return shared && shared + (a.steady || b.steady ? 0 : 6)
+/** Whether it takes away what its producer has left. */
+function consumes({ footprint, producer }: Known): boolean {
+  return footprint.frees > 0 || footprint.writes.some((word) => producer!.footprint.writes.includes(word))
 }
 
 function pairsOf(one: Known, other: Known, rules: Rules): Pair[] {
   // A close of the very file that a call uses takes effect only after that call.
   const [a, b] = one.step.call.verb === 'close' || isOpening(one) ? [other, one] : [one, other]
   const score = sharing(a.footprint, b.footprint)
-  if (score === 0) return []
+  if (score === 0 || (a.producer && !consumes(a) && !consumes(b))) return []
   // What happens only the first time, such as a lazy allocation, needs a fresh load for each order.
   const once = !a.footprint.steady && !b.footprint.steady
-  const fresh = once || a.footprint.failed || b.footprint.failed
+  // So does a race for the last item.
+  const fresh = once || a.producer || a.footprint.failed || b.footprint.failed
   const name = `${kindOf(a)} against ${kindOf(b)}${once ? ', the first time' : ''}`
   const pair = (before: Step[], first: Step[], second: Step[]): Pair => {
-    const start = fresh && rules.reload ? [rules.reload] : []
+    const start = [...(fresh && rules.reload ? [rules.reload] : []), ...productionOf(a)]
     const parties: [Step[], Step[]] = [[...first, ...stepsOf(a)], b.firing ? [...second, FIRE] : second]
     return toPair([a, b], [...start, ...before], rules.race.usual, ...parties, name, score)
   }
@@ -73,7 +86,11 @@ function pairsOf(one: Known, other: Known, rules: Rules): Pair[] {
   // Where the first party cannot get back to what it has opened, the second prepares for itself within the race.
   const returns = own.length === 0 || (own.length === 1 && hasFile(a))
   const apart = returns
-    ? pair([...a.before, ...whole.slice(0, -1)], own.length > 0 ? FIRST_FILE : [], whole.slice(-1))
+    ? pair(
+        [...a.before, ...whole.slice(0, -1)],
+        own.length > 0 ? family('file', `file ${a.producer && hasFile(a.producer) ? 2 : 1}`) : [],
+        whole.slice(-1),
+      )
     : pair(a.before, [], whole)
   return [
     ...(oneFile && (!closes || runsElsewhere(a))
@@ -111,7 +128,6 @@ function toPair(
   score: number,
 ): Pair {
   const steps = [...before, ...family(name, race), ...first, ...family(name, 'against'), ...second]
-  const setUp = [...new Set(known.flatMap(({ target }) => target.setUp ?? []))].join('; ') || undefined
   const count = (verb: 'reload' | 'fire'): number => steps.filter(does(verb)).length * COST[verb]
   const slow = known.reduce(
     (sum, { footprint }) => sum + footprint.blocks * COST.block + footprint.events / 50,
@@ -119,7 +135,7 @@ function toPair(
   )
   const cost =
     COST.race + weightOf({ steps: [...before, ...first, ...second] }) + count('reload') + count('fire') + slow
-  return { sequence: { target: { ...known[0]!.target, setUp }, steps }, name, score, cost }
+  return { sequence: { target: sharedTarget(known), steps }, name, score, cost }
 }
 
 /** The best of each name before a second of any, for as long as the budget lasts. */

@@ -11,7 +11,16 @@ import type { Target } from '../surfaces/surface.js'
 import type { PlanOptions } from '../surfaces/values.js'
 import { MEND_FIRST, type Triage } from '../triage/isolate.js'
 import { isolateRaces } from '../triage/races.js'
-import { alone, distinct, FIRE, operationsOf, sequelsOf, type Known, type Operation } from './operations.js'
+import {
+  alone,
+  distinct,
+  FIRE,
+  operationsOf,
+  primedOf,
+  sequelsOf,
+  type Known,
+  type Operation,
+} from './operations.js'
 import { chooseRaces } from './pairs.js'
 
 export interface RacePlace {
@@ -34,13 +43,13 @@ const EFFORTS = {
     operations: 60,
     parallel: 16,
     race: { usual: 'race 32', ending: 'race 10' },
-    budget: { pairs: 1600, endings: 500 },
+    budget: { pairs: 1600, primed: 400, endings: 500 },
   },
   exhaustive: {
     operations: 300,
     parallel: 200,
     race: { usual: 'race twice 400', ending: 'race twice 60' },
-    budget: { pairs: 20_000, endings: 5000 },
+    budget: { pairs: 20_000, primed: 5000, endings: 5000 },
   },
 }
 const STARTS_SOMETHING =
@@ -77,7 +86,7 @@ export class Races {
       this.untried.push(['its timers, made to fire now', 'they may be meant to restart the guest'])
     const background: Operation[] = firing ? [{ target: { path: BACKGROUND }, before: [], step: FIRE }] : []
     const plain = await this.#learn([...background, ...operationsOf(working, effort.operations)], parameters)
-    const sequels = await this.#learn(sequelsOf(plain, firing), parameters)
+    const sequels = await this.#learn([...sequelsOf(plain, firing), ...primedOf(plain)], parameters)
     // One that starts some work is raced together with that.
     const known = distinct([
       ...plain.filter(({ footprint, step }) => !firing || !footprint.starts || step === FIRE),

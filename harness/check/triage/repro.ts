@@ -7,7 +7,7 @@ import { displayPath } from '../../host/paths.js'
 import { shellQuote } from '../../host/process.js'
 import { readConfig } from '../../kernel/config.js'
 import type { Kernel } from '../../kernel/kernel.js'
-import { callsOf, commandOf, does, stepOf, tidied, type Sequence } from '../../program/sequence.js'
+import { callsOf, commandOf, does, hasStep, stepOf, tidied, type Sequence } from '../../program/sequence.js'
 import { toFailure } from '../../scenario/execute.js'
 import type { Settings } from '../../settings/settings.js'
 import { writeSettings } from '../../transcript/setting-lines.js'
@@ -25,6 +25,8 @@ export interface Reported {
 
 const MOST_SHOWN = 6
 const MOST_NAMED = 12
+// Once the bug is fixed, one command goes through all the orders.
+const RACE_SECONDS = 120
 const INSTRUMENTED =
   'It showed only in the instrumented build, where the compiler lays the code out in another way.'
 const DOUBT = 'It did not come again on a pristine guest, so it may be a race. Try the test with --repeat.'
@@ -57,7 +59,10 @@ export function reportFinding(
     const dir = guests.directoryFor(title, causeOf(symptom))
     const repro = path.join(dir, 'repro.klog')
     const noLeaks = symptom.kind === 'leak' || undefined
-    fs.writeFileSync(repro, transcriptOf(finding, subject, kernel, { ...settings, noLeaks }, dir))
+    const timeout = hasStep(sequences, 'race')
+      ? Math.max(RACE_SECONDS, settings.timeout ?? 0)
+      : settings.timeout
+    fs.writeFileSync(repro, transcriptOf(finding, subject, kernel, { ...settings, noLeaks, timeout }, dir))
     symptom.keepEvidence?.(dir)
     return {
       failure: { ...failure, detail: detail(testLine(repro, kernel)), repro, steps: all.slice(-MOST_SHOWN) },

@@ -162,7 +162,7 @@ export async function checkUse(stage: UseStage): Promise<Verdict> {
     ...(tour.calls > 0
       ? [passed('the search', `${tour.calls} calls, and ${tour.programs} programs kept`)]
       : []),
-    ...races.subtests,
+    ...stage.tell(races.subtests),
     ...(variant
       ? [
           passed(
