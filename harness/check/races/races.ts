@@ -41,7 +41,7 @@ interface Circumstances {
 const EFFORTS = {
   usual: {
     operations: 60,
-    parallel: 16,
+    parallel: 10,
     race: { usual: 'race 32', ending: 'race 10' },
     budget: { pairs: 1600, primed: 400, endings: 500 },
   },

@@ -25,8 +25,10 @@ export async function isolateRaces(
   const judge = async (plan: Sequence[], symptom: Symptom): Promise<Finding | undefined> => {
     if (known.has(symptom.key)) return undefined
     known.add(symptom.key)
-    const finding = await confirm(plan, symptom, run, late)
-    const reason = finding.confirmed ? await doubt(finding, run) : symptom.kind !== 'fault' && once(symptom)
+    const finding = await confirmRace(plan, symptom, run, late)
+    // With two CPUs, an emulator has rare faults of its own.
+    const isTheirs = symptom.kind === 'fault' && symptom.failure.frames?.some(({ stack }) => !stack)
+    const reason = finding.confirmed ? await doubt(finding, run) : !isTheirs && once(symptom)
     if (reason) {
       untried.push([`the race of ${nameOf(finding.sequences.at(-1)!)}`, reason])
     } else {
@@ -57,6 +59,25 @@ export async function isolateRaces(
     left = [...rest.filter((race) => !ran.includes(race)), ...rest.filter((race) => ran.includes(race))]
   }
   return untried
+}
+
+/** Races are slow to run, so one is cut down only after it has come again, by itself or after those before it. */
+async function confirmRace(
+  plan: Sequence[],
+  first: Symptom,
+  run: Run,
+  late: () => boolean,
+): Promise<Finding> {
+  // Every race has the instrumented build, so there is no other to try.
+  const symptom = { ...first, instrumented: false }
+  if (symptom.at === undefined) return confirm(plan, symptom, run, late)
+  const whole = plan.slice(0, symptom.at + 1)
+  for (const sequences of whole.length > 1 ? [whole.slice(-1), whole] : [whole]) {
+    const again = await run(sequences, optionsFor(symptom))
+    if (again.some((other) => isAlike(other, symptom)))
+      return confirm(sequences, { ...symptom, at: sequences.length - 1 }, run, late)
+  }
+  return { symptom, sequences: whole, confirmed: false }
 }
 
 function nameOf({ steps, target }: Sequence): string {
