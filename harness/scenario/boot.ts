@@ -2,6 +2,7 @@ import { gdbSocket, offerDebugger, type GdbOptions } from '../guest/debugger.js'
 import type { Guest } from '../guest/guest.js'
 import { startGuest } from '../guest/start.js'
 import { warmUp } from '../guest/warm-up.js'
+import { whyNoRaces } from '../hooks/holdable.js'
 import { TIMED_OUT, within } from '../host/wait.js'
 import { programFiles } from '../image/payload.js'
 import { buildModules } from '../kbuild/build.js'
@@ -58,15 +59,23 @@ export async function boot(options: BootOptions = {}): Promise<Guest> {
 /** Starts a guest for settings whose paths are absolute. The machine starts while kbuild runs. */
 export function launch(kernel: Kernel, settings: Settings, options: LaunchOptions = {}): Promise<Guest> {
   const tell = (note: string): void => tellOnce(note, options)
-  return onFittingKernel(kernel, settings, tell, (fitting) => launchOn(fitting, withRaces(settings, fitting), options))
+  return onFittingKernel(kernel, settings, tell, (fitting) =>
+    launchOn(fitting, withRaces(settings, fitting), options),
+  )
 }
 
 /** Poison and red zones are how a use after free is known. */
 function withRaces(settings: Settings, kernel: Kernel): Settings {
   if (!settings.races) return settings
+  const obstacle = whyNoRaces(kernel)
+  if (obstacle) throw new UsageError(`cannot run races on ${kernel.release}: ${obstacle}`)
   const poisoned = readConfig(kernel).has('CONFIG_KASAN') || /\bsl[ua]b_debug\b/.test(settings.cmdline ?? '')
   const cpus = Math.max(2, settings.cpus ?? 2)
-  return mergeSettings(settings, { instrumented: true, cpus, ...(!poisoned && { cmdline: 'slub_debug=FZP;-,Acpi*' }) })
+  return mergeSettings(settings, {
+    instrumented: true,
+    cpus,
+    ...(!poisoned && { cmdline: 'slub_debug=FZP;-,Acpi*' }),
+  })
 }
 
 async function launchOn(

@@ -18,13 +18,11 @@ for (const [flavour, suite] of [['cloud', 'stable'], ['rt']]) {
     const keep = async (deb) => fs.cpSync(deb, path.join(dir, 'packages', path.basename(deb)))
     await downloadInto(project(t), kernelPackages(index, release), release, keep)
 
-    const tested = await kmodrig(dir, [
-      'test',
-      path.join(root, 'tests/races/mailbox.klog'),
-      '--kernel',
-      './packages',
-    ])
+    const run = (file) => kmodrig(dir, ['test', path.join(root, file), '--kernel', './packages'])
+    const tested = await run('tests/scenarios/hello.klog')
     t.match(tested, { exitCode: 0, stdout: `Linux ${release} ` }, 'scenarios pass', { all: tested.all })
+    const raced = await run('tests/races/mailbox.klog')
+    t.match(raced, flavour === 'rt' ? { exitCode: 2, all: /real-time kernel/ } : { exitCode: 0 }, 'races')
     const { use, all } = await checkIn(
       dir,
       sample('vault'),
@@ -35,5 +33,6 @@ for (const [flavour, suite] of [['cloud', 'stable'], ['rt']]) {
       './packages',
     )
     t.match(use.failures, [{ fault: 'oops', file: /vault\.c$/ }], 'the search finds a bug', { all })
+    t.equal(/races.*real-time kernel/.test(all), flavour === 'rt', 'and says where it tried no races')
   })
 }

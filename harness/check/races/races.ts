@@ -1,6 +1,8 @@
 import { parameterWords } from '../../guest/modules.js'
 import type { Footprint } from '../../executor/run.js'
 import { settleAll } from '../../host/wait.js'
+import { whyNoRaces } from '../../hooks/holdable.js'
+import type { Kernel } from '../../kernel/kernel.js'
 import type { Verb } from '../../program/call.js'
 import { does, family, SUSPEND, type Sequence, type Step } from '../../program/sequence.js'
 import { printCall, quoted } from '../../program/text.js'
@@ -24,6 +26,7 @@ import {
 import { chooseRaces } from './pairs.js'
 
 export interface RacePlace {
+  kernel: Kernel
   subject: Subject
   triage: Triage
   plans: PlanOptions
@@ -78,7 +81,9 @@ export class Races {
 
   /** Each of `working` ends in a call that has succeeded. A race that has been run is not run again. */
   async run(working: Sequence[], { targets, parameters, broken }: Circumstances): Promise<void> {
-    const { subject, plans, footprints } = this.place
+    const { kernel, subject, plans, footprints } = this.place
+    const obstacle = whyNoRaces(kernel)
+    if (obstacle) return void this.untried.push(['races', obstacle])
     const effort = EFFORTS[plans.exhaustive ? 'exhaustive' : 'usual']
     const starts = subject.modules.some(({ imports }) => imports.some((name) => STARTS_SOMETHING.test(name)))
     const firing = starts && !mayRestart(subject)

@@ -1,6 +1,7 @@
 // Races each command of a user's scenario with an unload of its module, and with an unplug of its device.
 import { kindOf } from '../../devices/kinds/kinds.js'
 import { combineDevices, sitesOf } from '../../devices/sites.js'
+import { whyNoRaces } from '../../hooks/holdable.js'
 import { family, type Sequence } from '../../program/sequence.js'
 import { quoted } from '../../program/text.js'
 import type { Subtest } from '../../scenario/result.js'
@@ -41,6 +42,8 @@ const SETS_THE_SHELL = /^\s*(\w+=\S*$|\w+=["'$]|export |cd |exec \d|\w+ ?\(\))/
 export async function raceWorkload(steps: Step[], place: WorkloadPlace): Promise<Verdict> {
   const { guests, sight, complaints, soFar, exhaustive } = place
   if (!sight.guided) return skipped('none of its modules could be instrumented')
+  const obstacle = whyNoRaces(guests.kernel)
+  if (obstacle) return skipped(obstacle)
   const effort = EFFORTS[exhaustive ? 'exhaustive' : 'usual']
   const subject: Subject = { modules: sight.hooks!.modules, parameters: {} }
   const loaded = steps.findIndex(({ command }) => LOADS.test(command))

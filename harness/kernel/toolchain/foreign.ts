@@ -3,6 +3,7 @@ import fs from 'node:fs'
 import path from 'node:path'
 import { crossTool, findArch, type Arch } from '../../host/arch.js'
 import { run } from '../../host/build-tool.js'
+import { namesIn } from '../../host/cache-layout.js'
 import { findTool } from '../../host/tools.js'
 import { fromApt } from '../apt/choice.js'
 import { downloadInto } from '../apt/download.js'
@@ -29,9 +30,7 @@ export async function fitToHost(
   arch: Arch,
   refuse: (reason: string) => never,
 ): Promise<string | undefined> {
-  const programs = PROGRAMS.map((name) => path.join(dir, buildDir, name)).filter((file) =>
-    fs.existsSync(file),
-  )
+  const programs = PROGRAMS.flatMap((name) => withVariants(path.join(dir, buildDir, name)))
   const needs = await whyNotRun(programs)
   if (needs) {
     await lendLibraries(dir, buildDir, release).catch((error) => {
@@ -54,6 +53,14 @@ export async function fitToHost(
       `it was built by gcc ${major}, which neither this host nor Debian has. Install it as gcc-${major}.`,
     )
   return suite
+}
+
+/** Some of Debian's only start another, such as `objtool.real-x86`. */
+function withVariants(program: string): string[] {
+  const [folder, name] = [path.dirname(program), path.basename(program)]
+  return namesIn(folder)
+    .filter((each) => each === name || (each.startsWith(`${name}.real`) && !each.endsWith('.elf')))
+    .map((each) => path.join(folder, each))
 }
 
 /** What the loader says of the first that it cannot start. */

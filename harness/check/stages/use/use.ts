@@ -123,7 +123,7 @@ export async function checkUse(stage: UseStage): Promise<Verdict> {
           )
         },
       }
-      const races = new Races({ subject, triage, plans, footprints: usage.footprints })
+      const races = new Races({ kernel: guests.kernel, subject, triage, plans, footprints: usage.footprints })
       const tour: Tour = new Tour({
         subject,
         ground,
