@@ -101,6 +101,7 @@ bool is_freed(unsigned long address);
 
 /* locks.c */
 unsigned long mutex_owner(unsigned long mutex);
+bool locks_is_owner(struct party *party, struct mutex *mutex);
 void locks_forget(void);
 u32 locks_held(struct party *party);
 void locks_take(struct party *party, unsigned long lock, bool spins);

@@ -40,6 +40,12 @@ unsigned long mutex_owner(unsigned long mutex)
 	return read_pointer(mutex + offset) & ~7ul;
 }
 
+/* Whether the task that the party has had held owns it. */
+bool locks_is_owner(struct party *party, struct mutex *mutex)
+{
+	return mutex_owner((unsigned long)mutex) == (unsigned long)sides[party - parties].task;
+}
+
 /* Its memory may be gone. */
 static bool is_locked(const struct lock *lock)
 {

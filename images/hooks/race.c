@@ -352,7 +352,8 @@ void race_note_unload(struct module *module)
 	for (i = 0; i < 2; i++) {
 		if (READ_ONCE(parties[i].hold) != HELD || !within_module(holds[i].from, module))
 			continue;
-		if (holds[i].sleeps)
+		/* It also waits for whoever reads or writes a parameter. */
+		if (holds[i].sleeps && !locks_is_owner(&parties[i], &module->param_lock))
 			race_report(true, holds[i].from, "the module is unloaded while its code still runs");
 		race_let_go(&parties[i]);
 		synchronize_rcu();

@@ -21,6 +21,7 @@ t.test(
       '/sys/kernel/value',
       '/sys/module/varied/parameters/format',
       'coverage',
+      'races',
       'the search',
       'varied0',
     ])

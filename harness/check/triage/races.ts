@@ -9,6 +9,7 @@ import { isAlike, isHarmless, type Finding, type Run, type RunOptions, type Symp
 // A test is to go through all orders, as a change to the module may add some.
 const ORDERS_OF_A_TEST = 500
 const REPEATS = 2
+const TOO_BUSY = 'the host is so busy that holding a task stalled the guest'
 
 /** Runs races, each again without those that have led to a finding. Gives what could not be judged, with the reason. */
 export async function isolateRaces(
@@ -27,7 +28,8 @@ export async function isolateRaces(
     known.add(symptom.key)
     const finding = await confirmRace(plan, symptom, run, late)
     // With two CPUs, an emulator has rare faults of its own.
-    const isTheirs = symptom.kind === 'fault' && symptom.failure.frames?.some(({ stack }) => !stack)
+    const isTheirs =
+      symptom.kind === 'fault' && !isStall(symptom) && symptom.failure.frames?.some(({ stack }) => !stack)
     const reason = finding.confirmed ? await doubt(finding, run) : !isTheirs && once(symptom)
     if (reason) {
       untried.push([`the race of ${nameOf(finding.sequences.at(-1)!)}`, reason])
@@ -47,6 +49,7 @@ export async function isolateRaces(
     for (const symptom of symptoms.filter(isHarmless)) await judge(left, symptom)
     const symptom = symptoms.find((each) => !isHarmless(each))
     if (!symptom) break
+    if (isOurStall(symptom)) return [...untried, ['the other races', TOO_BUSY]]
     const finding = await judge(left, symptom)
     const guilty = finding?.confirmed ? finding.sequences.at(-1) : left[symptom.at ?? -1]
     const rest = left.filter(
@@ -59,6 +62,15 @@ export async function isolateRaces(
     left = [...rest.filter((race) => !ran.includes(race)), ...rest.filter((race) => ran.includes(race))]
   }
   return untried
+}
+
+function isStall({ failure }: Pick<Symptom, 'failure'>): boolean {
+  return failure.fault === 'rcu-stall' || failure.fault === 'lockup'
+}
+
+/** A hold spins where it cannot sleep. It lasts too long when the host keeps the other CPU from running. */
+export function isOurStall({ failure }: Pick<Symptom, 'failure'>): boolean {
+  return isStall({ failure }) && /\bhold\+\S+ \[kmodrig_hooks\]/.test(failure.detail ?? '')
 }
 
 /** Races are slow to run, so one is cut down only after it has come again, by itself or after those before it. */
