@@ -123,8 +123,13 @@ export async function withHookFrames(session: Session, failure: Failure): Promis
   const slot = Number(session.witnesses.notes('failed').at(-1))
   const site = slot ? (await namedSites(hooks)).find((each) => each.slot === slot) : undefined
   const failed = site?.frames.map((frame) => ({ ...frame, stack: 'The call that was made to fail' })) ?? []
-  const trail = hasStory(failure) || failure.frames?.some(({ stack }) => !stack) ? [] : await trailOf(session, hooks)
-  return withStory({ ...failure, frames: [...(failure.frames ?? []), ...trail, ...failed] }, session.witnesses, hooks)
+  const trail =
+    hasStory(failure) || failure.frames?.some(({ stack }) => !stack) ? [] : await trailOf(session, hooks)
+  return withStory(
+    { ...failure, frames: [...(failure.frames ?? []), ...trail, ...failed] },
+    session.witnesses,
+    hooks,
+  )
 }
 
 async function trailOf(session: Session, { blocks }: Hooks): Promise<Frame[]> {

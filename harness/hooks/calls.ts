@@ -27,7 +27,16 @@ export const WATCHINGS = [
   ...(['nothing', 'prints', 'naps', 'strings', 'prefixes', 'bytes', 'format', 'number', 'tokens'] as const),
   ...(['list', 'substring', 'character', 'separators', 'copy in', 'copy out', 'copy duplicate'] as const),
   ...(['size', 'locks', 'registers', 'parameters', 'asks', 'spins', 'sleeps', 'timed wait'] as const),
-  ...(['outwaits', 'frees first', 'frees second', 'timer', 'delayed work', 'hrtimer', 'work', 'thread'] as const),
+  ...([
+    'outwaits',
+    'frees first',
+    'frees second',
+    'timer',
+    'delayed work',
+    'hrtimer',
+    'work',
+    'thread',
+  ] as const),
 ]
 
 export type Failing = (typeof FAILINGS)[number]
@@ -163,7 +172,10 @@ const WATCHED: [Watching, names: string][] = [
   ],
   ['locks', 'mutex_lock(_interruptible|_killable)?(_nested)?'],
   ['spins', '_raw_spin_lock(_bh|_irq|_irqsave)?(_nested)?'],
-  ['sleeps', 'down(_read|_write)?(_interruptible|_killable)?(_nested)? _raw_(read|write)_lock\\w* rt_spin_lock'],
+  [
+    'sleeps',
+    'down(_read|_write)?(_interruptible|_killable)?(_nested)? _raw_(read|write)_lock\\w* rt_spin_lock',
+  ],
   ['timed wait', 'schedule_(hr)?timeout\\w* wait_for_completion\\w*_timeout'],
   [
     'outwaits',

@@ -30,12 +30,18 @@ export async function race(vm: Shell, first: string, second: string, options: Ra
   await vm.sh(commandFor(vm, 'race', ...flags, ...(twice ? ['--twice'] : []), first, second), { timeout })
 }
 
-export async function hold(vm: Shell, place: string, command: string, options?: CommandOptions): Promise<HeldTask> {
+export async function hold(
+  vm: Shell,
+  place: string,
+  command: string,
+  options?: CommandOptions,
+): Promise<HeldTask> {
   await vm.sh(commandFor(vm, 'hold', place, command), options)
   return { release: (its) => vm.run('release', its) }
 }
 
 function commandFor({ session }: Shell, ...words: string[]): string {
-  if (!session.options.races) throw new UsageError(`vm.${words[0]}() needs the option races: true, and a module`)
+  if (!session.options.races)
+    throw new UsageError(`vm.${words[0]}() needs the option races: true, and a module`)
   return words.map(shellQuote).join(' ')
 }

@@ -95,7 +95,9 @@ export class Tour {
       const { made } = await ground.lookAround(loadedWith(subject, this.variant), first.before)
       const fresh = this.#choose(made.filter(({ path }) => !first.made.some((each) => each.path === path)))
       const all = [...sound.filter(({ path }) => made.some((each) => each.path === path)), ...fresh]
-      await this.#isolate(this.#plans(fresh, (each) => !hasStep([each], 'together'), { parameters: this.variant }))
+      await this.#isolate(
+        this.#plans(fresh, (each) => !hasStep([each], 'together'), { parameters: this.variant }),
+      )
       if (all.length > 0) searches.push(this.#search(all, this.variant))
     }
     // What a variant alone makes is all that there is to use.
@@ -136,17 +138,28 @@ export class Tour {
   /** It comes last, so that no bug which needs no race is taken for one. */
   async #race(search?: Search): Promise<void> {
     const { triage, races } = this.options
-    const harmful = (triage.found ?? []).filter(({ symptom }) => !isHarmless(symptom) && symptom.kind !== 'call')
+    const harmful = (triage.found ?? []).filter(
+      ({ symptom }) => !isHarmless(symptom) && symptom.kind !== 'call',
+    )
     const [culprits, hanging] = [harmful.map(culpritOf), hangingTargets(triage)]
     const isSound = ({ target, steps }: Sequence): boolean =>
       !hanging.includes(target.path) &&
-      !culprits.some(({ path, step, failing }) => !failing && path === target.path && steps.some((each) => isLike(each, step)))
+      !culprits.some(
+        ({ path, step, failing }) =>
+          !failing && path === target.path && steps.some((each) => isLike(each, step)),
+      )
     const working = (search?.programs ?? [])
       .filter(({ succeeds }) => succeeds)
-      .map(({ steps, focus }) => toSequence({ steps: steps.slice(0, focus + 1), focus }, this.targets, search!.parameters))
+      .map(({ steps, focus }) =>
+        toSequence({ steps: steps.slice(0, focus + 1), focus }, this.targets, search!.parameters),
+      )
     if (!working.every(isSound)) this.untried.push(['some more races', MEND_FIRST])
     const ends = culprits.map(({ step }) => step.call.verb)
-    await races.run(working.filter(isSound), { targets: this.targets, parameters: search?.parameters, broken: ends })
+    await races.run(working.filter(isSound), {
+      targets: this.targets,
+      parameters: search?.parameters,
+      broken: ends,
+    })
   }
 
   #choose(made: Target[]): Target[] {
