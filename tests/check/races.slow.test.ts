@@ -90,5 +90,5 @@ t.test("a scenario's own commands are raced with an unload and an unplug", async
   const subtests = [/` against rmmod$/, /` against an unplug$/].map((title) => ({ title, outcome: 'pass' }))
   t.match(right, { outcome: 'pass', subtests }, 'the correct form', { all })
   const found = wrong.failures.find(({ line }) => line === marked(sourceOf('doorbell'), 'work').line)
-  t.match(found, { message: /use after free/, repro: /repro\.klog$/ })
+  t.match(found, { message: /use after free/, repro: /repro\.klog$/ }, 'the wrong one', { all })
 })
