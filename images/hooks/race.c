@@ -22,6 +22,8 @@
 /* Far below what the kernel's watchdogs allow. */
 #define MOST_NAPS (5 * USEC_PER_SEC / NAP_US)
 /* It may be waiting for another work item than the one that is held. */
+/* On a busy host each nap is long, and RCU reports a stall after 21 seconds. */
+#define MOST_SPIN_NS (15ull * NSEC_PER_SEC)
 #define US_TO_OUTWAIT 5000
 #define NAPS_ALONE 200
 #define NAPS_TO_DRAIN 80
@@ -128,10 +130,13 @@ static enum hold outlast(struct party *party)
 	struct party *other = other_of(party);
 	typeof(*holds) *own = &holds[party - parties];
 	u32 waited = 0, naps = 0, in_one_call = 0, more;
+	u64 began = ktime_get_mono_fast_ns();
 
 	for (; READ_ONCE(party->hold) == HELD; nap()) {
 		if (READ_ONCE(other->stage) == ENDED && !holds[other - parties].inside)
 			return OVERTAKEN;
+		if (!own->sleeps && ktime_get_mono_fast_ns() > began + MOST_SPIN_NS)
+			return OUTWAITED;
 		more = party->patience && READ_ONCE(other->stage) == UNDER_WAY ? look_at(other->cpu) : 0;
 		waited += more;
 		in_one_call = own->awaited_at && own->awaited_at == READ_ONCE(other->event_count) ? in_one_call + more : 0;
