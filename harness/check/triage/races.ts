@@ -9,6 +9,7 @@ import { isAlike, isHarmless, type Finding, type Run, type RunOptions, type Symp
 // A test is to go through all orders, as a change to the module may add some.
 const ORDERS_OF_A_TEST = 500
 const REPEATS = 2
+const DIRECTORY_LEFT = 'a directory that the second task has made keeps the module loaded'
 const TOO_BUSY = 'the host is so busy that holding a task stalled the guest'
 
 /** Runs races, each again without those that have led to a finding. Gives what could not be judged, with the reason. */
@@ -49,6 +50,8 @@ export async function isolateRaces(
     for (const symptom of symptoms.filter(isHarmless)) await judge(left, symptom)
     const symptom = symptoms.find((each) => !isHarmless(each))
     if (!symptom) break
+    if (symptom.kind === 'pinned' && left.some(({ steps }) => steps.some(does('mkdir'))))
+      return [...untried, ['an unload after the races', DIRECTORY_LEFT]]
     if (isOurStall(symptom)) return [...untried, ['the other races', TOO_BUSY]]
     const finding = await judge(left, symptom)
     const guilty = finding?.confirmed ? finding.sequences.at(-1) : left[symptom.at ?? -1]
