@@ -17,6 +17,7 @@ const LONGEST =
   /project\/(docs|install)|check\/|coverage\/|kernel\/(kernels|matrix|series|.*scenarios)|verdicts/
 // A file that is missed here still works. It waits for the build in the middle of a test.
 const NAMES_DEBUG_KERNEL = /-debug\b|\bDEBUG\b|debug kernel/
+const LONG_MS = 20_000
 
 const { values, positionals: files } = parseArgs({
   allowPositionals: true,
@@ -70,6 +71,8 @@ async function run(name, args) {
   if (!passed) process.stderr.write(`${stdout}${stderr}`)
   const outcome = passed ? `${pass} passed` : `${pass} passed, ${fail} failed, exit status ${exitCode}`
   t.ok(passed, `${name}: ${outcome} (${took})`, { diagnostic: false })
+  for (const [, title, ms] of stdout.matchAll(/^(?:not )?ok \d+ - (.*) # time=([\d.]+)ms$/gm))
+    if (ms > LONG_MS) t.comment(`${(ms / 1000).toFixed(0).padStart(6)} s  ${title}`)
 }
 
 // The second line of the shell's `times` has the user and system time of all that it waited for.

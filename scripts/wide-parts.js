@@ -13,8 +13,13 @@ export const parts = {
   },
   repeats: {
     about: 'the slow tests that have more kernels or rounds to try; it needs micromamba',
-    files: /\.slow\.test\.ts$/,
+    files: /^tests\/(?!check|devices\/(cards|usb)).*\.slow\./,
   },
+  raced: {
+    about: 'the slow tests of check, with the races that they otherwise leave out',
+    files: /^tests\/(check\/(?!races)|devices\/(cards|usb)).*\.slow\./,
+  },
+  races: { about: "each race's test, 100 times", files: /^tests\/check\/races\.slow\./ },
   check: {
     about: "check of the kernel's own drivers, and of the samples",
     files: /^tests\/check\/(?!sources).*\.wide\./,
@@ -41,7 +46,9 @@ export const parts = {
 /** Each `*.wide.test.ts`, and each other test that does more in the wide suite. */
 export function wideFiles() {
   const doesMore = (file) =>
-    /^import .*\/support\/wide\.js'$/m.test(fs.readFileSync(path.join(root, file), 'utf8'))
+    /^import .*(\/support\/(wide|ways|notes)\.js'$|\bcheckIn\b)/m.test(
+      fs.readFileSync(path.join(root, file), 'utf8'),
+    )
   return fs
     .readdirSync(path.join(root, 'tests'), { recursive: true })
     .map((name) => `tests/${name}`)

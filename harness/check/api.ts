@@ -16,6 +16,7 @@ export interface CheckOptions extends StandaloneOptions {
   cycles?: number
   sweep?: boolean
   use?: boolean
+  races?: boolean
   madeUp?: boolean
   distrustDevices?: boolean
   together?: boolean
@@ -43,7 +44,15 @@ export class CheckError extends ScenarioError {
 
 /** Does what `kmodrig check` does, on one kernel. Gives its results, or throws where one has failed. */
 export async function check(options: CheckOptions): Promise<CheckResult[]> {
-  const { parameters = {}, cycles = 3, sweep = true, use = true, madeUp = true, ...more } = options ?? {}
+  const {
+    parameters = {},
+    cycles = 3,
+    sweep = true,
+    use = true,
+    races = true,
+    madeUp = true,
+    ...more
+  } = options ?? {}
   const { distrustDevices, together, skip = [], exhaustive, corpus: dir, minCoverage: least, ...rest } = more
   const config = loadConfig()
   const minCoverage = least ?? config.minCoverage
@@ -67,6 +76,7 @@ export async function check(options: CheckOptions): Promise<CheckResult[]> {
         cycles,
         sweep,
         use,
+        races,
         madeUp,
         distrustDevices,
         exhaustive,

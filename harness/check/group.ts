@@ -24,6 +24,7 @@ export interface Stages {
   cycles: number
   sweep: boolean
   use: boolean
+  races: boolean
   /** Make up a device for each driver that has none. */
   madeUp: boolean
   /** What only a lying device brings out is a failure too. */
@@ -151,6 +152,7 @@ export async function checkGroup(
         distrustDevices,
         tell: (lines) => results.tell(lines),
         skip,
+        racing: stages.races,
         exhaustive,
         sight,
         soFar,

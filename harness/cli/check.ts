@@ -17,6 +17,7 @@ export interface CheckFlags extends GuestFlags, CoverageFlags, ReportOptions {
   cycles: number
   sweep: boolean
   use: boolean
+  races: boolean
   madeUp: boolean
   distrustDevices?: boolean
   together?: boolean
@@ -55,6 +56,7 @@ export function register(program: Command): void {
 export function addSubjectOptions(command: Command): Command {
   command
     .option('-p, --param <[module.]name=value>', 'a module parameter, which is then never varied', parameter)
+    .option('--no-races', 'do not race the calls with each other')
     .option('--no-made-up', 'do not make up a device for a driver that has none')
     .option('--distrust-devices', 'fail on a bug that only a lying device brings out, and do not just warn')
     .option(
@@ -166,7 +168,7 @@ export async function check(paths: string[], flags: CheckFlags): Promise<void> {
       result: (result) => reporter.result({ ...result, kernel }),
     }
     if (transcripts.length === 0) return [() => checkModules({ ...options, request }, listener)]
-    const shared = { ...options, request, races: flags.use, builds: new Map() }
+    const shared = { ...options, request, races: flags.use && flags.races, builds: new Map() }
     return transcripts.flatMap(({ file, scenarios }) =>
       scenarios.map((scenario) => () => checkWorkload(file, scenario, shared, listener)),
     )

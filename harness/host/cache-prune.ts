@@ -32,6 +32,8 @@ const LEDGER_LINES = 200
 // Each second that an entry takes to make counts as an hour of later use, up to a month.
 const CREDIT_MS = 3_600_000
 const MOST_SECONDS = 30 * 24
+// Below this share of the limit, an entry's seconds count for more, since removing it frees so little.
+const SMALL_SHARE = 0.01
 // These cost more than the clock may have shown: a build can be resumed, and a package can leave the mirror.
 const LEAST_SECONDS: Record<string, number> = { kernels: 300, 'kernel-builds': 300, compilers: 300 }
 
@@ -44,15 +46,15 @@ export function entryDirs(kind: string): string[] {
 }
 
 /** Every entry, starting with the one that would be missed least. */
-export function listCache(): ListedEntry[] {
+export function listCache(limit = cacheLimit()): ListedEntry[] {
   return namesIn(cacheRoot())
     .flatMap((kind) => entryDirs(kind).flatMap((dir) => describe(kind, dir) ?? []))
-    .sort((a, b) => worth(a) - worth(b))
+    .sort((a, b) => worth(a, limit) - worth(b, limit))
 }
 
 /** Removes entries in that order until `limit` bytes are left, and any last used before `before`. */
 export async function pruneCache(limit: number, before = new Date(0)): Promise<PruneResult> {
-  const entries = listCache()
+  const entries = listCache(limit)
   const result: PruneResult = { removed: [], inUse: [], bytes: totalBytes(entries) }
   const claimed = claimedEntries()
   for (const entry of entries) {
@@ -81,8 +83,9 @@ export function totalBytes(entries: ListedEntry[]): number {
   return entries.reduce((sum, entry) => sum + entry.bytes, 0)
 }
 
-function worth({ lastUsed, seconds }: ListedEntry): number {
-  return lastUsed.getTime() + Math.min(seconds, MOST_SECONDS) * CREDIT_MS
+function worth({ lastUsed, seconds, bytes }: ListedEntry, limit: number): number {
+  const credit = seconds * Math.max(1, (SMALL_SHARE * limit) / (bytes + 1))
+  return lastUsed.getTime() + Math.min(credit, MOST_SECONDS) * CREDIT_MS
 }
 
 function describe(kind: string, dir: string): ListedEntry | undefined {

@@ -16,20 +16,17 @@
 #define MOUNT_POINT "/run/kmodrig/mount"
 #define MOST_DEPTH 4
 #define MOST_WALKED 300
-#define MOST_MADE 64
 #define WALK_BYTES 4096
 
 #define state (self->state)
 
-/* The directories that steps have made in configfs. They would outlast the mount, and hold their module. */
-static const char *made[MOST_MADE];
-static int made_count;
-static bool in_configfs;
+/* What steps have made in configfs would outlast the mount, and hold its module. Both tasks note it in one list. */
+#define made (workers->made)
 
 static int unmount(int flags)
 {
-	for (; made_count; made_count--)
-		unlinkat(state.directory, made[made_count - 1], AT_REMOVEDIR);
+	while (made.count)
+		unlinkat(state.directory, made.names[--made.count], AT_REMOVEDIR);
 	close(state.directory);
 	state.directory = -1;
 	if (umount2(MOUNT_POINT, flags))
@@ -59,7 +56,7 @@ int64_t do_mount(const struct step *step)
 	if (mount(step->second_name, MOUNT_POINT, step->name, step->flags, step->data))
 		return -1;
 	state.mounted = true;
-	in_configfs = !strcmp(step->name, "configfs");
+	state.in_configfs = !strcmp(step->name, "configfs");
 	enter();
 	return 0;
 }
@@ -84,14 +81,14 @@ int64_t do_umount(const struct step *step)
 
 int64_t do_mkdir(const struct step *step)
 {
-	bool noted = state.mounted && in_configfs;
+	bool noted = state.mounted && state.in_configfs;
 
-	if (noted && made_count == MOST_MADE)
+	if (noted && made.count + WORKERS > MOST_MADE)
 		return fail(ENOSPC);
 	if (mkdirat(state.directory, step->name, 0755))
 		return -1;
 	if (noted)
-		made[made_count++] = step->name;
+		made.names[__atomic_fetch_add(&made.count, 1, __ATOMIC_RELAXED)] = step->name;
 	return 0;
 }
 

@@ -20,6 +20,7 @@
 #define KEPT_BYTES 256
 #define KEPT_BEHIND 64
 #define WORKERS 2
+#define MOST_MADE 64
 /* Above the descriptors of the files that steps open. */
 #define FIRST_OWN_FD 460
 
@@ -172,7 +173,7 @@ struct state {
 	/* Relative paths start here: at the mount, or else in the working directory. */
 	int directory;
 	/* What has to be undone at the end. */
-	bool mounted, linked, mapped;
+	bool mounted, in_configfs, linked, mapped;
 	const struct step *rule;
 	/* The modules do their work in other tasks or in softirqs, which each call waits for. */
 	bool elsewhere;
@@ -212,6 +213,10 @@ struct worker {
 	/* It is within `repeat`, `together` or a race, where no other task can take its place. */
 	bool looping;
 	struct state state;
+	struct {
+		const char *names[MOST_MADE];
+		int count;
+	} made;
 };
 
 /* main.c */

@@ -149,6 +149,22 @@ t.test('what is quick to make goes before what is slow, until that has long been
   t.same(labels(), ['one', 'two', 'of an earlier release', 'built'], 'nor do those in use push it out')
 })
 
+t.test('a small entry outlasts a large one that took a little longer to make', async (t) => {
+  ownCache(t)
+  for (const [label, figures] of Object.entries({
+    build: { seconds: 3, bytes: 1000 },
+    snapshot: { seconds: 8 },
+  })) {
+    const manifest = `${(await store(label)).dir}/${MANIFEST}`
+    fs.writeFileSync(
+      manifest,
+      JSON.stringify({ ...JSON.parse(fs.readFileSync(manifest, 'utf8')), ...figures }),
+    )
+  }
+  fs.rmSync(`${cacheRoot()}/claims`, { recursive: true })
+  t.same(labels((await pruneCache(MEGABYTE)).removed), ['snapshot'])
+})
+
 t.test('an entry notes how long it took, and a workspace its longest job', async (t) => {
   ownCache(t)
   const request = (kind: string) => ({ kind, key: 1, label: kind })

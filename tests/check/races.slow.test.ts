@@ -2,7 +2,7 @@
 import fs from 'node:fs'
 import path from 'node:path'
 import t from 'tap'
-import { checkIn } from '../support/check.js'
+import { checkWhole } from '../support/check.js'
 import { kmodrigTest, project, sample } from '../support/cli.js'
 import { marked } from '../support/faults.js'
 import { WIDE, wideOnly } from '../support/wide.js'
@@ -15,7 +15,7 @@ const story = ({ frames }) => [...new Set(frames.flatMap(({ stack }) => stack ??
 async function findsEach(t, name, expected) {
   const dir = project(t)
   const mistakes = Object.keys(expected).join()
-  const { use, all } = await checkIn(
+  const { use, all } = await checkWhole(
     dir,
     sample(name),
     '--param',
@@ -73,7 +73,7 @@ for (const expected of wideOnly({
 
 for (const name of ['mailbox', ...wideOnly('doorbell')])
   t.test(`the correct form of ${name} passes`, async (t) => {
-    const { exitCode, use, all } = await checkIn(project(t), sample(name), '--no-sweep', '--cycles', '2')
+    const { exitCode, use, all } = await checkWhole(project(t), sample(name), '--no-sweep', '--cycles', '2')
     t.equal(exitCode, 0, 'exit status', { all })
     t.match(use.subtests.find(({ title }) => title === 'races').message, /^\d+ pairs, in \d\d+ orders$/)
   })
@@ -83,7 +83,7 @@ t.test("a scenario's own commands are raced with an unload and an unplug", async
     `=== ${title}\n% insmod doorbell.ko ${parameters}\n% echo 1 >/sys/devices/platform/doorbell.0/chime\n`
   const head = `@module ${sample('doorbell')}\n@device platform doorbell irq=63\n`
   const dir = project(t, { 't.klog': head + scenario('right', '') + scenario('wrong', 'mistake=work') })
-  const { results, all } = await checkIn(dir, 't.klog', '--no-sweep')
+  const { results, all } = await checkWhole(dir, 't.klog', '--no-sweep')
   const [right, wrong] = ['right', 'wrong'].map((name) =>
     results.find(({ title }) => title === `${name}: survives an unload and an unplug`),
   )

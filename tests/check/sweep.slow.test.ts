@@ -2,7 +2,7 @@
 import path from 'node:path'
 import t from 'tap'
 import { sweep } from '../../harness/index.js'
-import { check, checkIn, fixture, lineOf } from '../support/check.js'
+import { check, checkWhole, fixture, lineOf } from '../support/check.js'
 import { project, sample } from '../support/cli.js'
 
 const unwind = path.join(sample('unwind'), 'unwind.c')
@@ -21,7 +21,7 @@ process.chdir(project(t))
 t.teardown(() => process.chdir(home))
 
 t.test('pcd survives the failure of each call, in each turn of its loop', async (t) => {
-  const { exitCode, stdout, sweep } = await checkIn(project(t), sample('pcd'))
+  const { exitCode, stdout, sweep } = await checkWhole(project(t), sample('pcd'))
   t.equal(exitCode, 0, stdout)
   t.match(stdout, /^# coverage: 100% of the blocks ran/m)
   t.match(outcomes(sweep), [

@@ -3,6 +3,7 @@ import t from 'tap'
 import { checkIn, fixture } from '../support/check.js'
 import { kmodrig, project, sample } from '../support/cli.js'
 import { marked } from '../support/faults.js'
+import { WIDE, wideOnly } from '../support/wide.js'
 
 const varied = fixture('varied.c')
 const titles = ({ subtests }, outcome) =>
@@ -21,7 +22,7 @@ t.test(
       '/sys/kernel/value',
       '/sys/module/varied/parameters/format',
       'coverage',
-      'races',
+      ...wideOnly('races'),
       'the search',
       'varied0',
     ])
@@ -30,6 +31,7 @@ t.test(
         .filter(({ outcome }) => outcome === 'skip')
         .map(({ title, message }) => `${title}: ${message.replace(/.* in (never_probed) .*/, '$1')}`),
       [
+        ...(WIDE ? [] : ['races: --no-races leaves them out']),
         'driver platform/varied: it bound no device, so its probe never ran or declined; --device can give it one',
         'code that never ran: never_probed',
       ],

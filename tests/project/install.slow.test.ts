@@ -2,8 +2,10 @@ import fs from 'node:fs'
 import path from 'node:path'
 import { execa } from 'execa'
 import t from 'tap'
-import { cleanEnv, root } from '../support/cli.js'
+import { cleanEnv, root, sample } from '../support/cli.js'
+import { marked } from '../support/faults.js'
 import { ordinaryUser } from '../support/ordinary-user.js'
+import { WIDE } from '../support/wide.js'
 
 const user = await ordinaryUser(t)
 const inHome = (...parts) => path.join(user.home, ...parts)
@@ -26,6 +28,23 @@ async function runsBothForms(t, dir, kmodrig) {
   const output = await succeeds(t, dir, [kmodrig, 'test'])
   t.match(output, /^ok \d+ - .*greets whoever it is told to/m)
   t.match(output, /^ok \d+ - .*greets from TypeScript/m)
+}
+
+// This user's cache is empty, so a check first has to build and boot all that it needs.
+async function checksSamples(t, kmodrig) {
+  const dir = inHome('samples')
+  for (const part of ['modules/pcd', 'modules/vault', 'tests/scenarios/pcd'])
+    fs.cpSync(path.join(root, part), path.join(dir, part), { recursive: true })
+  await user.adopt()
+  t.match(await succeeds(t, dir, [kmodrig, 'test', 'tests/scenarios/pcd']), /^# \d+ passed in/m)
+  const flags = '-p mistake=magic -p rounds=8 --skip ^/proc --no-sweep --no-races --cycles 2'.split(' ')
+  t.match(await user.run(dir, [kmodrig, 'check', 'modules/vault', ...flags]), {
+    exitCode: 1,
+    stdout: new RegExp(
+      `^# found: \\S+vault\\.c:${marked(`${sample('vault')}/vault.c`, 'magic').line}: `,
+      'm',
+    ),
+  })
 }
 
 // The checkout's compiler, which takes types from the project alone.
@@ -64,6 +83,7 @@ t.test('from a tarball, installed globally, in a directory with no package.json'
   const dir = await emptyDirectory('plain')
   await succeeds(t, dir, ['npm', 'install', '--global', '--prefix', inHome('global'), inHome(tarball)])
   await runsBothForms(t, dir, inHome('global/bin/kmodrig'))
+  await checksSamples(t, inHome('global/bin/kmodrig'))
   t.notOk(fs.existsSync(path.join(dir, 'node_modules')))
   t.ok(fs.existsSync(inHome('.cache/kmodrig')), 'the kernel went into a cache of the user')
   t.ok(fs.existsSync(inHome('global/lib/node_modules/kmodrig/dist/types/index.d.ts')))
@@ -84,6 +104,7 @@ t.test('from a git URL, into an empty directory', async (t) => {
   await succeeds(t, dir, ['npm', 'install', '--prefix', '.', `git+file://${inHome('repository')}`])
 
   await runsBothForms(t, dir, 'node_modules/.bin/kmodrig')
+  if (WIDE) await checksSamples(t, path.join(dir, 'node_modules/.bin/kmodrig'))
   await hasTypes(t, dir)
 
   const passed = /^ *ok 1 - greets from TypeScript/m

@@ -1,6 +1,7 @@
 import fs from 'node:fs'
 import path from 'node:path'
 import { kmodrig, project, root } from './cli.js'
+import { WIDE } from './wide.js'
 
 export const fixture = (name) => path.join(root, 'tests/fixtures/check', name)
 
@@ -9,8 +10,13 @@ export function check(t, ...args) {
   return checkIn(project(t), ...args, '--no-use')
 }
 
-/** The same in a directory, with all its parts. */
-export async function checkIn(dir, ...args) {
+/** The same in a directory, and with the use. Races take long, so only the wide suite adds them to every check. */
+export function checkIn(dir, ...args) {
+  return checkWhole(dir, ...args, ...(WIDE ? [] : ['--no-races']))
+}
+
+/** The same with the races. */
+export async function checkWhole(dir, ...args) {
   const run = await kmodrig(dir, ['check', ...args, '--json', 'results.json'])
   const { results } = JSON.parse(fs.readFileSync(path.join(dir, 'results.json'), 'utf8'))
   const titled = (start) => results.filter(({ title }) => title.startsWith(start))

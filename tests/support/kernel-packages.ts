@@ -48,6 +48,7 @@ export function debianKernel(
       depends: `linux-headers-${abi}-common (= 1), ${kbuild} (>= 1), gcc-12`,
       files: {
         [`${headers}/.config`]: configText(version),
+        [`${headers}/Module.symvers`]: '',
         [`${headers}/Makefile`]: `include /usr/src/linux-headers-${abi}-common/Makefile\n`,
         [`${headers}/scripts`]: { link: `../../lib/${kbuild}/scripts` },
       },
@@ -89,6 +90,7 @@ export function ubuntuKernel(abi, upstream, source = 'linux') {
       depends: `${shared}, libc6 (>= 2.38)`,
       files: {
         [`${headers}/.config`]: configText(abi.replace(/-.*/, '')) + signature,
+        [`${headers}/Module.symvers`]: '',
         [`${headers}/Makefile`]: { link: `../${shared}/Makefile` },
         [`${modules}/build`]: { link: `/${headers}` },
       },

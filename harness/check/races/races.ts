@@ -30,6 +30,7 @@ export interface RacePlace {
   subject: Subject
   triage: Triage
   plans: PlanOptions
+  wanted: boolean
   /** By the step `race` of each that has run. */
   footprints: Map<Step, Footprint>
 }
@@ -81,8 +82,8 @@ export class Races {
 
   /** Each of `working` ends in a call that has succeeded. A race that has been run is not run again. */
   async run(working: Sequence[], { targets, parameters, broken }: Circumstances): Promise<void> {
-    const { kernel, subject, plans, footprints } = this.place
-    const obstacle = whyNoRaces(kernel)
+    const { kernel, subject, plans, wanted, footprints } = this.place
+    const obstacle = wanted ? whyNoRaces(kernel) : '--no-races leaves them out'
     if (obstacle) return void this.untried.push(['races', obstacle])
     const effort = EFFORTS[plans.exhaustive ? 'exhaustive' : 'usual']
     const starts = subject.modules.some(({ imports }) => imports.some((name) => STARTS_SOMETHING.test(name)))

@@ -9,7 +9,6 @@ import { isAlike, isHarmless, type Finding, type Run, type RunOptions, type Symp
 // A test is to go through all orders, as a change to the module may add some.
 const ORDERS_OF_A_TEST = 500
 const REPEATS = 2
-const DIRECTORY_LEFT = 'a directory that the second task has made keeps the module loaded'
 const TOO_BUSY = 'the host is so busy that holding a task stalled the guest'
 
 /** Runs races, each again without those that have led to a finding. Gives what could not be judged, with the reason. */
@@ -50,8 +49,6 @@ export async function isolateRaces(
     for (const symptom of symptoms.filter(isHarmless)) await judge(left, symptom)
     const symptom = symptoms.find((each) => !isHarmless(each))
     if (!symptom) break
-    if (symptom.kind === 'pinned' && left.some(({ steps }) => steps.some(does('mkdir'))))
-      return [...untried, ['an unload after the races', DIRECTORY_LEFT]]
     if (isOurStall(symptom)) return [...untried, ['the other races', TOO_BUSY]]
     const finding = await judge(left, symptom)
     const guilty = finding?.confirmed ? finding.sequences.at(-1) : left[symptom.at ?? -1]
@@ -88,8 +85,7 @@ async function confirmRace(
   if (symptom.at === undefined) return confirm(plan, symptom, run, late)
   const whole = plan.slice(0, symptom.at + 1)
   for (const sequences of whole.length > 1 ? [whole.slice(-1), whole] : [whole]) {
-    const again = await run(sequences, optionsFor(symptom))
-    if (again.some((other) => isAlike(other, symptom)))
+    if (await seeAgain(symptom, sequences, run))
       return confirm(sequences, { ...symptom, at: sequences.length - 1 }, run, late)
   }
   return { symptom, sequences: whole, confirmed: false }
@@ -100,28 +96,34 @@ function nameOf({ steps, target }: Sequence): string {
   return race!.family.includes(' against ') ? race!.family : `${target.path} ${(next ?? race)!.family}`
 }
 
-function optionsFor({ kind, at }: Symptom): RunOptions {
-  return {
-    unloading: at === undefined,
-    auditing: kind === 'leak' ? 'quick' : undefined,
+async function seeAgain(
+  symptom: Symptom,
+  sequences: Sequence[],
+  run: Run,
+  options?: RunOptions,
+): Promise<Symptom | undefined> {
+  const symptoms = await run(sequences, {
+    unloading: symptom.at === undefined,
+    auditing: symptom.kind === 'leak' ? 'quick' : undefined,
     patience: SHORT_PATIENCE,
-  }
+    ...options,
+  })
+  return symptoms.find((other) => isAlike(other, symptom))
 }
 
 /** Why a confirmed finding is not to be reported, if it is not. */
 async function doubt(finding: Finding, run: Run): Promise<string | undefined> {
   const { symptom, sequences } = finding
-  const shows = async (options?: RunOptions): Promise<boolean> =>
-    (await run(sequences, { ...optionsFor(symptom), ...options })).some((other) => isAlike(other, symptom))
   const has = (verb: 'race' | 'fire'): boolean => sequences.some(({ steps }) => steps.some(does(verb)))
   const mild = symptom.kind === 'complaint' || symptom.failure.fault === 'warning'
   const held = has('race') && (symptom.at === undefined || hasStory(symptom.failure))
-  if (held && mild && (await shows({ delaying: true })))
+  if (held && mild && (await seeAgain(symptom, sequences, run, { delaying: true })))
     return `it comes of the delay alone, which may be a timeout of the module's: ${symptom.failure.message}`
   if (has('fire') && !held && mild)
     return `it comes of a timer that was made to fire early, which may be a timeout: ${symptom.failure.message}`
   for (let turn = 0; turn < REPEATS && held && symptom.kind !== 'fault'; turn++)
-    if (!(await shows())) return `it does not come every time: ${symptom.failure.message}`
+    if (!(await seeAgain(symptom, sequences, run)))
+      return `it does not come every time: ${symptom.failure.message}`
   return excuse(finding, run)
 }
 
@@ -130,10 +132,8 @@ async function withItsOrder(finding: Finding, run: Run): Promise<Finding> {
   const { symptom, sequences } = finding
   const race = sequences.at(-1)!.steps.find(does('race'))
   if (!race || symptom.at !== undefined) return finding
-  const seen = async (orders: number, locating?: boolean): Promise<Symptom | undefined> =>
-    (await run(withOrders(sequences, orders), { ...optionsFor(symptom), locating })).find((other) =>
-      isAlike(other, symptom),
-    )
+  const seen = (orders: number, locating?: boolean): Promise<Symptom | undefined> =>
+    seeAgain(symptom, withOrders(sequences, orders), run, { locating })
   let [tooFew, enough] = [-1, ordersOf(race)]
   while (enough - tooFew > 1) {
     const middle = Math.min(2 * tooFew + 3, Math.floor((tooFew + enough) / 2))

@@ -20,8 +20,10 @@ export interface HeldTask {
   release(options?: CommandOptions): Promise<RunResult>
 }
 
+/** @internal */
 type Shell = Pick<Verbs, 'session' | 'sh' | 'run'>
 
+/** @internal */
 export async function race(vm: Shell, first: string, second: string, options: RaceOptions): Promise<void> {
   const { before, after, twice, orders, timeout } = options
   const flags = Object.entries({ before, after, orders }).flatMap(([name, value]) =>
@@ -30,6 +32,7 @@ export async function race(vm: Shell, first: string, second: string, options: Ra
   await vm.sh(commandFor(vm, 'race', ...flags, ...(twice ? ['--twice'] : []), first, second), { timeout })
 }
 
+/** @internal */
 export async function hold(
   vm: Shell,
   place: string,

@@ -38,6 +38,7 @@ export interface UseStage {
   /** By `bus/driver`: why it may have no device, and what would give it one. */
   advice: Map<string, string>
   skip: RegExp[]
+  racing: boolean
   exhaustive?: boolean
   madeUp: Device[]
   distrustDevices?: boolean
@@ -123,7 +124,14 @@ export async function checkUse(stage: UseStage): Promise<Verdict> {
           )
         },
       }
-      const races = new Races({ kernel: guests.kernel, subject, triage, plans, footprints: usage.footprints })
+      const races = new Races({
+        kernel,
+        subject,
+        triage,
+        plans,
+        wanted: stage.racing,
+        footprints: usage.footprints,
+      })
       const tour: Tour = new Tour({
         subject,
         ground,
