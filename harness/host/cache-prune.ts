@@ -45,8 +45,8 @@ export function entryDirs(kind: string): string[] {
     .map((name) => path.join(folder, name))
 }
 
-/** Every entry, starting with the one that would be missed least. */
-export function listCache(limit = cacheLimit()): ListedEntry[] {
+/** Every entry, starting with the one that a cache of `limit` bytes would miss least. */
+export function listCache(limit = 0): ListedEntry[] {
   return namesIn(cacheRoot())
     .flatMap((kind) => entryDirs(kind).flatMap((dir) => describe(kind, dir) ?? []))
     .sort((a, b) => worth(a, limit) - worth(b, limit))
