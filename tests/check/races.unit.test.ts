@@ -64,6 +64,14 @@ t.test('two calls get the same handle where they have come by it in the same way
   )
 })
 
+t.test('a name that a program gives twice is renamed only from its second time on', async (t) => {
+  const start = [OPEN, 'ioctl 1 0 as a']
+  const use = known([...start, 'ioctl 2 $a'], { reads: [1] })
+  const again = known([...start, 'ioctl 3 $a as a', 'ioctl 4 $a'], { writes: [1] })
+  const expected = `${start.join('; ')}; ioctl 3 $a as b; race 9; ioctl 2 $a; against; ioctl 4 $b`
+  t.ok(races([use, again]).includes(expected))
+})
+
 t.test('a close is of another file, and a file of /proc is opened twice', async (t) => {
   const read = known([OPEN, 'read 1'], { reads: [1] })
   const close = known([OPEN, 'write 1', 'close'], { writes: [1] })

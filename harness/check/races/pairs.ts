@@ -165,19 +165,18 @@ function commonStart(a: Step[], b: Step[]): number {
   return differs < 0 ? a.length : differs
 }
 
-/** The same steps, with new names for the results of those from `from` on. */
+/** The same steps, with new names for the results of those from `from` on. A program may give one name twice. */
 function renamed(steps: Step[], from: number, others: Step[]): Step[] {
   const taken = [...steps, ...others].map(({ call }) => call.as)
   const free = [...'abcdefghijklmnopqrstuvwxyz'].filter((letter) => !taken.includes(letter))
-  const names = new Map(
-    steps.slice(from).flatMap(({ call }) => (call.as ? [[call.as, free.shift() ?? call.as]] : [])),
-  )
+  const names = new Map<string, string>()
   return steps.map((step, index) => {
-    if (index < from || names.size === 0) return step
-    const text = textOf(step).replace(
-      /"(?:[^"\\]|\\.)*"|(?<=\$| as )[a-z]\b/g,
-      (name) => names.get(name) ?? name,
+    const { as } = step.call
+    if (index < from || (names.size === 0 && !as)) return step
+    const call = parseCall(
+      textOf(step).replace(/"(?:[^"\\]|\\.)*"|(?<=\$)[a-z]\b/g, (name) => names.get(name) ?? name),
     )
-    return { ...step, call: parseCall(text) }
+    if (as && !names.has(as)) names.set(as, free.shift() ?? as)
+    return { ...step, call: as ? { ...call, as: names.get(as) } : call }
   })
 }

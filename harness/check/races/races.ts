@@ -3,7 +3,6 @@ import type { Footprint } from '../../executor/run.js'
 import { settleAll } from '../../host/wait.js'
 import { whyNoRaces } from '../../hooks/holdable.js'
 import type { Kernel } from '../../kernel/kernel.js'
-import type { Verb } from '../../program/call.js'
 import { does, family, SUSPEND, type Sequence, type Step } from '../../program/sequence.js'
 import { printCall, quoted } from '../../program/text.js'
 import type { Subtest } from '../../scenario/result.js'
@@ -24,6 +23,7 @@ import {
   type Operation,
 } from './operations.js'
 import { chooseRaces } from './pairs.js'
+import { unblamed } from './unblamed.js'
 
 export interface RacePlace {
   kernel: Kernel
@@ -38,8 +38,6 @@ export interface RacePlace {
 interface Circumstances {
   targets: Target[]
   parameters: Sequence['parameters']
-  /** The verbs of the steps that are known to do harm. */
-  broken: Verb[]
 }
 
 const EFFORTS = {
@@ -81,17 +79,18 @@ export class Races {
   }
 
   /** Each of `working` ends in a call that has succeeded. A race that has been run is not run again. */
-  async run(working: Sequence[], { targets, parameters, broken }: Circumstances): Promise<void> {
-    const { kernel, subject, plans, wanted, footprints } = this.place
+  async run(working: Sequence[], { targets, parameters }: Circumstances): Promise<void> {
+    const { kernel, subject, plans, wanted, triage, footprints } = this.place
     const obstacle = wanted ? whyNoRaces(kernel) : '--no-races leaves them out'
     if (obstacle) return void this.untried.push(['races', obstacle])
+    const { sound, broken } = unblamed(working, triage)
     const effort = EFFORTS[plans.exhaustive ? 'exhaustive' : 'usual']
     const starts = subject.modules.some(({ imports }) => imports.some((name) => STARTS_SOMETHING.test(name)))
     const firing = starts && !mayRestart(subject)
     if (starts && !firing)
       this.untried.push(['its timers, made to fire now', 'they may be meant to restart the guest'])
     const background: Operation[] = firing ? [{ target: { path: BACKGROUND }, before: [], step: FIRE }] : []
-    const plain = await this.#learn([...background, ...operationsOf(working, effort.operations)], parameters)
+    const plain = await this.#learn([...background, ...operationsOf(sound, effort.operations)], parameters)
     const sequels = await this.#learn([...sequelsOf(plain, firing), ...primedOf(plain)], parameters)
     // One that starts some work is raced together with that.
     const known = distinct([
@@ -101,7 +100,8 @@ export class Races {
     const reload = plans.module ? reloadOf(loadedWith(subject, parameters)) : undefined
     const all = endingsOf(plans, targets)
     const endings = all.filter((steps) => !steps.some(does(...broken)))
-    if (endings.length < all.length) this.untried.push(['some more races', MEND_FIRST])
+    if (sound.length < working.length || endings.length < all.length)
+      this.untried.push(['some more races', MEND_FIRST])
     const { races, spare } = chooseRaces(known, { ...effort, reload, endings })
     const fresh = races
       .map((race) => ({ ...race, parameters }))

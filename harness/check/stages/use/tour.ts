@@ -15,8 +15,6 @@ import { withSuspends } from '../../surfaces/suspend.js'
 import type { PlanOptions } from '../../surfaces/values.js'
 import { Candidates } from '../../triage/candidates.js'
 import { hangingTargets, isolateCauses, MEND_FIRST, type Triage } from '../../triage/isolate.js'
-import { culpritOf, isLike } from '../../triage/culprits.js'
-import { isHarmless } from '../../triage/symptom.js'
 import { isolateLoads } from '../../triage/loads.js'
 import { hasMadeSomething, type Ground, type Made } from './ground.js'
 
@@ -137,29 +135,12 @@ export class Tour {
 
   /** It comes last, so that no bug which needs no race is taken for one. */
   async #race(search?: Search): Promise<void> {
-    const { triage, races } = this.options
-    const harmful = (triage.found ?? []).filter(
-      ({ symptom }) => !isHarmless(symptom) && symptom.kind !== 'call',
-    )
-    const [culprits, hanging] = [harmful.map(culpritOf), hangingTargets(triage)]
-    const isSound = ({ target, steps }: Sequence): boolean =>
-      !hanging.includes(target.path) &&
-      !culprits.some(
-        ({ path, step, failing }) =>
-          !failing && path === target.path && steps.some((each) => isLike(each, step)),
-      )
     const working = (search?.programs ?? [])
       .filter(({ succeeds }) => succeeds)
       .map(({ steps, focus }) =>
         toSequence({ steps: steps.slice(0, focus + 1), focus }, this.targets, search!.parameters),
       )
-    if (!working.every(isSound)) this.untried.push(['some more races', MEND_FIRST])
-    const ends = culprits.map(({ step }) => step.call.verb)
-    await races.run(working.filter(isSound), {
-      targets: this.targets,
-      parameters: search?.parameters,
-      broken: ends,
-    })
+    await this.options.races.run(working, { targets: this.targets, parameters: search?.parameters })
   }
 
   #choose(made: Target[]): Target[] {
