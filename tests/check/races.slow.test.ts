@@ -58,7 +58,10 @@ t.test('calls against each other, against a close, and a timer against an unload
 t.test('an interrupt against a remove, and a work item against an unplug', { timeout: 0 }, (t) =>
   findsEach(t, 'doorbell', {
     irq: [/use after free/, /an interrupt handler was held here \| Then `(rmmod|unbind) /],
-    work: [/use after free/, /a work item was held here \| Then `unplug 0`/],
+    // The last test finds this one too.
+    ...(WIDE && {
+      work: [/use after free/, /a work item was held here \| Then `unplug 0`/],
+    }),
   }),
 )
 

@@ -1,6 +1,7 @@
 // Several kernels in one run, and another architecture.
 import t from 'tap'
 import { kmodrigTest, project, root } from '../support/cli.js'
+import { wideOnly } from '../support/wide.js'
 
 t.test('a build that fails on one kernel does not stop the others', async (t) => {
   const dir = project(t, {
@@ -23,8 +24,11 @@ t.test('a build that fails on one kernel does not stop the others', async (t) =>
   t.match(stdout, /^# 6\.1 +6\.12 +scenario\n# FAIL +pass +a\.klog: a$/m, 'the table has a column for each')
 })
 
-t.test('the pcd, loglevel and oops scenarios pass on arm64', async (t) => {
-  const paths = ['pcd', 'loglevel', 'faults/oops.klog'].map((name) => `${root}/tests/scenarios/${name}`)
+t.test('the bundled scenarios pass on arm64', async (t) => {
+  // Those of the loglevel need a dozen boots.
+  const paths = ['pcd', 'faults/oops.klog', ...wideOnly('loglevel')].map(
+    (name) => `${root}/tests/scenarios/${name}`,
+  )
   const dir = project(t, { 'arch.klog': '% uname -m\n> aarch64\n' })
   const { exitCode, list, all } = await kmodrigTest(dir, ['--arch', 'arm64', 'arch.klog', ...paths])
   t.equal(exitCode, 0, 'none fails', { all })

@@ -83,7 +83,7 @@ t.test('from a tarball, installed globally, in a directory with no package.json'
   const dir = await emptyDirectory('plain')
   await succeeds(t, dir, ['npm', 'install', '--global', '--prefix', inHome('global'), inHome(tarball)])
   await runsBothForms(t, dir, inHome('global/bin/kmodrig'))
-  await checksSamples(t, inHome('global/bin/kmodrig'))
+  if (WIDE) await checksSamples(t, inHome('global/bin/kmodrig'))
   t.notOk(fs.existsSync(path.join(dir, 'node_modules')))
   t.ok(fs.existsSync(inHome('.cache/kmodrig')), 'the kernel went into a cache of the user')
   t.ok(fs.existsSync(inHome('global/lib/node_modules/kmodrig/dist/types/index.d.ts')))
