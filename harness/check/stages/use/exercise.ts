@@ -90,7 +90,7 @@ async function findSymptoms(
       const [previous, first] = [sequences[next - 1], sequences[next]!]
       const afresh =
         previous && (previous.steps.some(does('unbind', 'unplug')) || !loadsAlike(previous, first))
-      const pinned = afresh && shared.unloads ? await unload(vm, subject) : []
+      const pinned = afresh && shared.unloads ? await unload(vm, subject, !options.patience) : []
       if (pinned.length > 0) return pinned
       place = { at: next, loading: true }
       const gone = !previous || afresh || previous.steps.some(does('rmmod'))
@@ -113,7 +113,7 @@ async function findSymptoms(
     }
     place = {}
     if (counting) await shared.reach?.read(vm)
-    const pinned = unloading ? await unload(vm, subject) : []
+    const pinned = unloading ? await unload(vm, subject, !options.patience) : []
     const left =
       audit && pinned.length === 0 ? await findRemains(vm, audit, shared, options).catch(overflowed) : []
     if (counting && sight.guided) await sight.read(vm)
@@ -203,7 +203,7 @@ async function describeCall(vm: Guest, { steps }: Sequence, finding: CallFinding
   }
 }
 
-async function unload(vm: Guest, subject: Subject, patient = true): Promise<Symptom[]> {
+async function unload(vm: Guest, subject: Subject, patient: boolean): Promise<Symptom[]> {
   try {
     await unloadAll(vm, subject)
     return []
