@@ -21,9 +21,9 @@
 #define AWAITING_US 10000
 /* Far below what the kernel's watchdogs allow. */
 #define MOST_NAPS (5 * USEC_PER_SEC / NAP_US)
-/* It may be waiting for another work item than the one that is held. */
 /* On a busy host each nap is long, and RCU reports a stall after 21 seconds. */
 #define MOST_SPIN_NS (15ull * NSEC_PER_SEC)
+/* It may be waiting for another work item than the one that is held. */
 #define US_TO_OUTWAIT 5000
 #define NAPS_ALONE 200
 #define NAPS_TO_DRAIN 80

@@ -85,11 +85,17 @@ static bool sleeps_where_one_was_killed(pid_t pid)
 	return strlen(function) > 1 && !strcmp(function, killed_in);
 }
 
+static bool is_any_held(void)
+{
+	return hooks && (hooks->race.parties[0].hold == HELD || hooks->race.parties[1].hold == HELD);
+}
+
 /* True if the worker will not die. */
 static bool look(struct worker *worker, struct sighting *seen, int patience)
 {
 	int limit = patience * LOOKS_PER_SECOND;
-	uint64_t waits = mutex_waits_begun();
+	/* Reading the count waits for the worker's CPU, which a race may be holding. */
+	uint64_t waits = workers[1].pid ? UINT64_MAX : mutex_waits_begun();
 	bool at_mutex;
 	char state;
 
@@ -102,7 +108,8 @@ static bool look(struct worker *worker, struct sighting *seen, int patience)
 	state = state_of(worker->pid);
 	if (state == 'Z')
 		return false;
-	seen->looks++;
+	/* A hold delays its own task, and any that waits for that one. */
+	seen->looks += !is_any_held();
 	seen->asleep = state == 'S' ? seen->asleep + 1 : 0;
 	if (seen->looks >= limit) {
 		read_proc(worker->pid, "stack", worker->stack, sizeof(worker->stack));
