@@ -39,7 +39,8 @@ async function findsEach(t, name, expected) {
       .filter((each) => !failed.includes(each))
       .map(({ file, failures }) => [file, failures[0]?.message]),
   })
-  for (const repro of repros) fs.writeFileSync(repro, fs.readFileSync(repro, 'utf8').replaceAll(mistakes, ''))
+  for (const repro of repros)
+    fs.writeFileSync(repro, fs.readFileSync(repro, 'utf8').replaceAll(`mistake=${mistakes}`, 'mistake='))
   const fixed = await kmodrigTest(dir, repros)
   t.equal(fixed.exitCode, 0, 'and passes without the mistake', { all: fixed.all })
 }
