@@ -36,6 +36,18 @@ kmodrig_loaded() {
 	done
 }
 
+# Unloads the modules that use these, and prints their names.
+kmodrig_unload_holders() {
+	local name holder
+	for name; do
+		for holder in "/sys/module/$name"/holders/*; do
+			[ -e "$holder" ] || continue
+			kmodrig_unload_holders "${holder##*/}"
+			! rmmod "${holder##*/}" 2>/dev/null || echo "${holder##*/}"
+		done
+	done
+}
+
 # Each device that a driver of these modules has.
 kmodrig_bound() {
 	local name device

@@ -209,6 +209,9 @@ async function unload(vm: Guest, subject: Subject, patient: boolean): Promise<Sy
     return []
   } catch (error) {
     if (!(error instanceof ScenarioError) || errorCode(error) !== 'EBUSY') throw error
+    // A call may have had the kernel load a module that depends on these, as a socket of rds does with rds_tcp.
+    if (await shellFunction(vm, 'unload_holders', ...subject.modules.map(({ name }) => name)))
+      return unload(vm, subject, patient)
     // A socket or a mount lets go of its module a moment after it is closed.
     if (patient) return shellFunction(vm, 'drain', 0.2).then(() => unload(vm, subject, false))
     const failure = { ...error.failure, message: `after use, ${error.failure.message}`, detail: undefined }
