@@ -31,6 +31,13 @@ function store(label, kind = 'things') {
   return cached({ kind, key: label, label }, fill)
 }
 
+/** Stores an entry with these figures in its manifest, and gives that file. */
+async function storeWith(figures, label, kind?) {
+  const manifest = `${(await store(label, kind)).dir}/${MANIFEST}`
+  fs.writeFileSync(manifest, JSON.stringify({ ...JSON.parse(fs.readFileSync(manifest, 'utf8')), ...figures }))
+  return manifest
+}
+
 function age(file, days) {
   const time = Date.now() / 1000 - days * DAY_S
   fs.utimesSync(file, time, time)
@@ -133,9 +140,7 @@ t.test('what is quick to make goes before what is slow, until that has long been
   ownCache(t)
   // As a run that has ended left it. Earlier releases did not note the seconds.
   const left = async (kind: string, label: string, days: number, seconds?: number) => {
-    const manifest = `${(await store(label, kind)).dir}/${MANIFEST}`
-    fs.writeFileSync(manifest, JSON.stringify({ ...JSON.parse(fs.readFileSync(manifest, 'utf8')), seconds }))
-    age(manifest, days)
+    age(await storeWith({ seconds }, label, kind), days)
   }
   await left('kernels', 'built', 14, 600)
   await left('kernels', 'of an earlier release', 7)
@@ -151,16 +156,8 @@ t.test('what is quick to make goes before what is slow, until that has long been
 
 t.test('a small entry outlasts a large one that took a little longer to make', async (t) => {
   ownCache(t)
-  for (const [label, figures] of Object.entries({
-    build: { seconds: 3, bytes: 1000 },
-    snapshot: { seconds: 8 },
-  })) {
-    const manifest = `${(await store(label)).dir}/${MANIFEST}`
-    fs.writeFileSync(
-      manifest,
-      JSON.stringify({ ...JSON.parse(fs.readFileSync(manifest, 'utf8')), ...figures }),
-    )
-  }
+  await storeWith({ seconds: 3, bytes: 1000 }, 'build')
+  await storeWith({ seconds: 8 }, 'snapshot')
   fs.rmSync(`${cacheRoot()}/claims`, { recursive: true })
   t.same(labels((await pruneCache(MEGABYTE)).removed), ['snapshot'])
 })
