@@ -89,6 +89,12 @@ t.test('a leak on an error path only', async (t) => {
   t.match(sweep.failures, [{ kind: 'leak', file: /unwind\.c$/, line: label, message }])
 })
 
+t.test('what a helper keeps from its latest call is no leak of an error path', async (t) => {
+  const { exitCode, sweep, all } = await check(t, fixture('labelled.c'))
+  t.equal(exitCode, 0, 'exit status', { all })
+  t.match(outcomes(sweep)[0], /kmalloc\(\): clean \(went on all the same\)$/)
+})
+
 t.test('sweep() fails the calls of any operation, and says so where there is none', async (t) => {
   const steps = {
     setUp: (vm) => vm.insmod('requests'),

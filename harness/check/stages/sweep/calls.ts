@@ -20,7 +20,8 @@ import {
   type SweepReport,
   type SweepRun,
 } from './error-paths.js'
-import { failOne, tearDown, type Injector, type Observed } from './fail-one.js'
+import { runFailing } from './control.js'
+import { tearDown, type Injector, type Observed } from './fail-one.js'
 
 /** One build's run of the steps with nothing failing. */
 interface Rehearsal {
@@ -144,9 +145,7 @@ async function tryCall(
       if (missed) await vm.sh(tellHooks('forget'))
     },
   }
-  const result = await guests.run(title + (run.suffix ?? ''), (vm) =>
-    failOne(vm, { ...run, baseline }, injector, observed),
-  )
+  const result = await runFailing({ ...run, guests, baseline }, title, injector, observed)
   requireVerdict(result)
   const { failures, resultsDir } = result
   const base = { title, frames: site.frames, rule: printRule(rule), error: observed.error, failures }

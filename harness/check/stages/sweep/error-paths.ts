@@ -8,15 +8,9 @@ import type { ScenarioResult } from '../../../scenario/result.js'
 import type { Complaints } from '../../complaints.js'
 import type { Guests } from '../../guests.js'
 import { callee, callKey, framesOf, type Allocation } from '../../../audit/allocation.js'
-import {
-  failingAllocation,
-  failOne,
-  isKernelsOwn,
-  isOnTarget,
-  type Observed,
-  type SweepSteps,
-} from './fail-one.js'
+import { failingAllocation, isKernelsOwn, isOnTarget, type Observed, type SweepSteps } from './fail-one.js'
 import { aimAt, type Baseline } from './baseline.js'
+import { runFailing } from './control.js'
 
 /** One call or allocation that was made to fail, and what came of it. */
 export interface SweepAttempt {
@@ -98,14 +92,12 @@ export function sweepAllocations(run: SweepRun): Promise<SweepReport> {
 }
 
 async function tryTarget(run: SweepRun, target: Allocation, title: string): Promise<SweepAttempt> {
-  const { baseline, guests } = run
+  const { baseline } = run
   const frames = await framesOf(target, baseline.modules)
   const aim = aimAt(target, baseline)
   for (let tries = 0; aim && tries < TRIES; tries++) {
     const observed: Observed = {}
-    const result = await guests.run(title + (run.suffix ?? ''), (vm) =>
-      failOne(vm, run, failingAllocation(target, aim, observed), observed),
-    )
+    const result = await runFailing(run, title, failingAllocation(target, aim, observed), observed)
     const { failures, resultsDir } = result
     const [first] = failures
     requireVerdict(result)

@@ -1,6 +1,7 @@
 import { framesOf, signature, type Allocation } from '../../../audit/allocation.js'
 import { Audit } from '../../../audit/audit.js'
 import { describeRemains } from '../../../audit/describe.js'
+import { wayOf } from '../../../audit/leaks.js'
 import { shellFunction } from '../../../audit/shell-function.js'
 import type { Guest } from '../../../guest/guest.js'
 import { ScenarioError, type Failure } from '../../../guest/link/failure.js'
@@ -26,6 +27,8 @@ export interface Observed {
   error?: string
   /** What went wrong within the kernel's own handling of the failure. */
   excused?: string
+  /** The ways through the kernel's helpers on which memory seems to have leaked. */
+  helpersWays?: string[]
 }
 
 /** Makes one thing fail for as long as the operation runs. */
@@ -81,6 +84,7 @@ export async function failOne(
   const { kept, reported, preloaded: tolerated } = baseline
   const remains = await audit.remains({ kept, reported, tolerated, evicting: true })
   const leaked = injector.ownLeaks?.(audit, remains.leaked) ?? remains.leaked
+  observed.helpersWays = leaked.filter(({ direct }) => !direct).map(wayOf)
   if (remains.gained.length > 0) observed.excused = `${remains.gained.join(', ')} came and would not unload`
   // The kernel may well log an error where something fails.
   const said = await complaints.read(vm, { warning: false })
