@@ -1,6 +1,6 @@
 // A NULL pointer that a made-up platform device may be to blame for is not put down to its driver.
 import t from 'tap'
-import { lacksBoardData } from '../../harness/check/hardware/probe-faults.js'
+import { lacksBoardData, whyBoardsFault } from '../../harness/check/hardware/probe-faults.js'
 import { parseDevice } from '../../harness/devices/device-text.js'
 
 const message = 'oops: BUG: kernel NULL pointer dereference, address: 0000000000000008'
@@ -15,4 +15,20 @@ t.test('only the data of a board or of a parent is an excuse', async (t) => {
   t.notOk(excused('cell.c', 'i2c 0x48 cell'))
   t.notOk(excused('cell.c'), "the user's own device is as they meant it")
   t.notOk(excused('cell.c', 'platform cell', { message: 'slab: Redzone overwritten' }))
+})
+
+t.test('a probe may reach for its parent in any of these ways', async (t) => {
+  const excuse = (text) => {
+    const frames = [{ file: `${t.testdir({ 'cell.c': text })}/cell.c`, line: 1 }]
+    return whyBoardsFault({ fault: { message, frames }, devices: [parseDevice('platform cell')] })
+  }
+  for (const text of [
+    'chip = dev_get_drvdata(pdev->dev.parent);',
+    'chip = usb_get_intfdata(to_usb_interface(pdev->dev.parent));',
+    'map = dev_get_regmap(dev->parent, NULL);',
+    'client = to_i2c_client(\n\tdev->parent);',
+    'chip = container_of(dev->parent, struct chip, dev);',
+  ])
+    t.match(excuse(text), /for lack of the data that a real board gives it/, text)
+  t.notOk(excuse('platform_set_drvdata(pdev, lamp);\nlamp->misc.parent = &pdev->dev;'))
 })

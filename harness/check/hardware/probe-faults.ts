@@ -16,9 +16,8 @@ import type { Attempt } from './attempt.js'
 import { shapeOf, type Lesson } from './learn.js'
 
 const MOST_FAULTS = 3
-const FROM_THE_PARENT = /drvdata\(.*parent/
-const FROM_THE_BOARD =
-  /platdata|platform_data|match_data|of_match_device|acpi_match_device|drvdata\(.*parent|ACPI_COMPANION/
+const FROM_THE_PARENT = /(data|regmap|\bto_\w+|container_of)\([^;]*\bparent\b/
+const FROM_THE_BOARD = /platdata|platform_data|match_data|of_match_device|acpi_match_device|ACPI_COMPANION/
 const FOLLOWS_A_VALUE = /\b(buffer|string)\.pointer|\bpackage\.elements/
 
 /** Why the fault of the attempt that got furthest may be the made-up device's, and not the driver's. */
@@ -28,7 +27,7 @@ export function whyBoardsFault({ fault, devices }: Attempt): string | undefined 
   if (file && (bus === 'acpi' || bus === 'wmi') && FOLLOWS_A_VALUE.test(source))
     return `its probe faults at ${displayPath(file)}:${line}, where it takes for granted what kind of value a method returns; give that with --device`
   if (!file || !isWired(devices.at(-1)!) || !/NULL pointer/.test(fault!.message)) return undefined
-  if (!FROM_THE_BOARD.test(readText(file))) return undefined
+  if (![FROM_THE_BOARD, FROM_THE_PARENT].some((way) => way.test(readText(file)))) return undefined
   return `its probe follows a NULL pointer at ${displayPath(file)}:${line}, perhaps for lack of the data that a real board gives it; a module of yours can register such a device`
 }
 
