@@ -117,8 +117,9 @@ async function findSymptoms(
     const left =
       audit && pinned.length === 0 ? await findRemains(vm, audit, shared, options).catch(overflowed) : []
     if (counting && sight.guided) await sight.read(vm)
-    // A trial for what shows within its steps need not look through the heap afterwards.
-    await (options.unloading === false && options.patience ? vm.session.sync() : vm.finish())
+    // A trial for a leak, or for what shows within its steps, need not look through the heap for damage.
+    const brief = options.patience && (options.unloading === false || auditing === 'quick')
+    await (brief ? vm.session.sync() : vm.finish())
     // An allocation that was made to fail has the kernel log errors of its own.
     const failing = hasStep(sequences, 'failing')
     // So does a load that meets what an earlier one has left.
