@@ -7,10 +7,13 @@ cd "$(dirname "$0")/.."
 began=$(mktemp)
 trap '[ $? = 0 ] || sh scripts/show-faults.sh kmodrig-results -newer "$began" >&2; rm "$began"' EXIT
 
-# Installs programs that only the tests use. Each has a package of the same name.
+# Installs packages that only the tests use, unless a program of the same name is there.
 need() {
 	missing=
-	for tool; do command -v "$tool" >/dev/null || missing="$missing $tool"; done
+	for tool; do
+		command -v "$tool" >/dev/null || dpkg-query -W -f '${Status}' "$tool" 2>/dev/null | grep -q 'ok installed' ||
+			missing="$missing $tool"
+	done
 	[ -n "$missing" ] || return 0
 	[ "$(id -u)" = 0 ] && sudo= || sudo=sudo
 	echo "kmodrig: the tests need more: ${sudo:+sudo }apt-get install$missing" >&2
@@ -49,6 +52,7 @@ wide() {
 		exit 3
 	fi
 	install
+	[ "$1" != own-kernel ] || need clang lld llvm debhelper libssl-dev rsync cpio rpm libarchive-tools
 	KMODRIG_WIDE=1 node scripts/tap-files.js $files
 }
 

@@ -11,6 +11,10 @@ export const parts = {
     files:
       /^tests\/(faults\/series|kernel\/(newest|scenarios|brought)|(cli|devices|kbuild|log|transcript)\/.*)\.wide\./,
   },
+  'own-kernel': {
+    about: 'a kernel that Clang builds, from its own packaging targets',
+    files: /\/own-packages\.wide\./,
+  },
   repeats: {
     about: 'the slow tests that have more kernels or rounds to try; it needs micromamba',
     files: /^tests\/(?!check|devices\/(cards|usb)).*\.slow\./,

@@ -1,6 +1,7 @@
 import t from 'tap'
 import { assertSloppyLeaks, check, fixture, lineOf } from '../support/check.js'
 import { kmodrig, project } from '../support/cli.js'
+import { wideTest } from '../support/wide.js'
 
 const sloppy = fixture('sloppy.c')
 
@@ -12,7 +13,7 @@ t.test('correct modules pass, loaded in the order of their dependencies', async 
   t.match(cycles, { outcome: 'pass' })
 })
 
-t.test('correct unwinding of many kinds of call passes the sweep', async (t) => {
+wideTest('correct unwinding of many kinds of call passes the sweep', async (t) => {
   const { exitCode, stdout, sweep } = await check(t, fixture('tidy.c'), '--cycles', '2')
   t.equal(exitCode, 0, stdout)
   t.ok(sweep.subtests.filter(({ title }) => /clean \(E/.test(title)).length >= 10)

@@ -3,7 +3,7 @@ import { check } from '../support/check.js'
 import { sample } from '../support/cli.js'
 import { marked } from '../support/faults.js'
 import { assertFinds, assertPasses, said } from '../support/ways.js'
-import { wideOnly } from '../support/wide.js'
+import { wideTest } from '../support/wide.js'
 
 t.test('with no device described, a bug is found behind each part of the firmware', async (t) => {
   const files = { level: 'fan.c', info: 'keys.c', reply: 'light.c', quirks: 'model.c' }
@@ -33,13 +33,16 @@ t.test('a leak in any suspend, and a deadlock in one that follows an ioctl', (t)
   }),
 )
 
-for (const name of wideOnly('laptop'))
-  t.test('the correct firmware driver passes', async (t) => {
-    await assertPasses(t, name, ['/proc/laptop-fan', 'device acpi/ACME0001'], ['keys_notify', 'light_notify'])
-  })
+wideTest('the correct firmware driver passes', async (t) => {
+  await assertPasses(
+    t,
+    'laptop',
+    ['/proc/laptop-fan', 'device acpi/ACME0001'],
+    ['keys_notify', 'light_notify'],
+  )
+})
 
-for (const name of wideOnly('dozer'))
-  t.test('the correct suspend passes', async (t) => {
-    const result = await assertPasses(t, name, ['suspend and resume'], ['dozer_save', 'dozer_resume'])
-    t.match(said(result), /^suspend and resume: (\d+) times, of which \1 succeeded$/m)
-  })
+wideTest('the correct suspend passes', async (t) => {
+  const result = await assertPasses(t, 'dozer', ['suspend and resume'], ['dozer_save', 'dozer_resume'])
+  t.match(said(result), /^suspend and resume: (\d+) times, of which \1 succeeded$/m)
+})

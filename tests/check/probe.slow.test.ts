@@ -4,7 +4,7 @@ import t from 'tap'
 import { broken } from '../support/broken.js'
 import { checkIn, lineOf } from '../support/check.js'
 import { kmodrigTest, project, sample } from '../support/cli.js'
-import { wideOnly } from '../support/wide.js'
+import { wideTest } from '../support/wide.js'
 
 const MADE_UP = /The guest had a made-up device/
 const said = ({ subtests = [] }) =>
@@ -73,9 +73,9 @@ t.test(
   },
 )
 
-t.test('the correct samples pass, bound', async (t) => {
-  for (const [name, ...flags] of [['sensor'], ...wideOnly(['pcd-platform'], ['dimmer'], ['edu'])]) {
-    const { exitCode, cycles, use, all } = await checkIn(project(t), sample(name), ...flags)
+wideTest('the correct samples pass, bound', async (t) => {
+  for (const name of ['sensor', 'pcd-platform', 'dimmer', 'edu']) {
+    const { exitCode, cycles, use, all } = await checkIn(project(t), sample(name))
     t.same([exitCode, use.outcome], [0, 'pass'], name, { all })
     t.match(said(cycles), /binds and unbinds/)
   }

@@ -5,6 +5,7 @@ import t from 'tap'
 import { checkIn, fixture } from '../support/check.js'
 import { kmodrigTest, project, sample } from '../support/cli.js'
 import { marked } from '../support/faults.js'
+import { wideTest } from '../support/wide.js'
 
 const source = path.join(sample('vault'), 'vault.c')
 const text = fs.readFileSync(source, 'utf8')
@@ -85,7 +86,7 @@ t.test('an overflow behind two pointers, and a double free on the error path of 
   t.equal(found.length, 2)
 })
 
-t.test('a table that is filled once too often', async (t) => {
+wideTest('a table that is filled once too often', async (t) => {
   const { found, all } = await findings(t, 'full', '--param', 'rounds=8', '--no-sweep')
   t.match(
     found,
@@ -96,12 +97,16 @@ t.test('a table that is filled once too often', async (t) => {
 })
 
 t.test('each test fails, and passes after a fix that moves every line', async (t) => {
-  t.match(await kmodrigTest(dir, repros), { stdout: /^# 0 passed, 8 failed/m })
+  t.ok(repros.length >= 7)
+  t.match(await kmodrigTest(dir, repros), { stdout: new RegExp(`^# 0 passed, ${repros.length} failed`, 'm') })
   fs.writeFileSync(
     path.join(dir, 'vault.c'),
     `\n\n${text.replace('return strstr(mistake, name);', 'return false;')}`,
   )
-  t.match(await kmodrigTest(dir, repros), { exitCode: 0, stdout: /^# 8 passed/m })
+  t.match(await kmodrigTest(dir, repros), {
+    exitCode: 0,
+    stdout: new RegExp(`^# ${repros.length} passed`, 'm'),
+  })
 })
 
 t.test('the correct form passes, and the check says how much of it ran', async (t) => {

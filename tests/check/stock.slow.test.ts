@@ -47,7 +47,7 @@ t.test('a fault in exit code is reported at its line', async (t) => {
   t.match(cycles.failures, [{ fault: 'warning', file: /sloppy\.c$/, line: lineOf(sloppy, '/* warning */') }])
 })
 
-for (const kernel of ['5.10', ...wideOnly('6.12', 'latest')]) {
+for (const kernel of wideOnly('5.10', '6.12', 'latest')) {
   t.test(`leaks are found on ${kernel}, where a correct module passes`, async (t) => {
     const { cycles } = await check(t, sloppy, '-k', kernel, '--param', 'sin=memory')
     assertSloppyLeaks(t, cycles, 3)

@@ -4,6 +4,7 @@ import { checkIn, fixture } from '../support/check.js'
 import { project } from '../support/cli.js'
 import { marked } from '../support/faults.js'
 import { assertFindings } from '../support/notes.js'
+import { wideTest } from '../support/wide.js'
 
 t.test("an overrun of the user's buffer, uninitialised memory and a leak, all at once", (t) =>
   assertFindings(t, {
@@ -44,7 +45,7 @@ t.test('a count that is too high, a user pointer, and an index that only a seque
   }),
 )
 
-t.test('a handle that is passed by value, and an index one past a table', async (t) => {
+wideTest('a handle that is passed by value, and an index one past a table', async (t) => {
   const slots = fixture('slots.c')
   const { use } = await checkIn(project(t), slots, '--grep', 'being used')
   t.match(use.failures, {

@@ -3,7 +3,7 @@ import t from 'tap'
 import { checkIn, fixture } from '../support/check.js'
 import { kmodrig, project, sample } from '../support/cli.js'
 import { marked } from '../support/faults.js'
-import { WIDE, wideOnly } from '../support/wide.js'
+import { WIDE, wideOnly, wideTest } from '../support/wide.js'
 
 const varied = fixture('varied.c')
 const titles = ({ subtests }, outcome) =>
@@ -67,7 +67,7 @@ t.test('a bug behind each kind of target is found at its line, unless the target
   })
 })
 
-t.test('the correct samples pass, and one that makes nothing is said not to have been used', async (t) => {
+wideTest('the correct samples pass, and one that makes nothing is said not to have been used', async (t) => {
   const { exitCode, use: used, stdout } = await checkIn(project(t), sample('notes'), '-g', 'used')
   t.same([exitCode, used.outcome], [0, 'pass'], 'notes', { stdout })
   const { use } = await checkIn(project(t), sample('unwind'), '-g', 'used')

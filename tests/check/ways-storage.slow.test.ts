@@ -4,16 +4,14 @@ import t from 'tap'
 import { checkIn } from '../support/check.js'
 import { project, sample } from '../support/cli.js'
 import { assertFinds, assertPasses } from '../support/ways.js'
-import { WIDE } from '../support/wide.js'
+import { wideTest } from '../support/wide.js'
 
-t.test('each bug is found at its line', (t) =>
+wideTest('each bug is found at its line', (t) =>
   assertFinds(t, 'shelf', {
     option: ['fs.c', /'mount shelffs \/dev\/loop0 "shelves=0"'/],
-    ...(WIDE && {
-      rename: ['fs.c', /'mount shelffs \/dev\/loop0' .*'rename \S+ \S+'/],
-      message: ['target.c', /'map shelf 8192 "\/dev\/loop1"' 'tell "split 0"'/],
-      item: ['config.c', /'mkdir shelf\/a' 'open shelf\/a\/label w' 'write /],
-    }),
+    rename: ['fs.c', /'mount shelffs \/dev\/loop0' .*'rename \S+ \S+'/],
+    message: ['target.c', /'map shelf 8192 "\/dev\/loop1"' 'tell "split 0"'/],
+    item: ['config.c', /'mkdir shelf\/a' 'open shelf\/a\/label w' 'write /],
   }),
 )
 

@@ -1,8 +1,9 @@
 // The kernel's subsystems for devices, and the files that calls make, with no test written.
 import t from 'tap'
 import { assertFinds, assertPasses, said } from '../support/ways.js'
+import { wideTest } from '../support/wide.js'
 
-t.test('each bug is found at its line', (t) =>
+wideTest('each bug is found at its line', (t) =>
   assertFinds(
     t,
     'studio',

@@ -3,6 +3,7 @@ import fs from 'node:fs'
 import path from 'node:path'
 import t from 'tap'
 import { kmodrig, project } from '../support/cli.js'
+import { WIDE } from '../support/wide.js'
 
 const fine = { 'a.klog': '% true\n' }
 const config = (text) => ({ ...fine, 'kmodrig.config.json': text })
@@ -27,12 +28,14 @@ const cases = {
     /kmodrig\.config\.json:3: not valid JSON/,
     config('{\n"jobs": 1\n"cpus": 1}'),
   ],
-  'an unknown kernel to fetch, in the config file': [
-    2,
-    /5\.99/,
-    config('{"kernels": ["5.99"]}'),
-    ['kernel', 'fetch'],
-  ],
+  ...(WIDE && {
+    'an unknown kernel to fetch, in the config file': [
+      2,
+      /5\.99/,
+      config('{"kernels": ["5.99"]}'),
+      ['kernel', 'fetch'],
+    ],
+  }),
   'an unknown config key': [
     2,
     /kmodrig\.config\.json: unknown option "kernel".*kernels/,

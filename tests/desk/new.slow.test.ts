@@ -2,21 +2,19 @@ import fs from 'node:fs'
 import path from 'node:path'
 import t from 'tap'
 import { kmodrig, project, root } from '../support/cli.js'
-import { WIDE } from '../support/wide.js'
+import { wideTest } from '../support/wide.js'
 
 const fixture = (name) => path.join(root, 'tests/fixtures/desk', name)
 const template = fs.readFileSync(path.join(root, 'harness/cli/templates/module.c'), 'utf8')
 
-if (WIDE) {
-  t.test('a new module passes on 6.12 too', async (t) => {
-    const dir = project(t)
-    await kmodrig(dir, ['new', 'widget'])
-    t.match(await kmodrig(dir, ['test', 'widget', '--kernel', '6.12']), {
-      exitCode: 0,
-      stdout: /^# 2 passed/m,
-    })
+wideTest('a new module passes on 6.12 too', async (t) => {
+  const dir = project(t)
+  await kmodrig(dir, ['new', 'widget'])
+  t.match(await kmodrig(dir, ['test', 'widget', '--kernel', '6.12']), {
+    exitCode: 0,
+    stdout: /^# 2 passed/m,
   })
-}
+})
 
 t.test('--from loads in order, reads parameters, and writes patterns for what varies', async (t) => {
   const dir = project(t)

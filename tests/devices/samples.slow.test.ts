@@ -8,10 +8,7 @@ import { wideOnly } from '../support/wide.js'
 
 const scenarios = `${root}/tests/scenarios/devices`
 
-for (const flags of [
-  ['--kernel', '6.12-debug'],
-  ['--arch', 'arm64'],
-]) {
+for (const flags of [['--kernel', '6.12-debug'], ...wideOnly(['--arch', 'arm64'])]) {
   t.test(`with ${flags.join(' ')}, the scenarios with a device tree run and pass`, async (t) => {
     const { list, all } = await kmodrigTest(project(t), [scenarios, '--grep', 'node', ...flags])
     t.same(

@@ -2,6 +2,7 @@
 import t from 'tap'
 import { project, root } from '../support/cli.js'
 import { marked, runProject } from '../support/faults.js'
+import { wideTest } from '../support/wide.js'
 
 const file = `${root}/tests/fixtures/suspend/sleeper.c`
 const prepare = '% echo devices > /sys/power/pm_test; echo 0 > /sys/module/suspend/parameters/pm_test_delay'
@@ -57,7 +58,7 @@ t.test('on the newest kernel', async (t) => {
   t.notMatch(wait.detail, /dropbear/, 'and leaves out the tasks that are merely frozen')
 })
 
-t.test('on a kernel where SysRq must list the tasks', async (t) => {
+wideTest('on a kernel where SysRq must list the tasks', async (t) => {
   const { results } = await runProject(project(t, { 'a.klog': transcript }), [
     '--kernel',
     '5.10',

@@ -21,7 +21,7 @@ const cases = [
   triggered('crash', 'user-call', 'oops', 'crash_user_call', /SMEP|execution of user memory/),
 ]
 
-for (const args of [['-k', '6.1'], ...wideOnly(['-k', '6.12']), ['--arch', 'arm64']]) {
+for (const args of [['-k', '6.1'], ...wideOnly(['-k', '6.12'], ['--arch', 'arm64'])]) {
   t.test(`a user pointer oopses, and the report says what to do: ${args.join(' ')}`, async (t) => {
     const { results } = await checkReports(t, cases, args)
     t.match(

@@ -9,6 +9,7 @@ import { resolveKernel } from '../../harness/kernel/resolve.js'
 import { writeFiles } from '../support/apt-repository.js'
 import { kmodrig, project } from '../support/cli.js'
 import { copyShape, shapes, treeState } from '../support/projects.js'
+import { wideTest } from '../support/wide.js'
 
 t.setTimeout(1_800_000)
 const kernel = await resolveKernel()
@@ -31,7 +32,7 @@ for (const shape of fs.readdirSync(shapes)) {
   })
 }
 
-t.test('on Linux 6.12, under a path with spaces and accents', async (t) => {
+wideTest('on Linux 6.12, under a path with spaces and accents', async (t) => {
   for (const shape of ['parent-include', 'recursing']) {
     await passes(t, copyShape(t, shape, 'mes pilotes/été 2'), ['--kernel', '6.12'])
   }

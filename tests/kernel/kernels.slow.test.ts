@@ -58,7 +58,25 @@ t.test("a debug kernel from the user's source and fragment", async (t) => {
   const dir = ownCache(t)
   const request = { kernel: '6.12-debug', kernelSource: `${dir}/linux`, kernelConfig: [`${dir}/mine.config`] }
   fs.mkdirSync(request.kernelSource)
-  execFileSync('tar', ['-xf', archive, '-C', request.kernelSource, '--strip-components=1'])
+  const unused = [
+    'drivers/*.[ch]',
+    'sound/*.[ch]',
+    'fs/*.[ch]',
+    'net/*.[ch]',
+    '*.dts*',
+    '*.rst',
+    '*.yaml',
+    '*.json',
+  ]
+  execFileSync('tar', [
+    '-xf',
+    archive,
+    '-C',
+    request.kernelSource,
+    '--strip-components=1',
+    '--anchored',
+    ...unused.map((pattern) => `--exclude=linux-source-6.12/${pattern}`),
+  ])
   // The build stops at its first object of init/, so this test never pays for a whole kernel.
   fs.appendFileSync(`${request.kernelSource}/Kbuild`, '\nobj-y := init/\n')
   fs.writeFileSync(`${request.kernelSource}/init/Makefile`, 'obj-y := mine.o\n')

@@ -24,9 +24,8 @@ t.test('a build that fails on one kernel does not stop the others', async (t) =>
   t.match(stdout, /^# 6\.1 +6\.12 +scenario\n# FAIL +pass +a\.klog: a$/m, 'the table has a column for each')
 })
 
-t.test('the pcd and oops scenarios pass on arm64, and in the wide suite those of the loglevel', async (t) => {
-  // Those of the loglevel need a dozen boots.
-  const paths = ['pcd', 'faults/oops.klog', ...wideOnly('loglevel')].map(
+t.test('the bundled scenarios pass on arm64', async (t) => {
+  const paths = ['hello.klog', 'faults/oops.klog', ...wideOnly('pcd', 'loglevel')].map(
     (name) => `${root}/tests/scenarios/${name}`,
   )
   const dir = project(t, { 'arch.klog': '% uname -m\n> aarch64\n' })

@@ -1,4 +1,5 @@
 // Each bundled transcript's scenario that the default kernel skips runs here, on the first kernel that suits it.
+// Those that need the oldest or the newest kernel are left to the wide suite.
 import t from 'tap'
 import { resolveKernel } from '../../harness/kernel/resolve.js'
 import { discover } from '../../harness/runner/discover.js'
@@ -7,6 +8,7 @@ import { unmetRequirement } from '../../harness/settings/requirements.js'
 import { readTranscript } from '../../harness/transcript/transcript.js'
 import { assertPass } from '../support/bundled.js'
 import { root } from '../support/cli.js'
+import { wideOnly } from '../support/wide.js'
 
 const files = discover([`${root}/tests/scenarios`]).filter(isTranscript)
 const scenariosOf = (file) => readTranscript(file).scenarios
@@ -18,7 +20,7 @@ const everywhere = ['hello.klog', 'faults/oops.klog'].map(
 )
 
 const tried = [await resolveKernel()]
-for (const name of ['6.12', '5.10', 'latest']) {
+for (const name of ['6.12', ...wideOnly('5.10', 'latest')]) {
   const kernel = await resolveKernel({ kernel: name })
   const fresh = files
     .flatMap(scenariosOf)

@@ -10,13 +10,16 @@ import { writeFiles } from '../support/apt-repository.js'
 import { checkIn, lineOf } from '../support/check.js'
 import { kmodrigTest, project, root } from '../support/cli.js'
 import { source, wordOf } from '../support/projects.js'
+import { wideOnly } from '../support/wide.js'
 
 t.setTimeout(1_800_000)
-const [oldest, newest] = [await resolveKernel({ kernel: '5.10' }), await resolveKernel({ kernel: 'latest' })]
+const newest = await resolveKernel({ kernel: 'latest' })
+const older = [...wideOnly('5.10'), '6.1']
+const passes = older.map(() => 'pass').join(' ')
 
 t.test('the table says where a removed function breaks the build', async (t) => {
   const file = path.join(root, 'tests/fixtures/kernels/ticker.c')
-  const kernels = ['5.10', '6.1', 'latest'].flatMap((kernel) => ['--kernel', kernel])
+  const kernels = [...older, 'latest'].flatMap((kernel) => ['--kernel', kernel])
   const { exitCode, stdout } = await checkIn(
     project(t, { 'ticker.c': fs.readFileSync(file) }),
     'ticker.c',
@@ -25,10 +28,10 @@ t.test('the table says where a removed function breaks the build', async (t) => 
   )
   t.equal(exitCode, 1)
   t.same(stdout.replace(/ +/g, ' ').split('\n').slice(-6, -2), [
-    `# 5.10 6.1 ${newest.name} scenario`,
-    '# pass pass FAIL ticker.c: builds',
+    `# ${older.join(' ')} ${newest.name} scenario`,
+    `# ${passes} FAIL ticker.c: builds`,
     `# first on ${newest.name}: ticker.c:${lineOf(file, 'fault: removed')}: implicit declaration of function 'del_timer_sync'`,
-    '# pass pass skip ticker.c: loads and unloads cleanly',
+    `# ${passes} skip ticker.c: loads and unloads cleanly`,
   ])
   t.notMatch(stdout, /leaks no memory # SKIP/, 'leaks are looked for on the old kernel too')
 })
@@ -41,7 +44,8 @@ t.test("on the newest, an error in a macro of the kernel's is placed at the user
 })
 
 t.test('the compiler is the one that built the kernel', async (t) => {
-  for (const kernel of [oldest, newest]) {
+  for (const name of ['latest', ...wideOnly('5.10')]) {
+    const kernel = await resolveKernel({ kernel: name })
     const { modules, warnings } = await buildModules(
       [project(t, { 'm.c': source('__VERSION__') }) + '/m.c'],
       kernel,
@@ -74,13 +78,13 @@ t.test('on the newest, a symbol for GPL modules is known as one', async (t) => {
 
 t.test('dkms.conf rules a kernel out, and chooses the command', async (t) => {
   const dir = project(t, {
-    'm/dkms.conf': 'BUILD_EXCLUSIVE_KERNEL_MIN=6.0\nMAKE[0]=false\nMAKE_MATCH[0]=^2.6\n',
+    'm/dkms.conf': 'BUILD_EXCLUSIVE_KERNEL_MIN=6.2\nMAKE[0]=false\nMAKE_MATCH[0]=^2.6\n',
     'm/Kbuild': 'obj-m := m.o\n',
     'm/m.c': source('""'),
     'a.klog': '@module m\n% test -e m.ko\n',
   })
-  const kernels = ['--kernel', '5.10', '--kernel', '6.1']
-  const skip = { outcome: 'skip', skipReason: /dkms\.conf rules out kernel 5\.10.*: it needs 6\.0 or later/ }
+  const kernels = ['--kernel', '6.1', '--kernel', '6.12']
+  const skip = { outcome: 'skip', skipReason: /dkms\.conf rules out kernel 6\.1\..*: it needs 6\.2 or later/ }
   t.match(await kmodrigTest(dir, kernels), { exitCode: 0, list: [skip, { outcome: 'pass' }] })
-  t.match(await checkIn(dir, 'm', '--kernel', '5.10'), { exitCode: 0, cycles: skip, use: skip })
+  t.match(await checkIn(dir, 'm', '--kernel', '6.1'), { exitCode: 0, cycles: skip, use: skip })
 })

@@ -5,7 +5,7 @@ import t from 'tap'
 import { digest, listFiles } from '../../harness/host/files.js'
 import { kmodrig, project, root } from '../support/cli.js'
 import { kernelSelftests } from '../support/selftests.js'
-import { WIDE } from '../support/wide.js'
+import { WIDE, wideTest } from '../support/wide.js'
 
 t.setTimeout(0)
 const own = path.join(root, 'tests/fixtures/selftests/own')
@@ -42,24 +42,19 @@ t.test("the kernel's livepatch selftests pass on 6.12", async (t) => {
   t.same(content(path.dirname(dir)), before, 'the directory and its parent are untouched')
 })
 
-if (WIDE) {
-  t.test('a copy of them with one expected line altered fails', async (t) => {
-    // With no lib.mk beside it, either.
-    const dir = path.join(project(t), 'livepatch')
-    fs.cpSync(await kernelSelftests('6.12', 'livepatch'), dir, { recursive: true })
-    const script = path.join(dir, 'test-ftrace.sh')
-    fs.writeFileSync(
-      script,
-      fs.readFileSync(script, 'utf8').replace(': patching complete', ': patching done'),
-    )
-    const { exitCode, results } = await kselftest(t, dir, '--kernel', '6.12', '--grep', 'ftrace')
-    t.equal(exitCode, 1)
-    t.same(Object.keys(results), ['test-ftrace.sh'])
-    const { failures, subtests } = results['test-ftrace.sh']
-    t.match(failures, [{ detail: /^-livepatch: .*: patching done\n\+livepatch: .*: patching complete$/m }])
-    t.match(subtests, [{ outcome: 'fail' }])
-  })
-}
+wideTest('a copy of them with one expected line altered fails', async (t) => {
+  // With no lib.mk beside it, either.
+  const dir = path.join(project(t), 'livepatch')
+  fs.cpSync(await kernelSelftests('6.12', 'livepatch'), dir, { recursive: true })
+  const script = path.join(dir, 'test-ftrace.sh')
+  fs.writeFileSync(script, fs.readFileSync(script, 'utf8').replace(': patching complete', ': patching done'))
+  const { exitCode, results } = await kselftest(t, dir, '--kernel', '6.12', '--grep', 'ftrace')
+  t.equal(exitCode, 1)
+  t.same(Object.keys(results), ['test-ftrace.sh'])
+  const { failures, subtests } = results['test-ftrace.sh']
+  t.match(failures, [{ detail: /^-livepatch: .*: patching done\n\+livepatch: .*: patching complete$/m }])
+  t.match(subtests, [{ outcome: 'fail' }])
+})
 
 t.test('each way in which a test can end gets its verdict', async (t) => {
   const before = content(path.dirname(own))

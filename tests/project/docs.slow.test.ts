@@ -7,6 +7,7 @@ import t from 'tap'
 import { parseTranscript } from '../../harness/transcript/transcript.js'
 import { writeFiles } from '../support/apt-repository.js'
 import { cleanEnv, cli, kmodrig, project, root } from '../support/cli.js'
+import { WIDE } from '../support/wide.js'
 
 const pages = [
   'README.md',
@@ -22,7 +23,11 @@ const blocksOf = (page) =>
   }))
 const proseOf = (page) => read(page).replace(/^```[^]*?^```$/gm, '')
 
+// These run checks that the tests of their features run too.
+const REPEATING = /\/(cards|check|gate|made-up|search|sweep)\.md$/
+
 for (const page of pages.filter((page) => blocksOf(page).some(({ mark }) => mark))) {
+  if (REPEATING.test(page) && !WIDE) continue
   t.test(`the examples of ${page}`, async (t) => {
     const dir = project(t, {
       'node_modules/kmodrig': { link: root },

@@ -5,7 +5,7 @@ import t from 'tap'
 import { cleanEnv, root, sample } from '../support/cli.js'
 import { marked } from '../support/faults.js'
 import { ordinaryUser } from '../support/ordinary-user.js'
-import { WIDE } from '../support/wide.js'
+import { WIDE, wideTest } from '../support/wide.js'
 
 const user = await ordinaryUser(t)
 const inHome = (...parts) => path.join(user.home, ...parts)
@@ -73,7 +73,7 @@ t.test('the user is not root, and starts with no cache', async (t) => {
   t.notOk(fs.existsSync(inHome('.cache')))
 })
 
-t.test('from a tarball, installed globally, in a directory with no package.json', async (t) => {
+wideTest('from a tarball, installed globally, in a directory with no package.json', async (t) => {
   await execa('npm', ['pack', '--pack-destination', user.home], {
     cwd: root,
     env: cleanEnv(),
@@ -83,9 +83,8 @@ t.test('from a tarball, installed globally, in a directory with no package.json'
   const dir = await emptyDirectory('plain')
   await succeeds(t, dir, ['npm', 'install', '--global', '--prefix', inHome('global'), inHome(tarball)])
   await runsBothForms(t, dir, inHome('global/bin/kmodrig'))
-  if (WIDE) await checksSamples(t, inHome('global/bin/kmodrig'))
+  await checksSamples(t, inHome('global/bin/kmodrig'))
   t.notOk(fs.existsSync(path.join(dir, 'node_modules')))
-  t.ok(fs.existsSync(inHome('.cache/kmodrig')), 'the kernel went into a cache of the user')
   t.ok(fs.existsSync(inHome('global/lib/node_modules/kmodrig/dist/types/index.d.ts')))
 })
 
@@ -104,6 +103,7 @@ t.test('from a git URL, into an empty directory', async (t) => {
   await succeeds(t, dir, ['npm', 'install', '--prefix', '.', `git+file://${inHome('repository')}`])
 
   await runsBothForms(t, dir, 'node_modules/.bin/kmodrig')
+  t.ok(fs.existsSync(inHome('.cache/kmodrig')), 'the kernel went into a cache of the user')
   if (WIDE) await checksSamples(t, path.join(dir, 'node_modules/.bin/kmodrig'))
   await hasTypes(t, dir)
 

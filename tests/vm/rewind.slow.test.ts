@@ -4,7 +4,7 @@ import t from 'tap'
 import { openChannel } from '../../harness/vm/ssh.js'
 import { project, root, sample } from '../support/cli.js'
 import { release, rewindable } from '../support/rewinding.js'
-import { WIDE } from '../support/wide.js'
+import { WIDE, wideOnly, wideTest } from '../support/wide.js'
 
 const scenarios = {
   'loads a module': [[sample('pcd')], [], (vm) => vm.sh('insmod pcd.ko; echo text > /dev/pcdev-3')],
@@ -62,7 +62,7 @@ const EVERYWHERE = ['loads a module', 'leaves processes running']
 for (const [name, request, options] of [
   ['x86-64', { kernel: '6.1' }],
   ['x86-64 with two CPUs', { kernel: WIDE ? '6.12' : '6.1' }, { cpus: 2 }],
-  ['arm64 with two CPUs', { arch: 'arm64' }, { cpus: 2 }],
+  ...wideOnly(['arm64 with two CPUs', { arch: 'arm64' }, { cpus: 2 }]),
 ]) {
   t.test(name, async (t) => {
     const run = await rewindable(t, request, options)
@@ -77,7 +77,7 @@ for (const [name, request, options] of [
   })
 }
 
-t.test('an arm64 QEMU survives rewinds with the port full, time after time', async (t) => {
+wideTest('an arm64 QEMU survives rewinds with the port full, time after time', async (t) => {
   const run = await rewindable(t, { arch: 'arm64' }, { cpus: 2 })
   for (let round = 0; round < 5; round++)
     t.same((await run(...scenarios['is paused with the port full'])).after, { pages: 0, devices: [] })
