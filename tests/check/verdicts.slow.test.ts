@@ -29,7 +29,9 @@ t.test('a finding is kept where its test cannot be written', async (t) => {
 })
 
 t.test('a device that never opens has not been used', async (t) => {
-  const [use] = (await check({ modules: [quirks], parameters: { quirk: 'shut' }, sweep: false })).slice(-1)
+  const options = { modules: [quirks], parameters: { quirk: 'shut' }, sweep: false, races: false }
+  const [use] = (await check(options)).slice(-1)
+  t.match(lines(use).join('\n'), /^skip races: --no-races leaves them out$/m)
   t.match(use, { outcome: 'skip', skipReason: /\/dev\/quirks: no open succeeded \(ENXIO\)/ })
 })
 

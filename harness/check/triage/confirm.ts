@@ -16,6 +16,22 @@ const MOST_VALIDATED = 12
 // Seconds. Enough to tell a task that is known to get stuck; one run waits in full.
 export const SHORT_PATIENCE = 1
 
+/** For a run that only asks whether a symptom still shows. */
+export function quickTrial({ kind }: Symptom): RunOptions {
+  return { auditing: kind === 'leak' ? 'quick' : undefined, patience: SHORT_PATIENCE }
+}
+
+/** Runs the sequences on a pristine guest, and gives the like of the symptom if that shows. */
+export async function seeAgain(
+  symptom: Symptom,
+  sequences: Sequence[],
+  run: Run,
+  options = quickTrial(symptom),
+): Promise<Symptom | undefined> {
+  const symptoms = await run(sequences, { unloading: symptom.at === undefined, ...options })
+  return symptoms.find((other) => isAlike(other, symptom))
+}
+
 /** Cuts the sequences down to what brings a symptom about, and sees it again on a pristine guest with the plain build. */
 export async function confirm(
   given: Sequence[],
@@ -25,10 +41,9 @@ export async function confirm(
 ): Promise<Finding> {
   const [plan, symptom] = isHang(first) ? await upToHang(given, first, run) : [given, first]
   const leak = symptom.kind === 'leak'
-  const unloading = symptom.at === undefined
-  const seen = async (sequences: Sequence[], options: RunOptions): Promise<Symptom | undefined> =>
-    (await run(sequences, { unloading, ...options })).find((other) => isAlike(other, symptom))
-  const quick: RunOptions = { auditing: leak ? 'quick' : undefined, patience: SHORT_PATIENCE }
+  const seen = (sequences: Sequence[], options: RunOptions): Promise<Symptom | undefined> =>
+    seeAgain(symptom, sequences, run, options)
+  const quick = quickTrial(symptom)
   const sure: RunOptions = { auditing: leak ? 'sure' : undefined, locating: true }
   if (isHang(symptom)) sure.announcing = true
   const whole = symptom.at === undefined ? plan : plan.slice(0, symptom.at + 1)

@@ -2,9 +2,9 @@
 import { isBufferMisuse } from '../../executor/run.js'
 import { hasStory, storyOf } from '../../guest/link/story.js'
 import { does, family, type Sequence, type Step } from '../../program/sequence.js'
-import { confirm, excuse, SHORT_PATIENCE } from './confirm.js'
+import { confirm, excuse, quickTrial, seeAgain } from './confirm.js'
 import { MEND_FIRST, once, type Triage } from './isolate.js'
-import { isAlike, isHarmless, type Finding, type Run, type RunOptions, type Symptom } from './symptom.js'
+import { isHarmless, type Finding, type Run, type RunOptions, type Symptom } from './symptom.js'
 
 // A test is to go through all orders, as a change to the module may add some.
 const ORDERS_OF_A_TEST = 500
@@ -96,28 +96,13 @@ function nameOf({ steps, target }: Sequence): string {
   return race!.family.includes(' against ') ? race!.family : `${target.path} ${(next ?? race)!.family}`
 }
 
-async function seeAgain(
-  symptom: Symptom,
-  sequences: Sequence[],
-  run: Run,
-  options?: RunOptions,
-): Promise<Symptom | undefined> {
-  const symptoms = await run(sequences, {
-    unloading: symptom.at === undefined,
-    auditing: symptom.kind === 'leak' ? 'quick' : undefined,
-    patience: SHORT_PATIENCE,
-    ...options,
-  })
-  return symptoms.find((other) => isAlike(other, symptom))
-}
-
 /** Why a confirmed finding is not to be reported, if it is not. */
 async function doubt(finding: Finding, run: Run): Promise<string | undefined> {
   const { symptom, sequences } = finding
   const has = (verb: 'race' | 'fire'): boolean => sequences.some(({ steps }) => steps.some(does(verb)))
   const mild = symptom.kind === 'complaint' || symptom.failure.fault === 'warning'
   const held = has('race') && (symptom.at === undefined || hasStory(symptom.failure))
-  if (held && mild && (await seeAgain(symptom, sequences, run, { delaying: true })))
+  if (held && mild && (await seeAgain(symptom, sequences, run, { ...quickTrial(symptom), delaying: true })))
     return `it comes of the delay alone, which may be a timeout of the module's: ${symptom.failure.message}`
   if (has('fire') && !held && mild)
     return `it comes of a timer that was made to fire early, which may be a timeout: ${symptom.failure.message}`
@@ -133,7 +118,7 @@ async function withItsOrder(finding: Finding, run: Run): Promise<Finding> {
   const race = sequences.at(-1)!.steps.find(does('race'))
   if (!race || symptom.at !== undefined) return finding
   const seen = (orders: number, locating?: boolean): Promise<Symptom | undefined> =>
-    seeAgain(symptom, withOrders(sequences, orders), run, { locating })
+    seeAgain(symptom, withOrders(sequences, orders), run, { ...quickTrial(symptom), locating })
   let [tooFew, enough] = [-1, ordersOf(race)]
   while (enough - tooFew > 1) {
     const middle = Math.min(2 * tooFew + 3, Math.floor((tooFew + enough) / 2))
