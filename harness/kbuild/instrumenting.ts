@@ -41,6 +41,9 @@ const GCC_ONLY = [
   '--param=builtin-string-cmp-inline-length=0',
 ]
 
+// Clang would leave out each block that another implies, and the comparison that ends a loop, such as a search for a handle.
+const CLANG_ONLY = ['-fsanitize-coverage=no-prune']
+
 /** What has each access to memory reported, by which the points of a race are chosen. It excludes the kernel's sanitizers. */
 function accessFlags(kernel: Kernel): string[] {
   const config = readConfig(kernel)
@@ -69,7 +72,7 @@ export function needsOwnGcov({ coverage }: BuildOptions, kernel: Kernel): boolea
 export function instrumentingFlags(options: BuildOptions, kernel: Kernel): string[] {
   const gcc = !readConfig(kernel).has('CONFIG_CC_IS_CLANG')
   return [
-    ...(options.instrumented ? [...REPORTING, ...(gcc ? GCC_ONLY : []), ...accessFlags(kernel)] : []),
+    ...(options.instrumented ? [...REPORTING, ...(gcc ? GCC_ONLY : CLANG_ONLY), ...accessFlags(kernel)] : []),
     ...(needsOwnGcov(options, kernel) ? ['-fprofile-arcs', '-ftest-coverage', '-fno-tree-loop-im'] : []),
   ]
 }

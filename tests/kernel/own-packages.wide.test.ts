@@ -36,7 +36,7 @@ t.test('leaks are found at their lines', async (t) => {
 for (const [what, name, mistakes] of [
   ['the search and the sweep find their bugs', 'vault', ['magic', 'handle', 'keyword', 'registration']],
   ['races are found', 'mailbox', ['check', 'close', 'order', 'timer']],
-  ['a made-up device leads to a bug', 'stopwatch', ['zero']],
+  ['a made-up device leads to a bug', 'relays', ['pointer']],
 ])
   t.test(what, async (t) => {
     const run = await checkWhole(project(t), sample(name), '--param', `mistake=${mistakes}`, ...from('deb'))

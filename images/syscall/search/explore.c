@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 /* What is tried once on each program that has been kept. Nothing here is random. */
 #include <errno.h>
+#include <stdlib.h>
 #include <string.h>
 #include <sys/ioctl.h>
 #include <sys/param.h>
@@ -114,6 +115,23 @@ static void lengthen_words(struct entry *entry, const struct step *step, struct 
 	}
 }
 
+/* A copy of no bytes may have reached the same code. A call that has at last something to copy is kept all the same. */
+static void try_pointer(struct entry *entry, const struct step *step, struct knob knob, const struct outcome *base)
+{
+	struct program program = entry->program;
+	int before = entry_count;
+	/* The draft may not outlast the try. */
+	char *text = step ? strdup(step->text) : NULL;
+
+	if (try_step(entry, step, knob) && base->error == EFAULT && outcome.result >= 0 && entry_count == before &&
+	    is_first_time(mix(operation_of(opener_of(&program, program.focus), program.steps[program.focus]), 'p' + 256 * knob_hash(knob)))) {
+		program = entry->program;
+		program.steps[program.focus] = lasting(text);
+		admit(&program, 0, knob.kind, true, 0);
+	}
+	free(text);
+}
+
 /* Gives the knob a value that nothing else has, and looks where that turns up. */
 static void explore_knob(struct entry *entry, const struct step *step, struct knob knob, const struct outcome *base, int rank)
 {
@@ -143,8 +161,8 @@ static void explore_knob(struct entry *entry, const struct step *step, struct kn
 		return;
 
 	if (knob.offset % 8 == 0 && (base->error == EFAULT || coloured.error == EFAULT)) {
-		try_step(entry, with_pointer(step, knob, true), knob);
-		try_step(entry, with_pointer(step, knob, false), knob);
+		try_pointer(entry, with_pointer(step, knob, true), knob, base);
+		try_pointer(entry, with_pointer(step, knob, false), knob, base);
 	}
 	if (coloured.result < 0 && !size && (matters || base->result < 0))
 		pass_results(entry, knob);
