@@ -33,7 +33,7 @@ export const parts = {
     files: /^tests\/check\/sources\.wide\./,
   },
   qemu: {
-    about: 'the newer QEMUs, and every scenario with and without rewinding',
+    about: 'the newer QEMUs, another busybox, and every scenario with and without rewinding',
     files: /^tests\/vm\/.*\.wide\./,
   },
   'old-debug': { about: 'the debug kernel of 6.1', files: /\/old-debug\.wide\./ },

@@ -5,6 +5,7 @@ import { buildModules } from '../../harness/kbuild/build.js'
 import { resolveKernel } from '../../harness/kernel/resolve.js'
 import { fixture, lineOf } from '../support/check.js'
 import { project } from '../support/cli.js'
+import { wideTest } from '../support/wide.js'
 
 const kernel = '6.12-debug'
 const requests = fixture('requests.c')
@@ -27,7 +28,7 @@ t.test('sweep() fails the allocations of any operation, pages too', async (t) =>
   t.match(error.failure, { kind: 'leak', file: requests, line: copy })
 })
 
-t.test("a leak or a crash within a helper is not the module's", async (t) => {
+wideTest("a leak or a crash within a helper is not the module's", async (t) => {
   const { modules } = await buildModules([fixture('library.c')], await resolveKernel({ kernel }))
   const copy = [{ from: modules[0].path, to: '/tmp/library.ko' }]
   const options = { kernel, modules: [requests], copy, exhaustive: true }

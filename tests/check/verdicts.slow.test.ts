@@ -4,22 +4,26 @@ import { check, CheckError } from '../../harness/index.js'
 import { checkIn, fixture } from '../support/check.js'
 import { kmodrigTest, project } from '../support/cli.js'
 import { marked } from '../support/faults.js'
+import { wideTest } from '../support/wide.js'
 
 const quirks = fixture('quirks.c')
 const at = (name) => ({ line: marked(quirks, name).line })
 const lines = ({ subtests }) =>
   subtests.map(({ title, outcome, message }) => `${outcome} ${title}: ${message}`)
 
-t.test('a handler by any name, an entry that is made on use, and text that looks like poison', async (t) => {
-  const dir = project(t)
-  const { use, all } = await checkIn(dir, quirks, '-g', 'used', '--param', 'quirk=command,lazy,letters')
-  const command = { fault: 'warning', ...at('command'), detail: /'ioctl 0x39 / }
-  const lazy = { kind: 'leak', message: /left registered .*: \/proc\/quirks$/, ...at('lazy') }
-  t.match(use.failures, { length: 2, 0: lazy, 1: command }, 'the two bugs', { all })
-  t.match(lines(use).join('\n'), /^skip \/dev\/quirks: uninitialised memory: it gives data/m)
-  const { list } = await kmodrigTest(dir, [use.failures[0].repro])
-  t.match(list, [{ failures: [lazy] }], 'the entry fails its test too')
-})
+wideTest(
+  'a handler by any name, an entry that is made on use, and text that looks like poison',
+  async (t) => {
+    const dir = project(t)
+    const { use, all } = await checkIn(dir, quirks, '-g', 'used', '--param', 'quirk=command,lazy,letters')
+    const command = { fault: 'warning', ...at('command'), detail: /'ioctl 0x39 / }
+    const lazy = { kind: 'leak', message: /left registered .*: \/proc\/quirks$/, ...at('lazy') }
+    t.match(use.failures, { length: 2, 0: lazy, 1: command }, 'the two bugs', { all })
+    t.match(lines(use).join('\n'), /^skip \/dev\/quirks: uninitialised memory: it gives data/m)
+    const { list } = await kmodrigTest(dir, [use.failures[0].repro])
+    t.match(list, [{ failures: [lazy] }], 'the entry fails its test too')
+  },
+)
 
 t.test('a finding is kept where its test cannot be written', async (t) => {
   const args = [quirks, '-g', 'used', '--param', 'quirk=command', '--results', '/dev/full/results']

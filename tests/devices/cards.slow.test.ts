@@ -17,7 +17,7 @@ for (const flags of [[], ...wideOnly(['-k', '5.10'], ['-k', '6.12'], ['-k', '6.1
 }
 
 for (const [name, mistake, learnt, flags] of [
-  ['stopwatch', 'zero', /@device platform stopwatch .*0x00=0x53570001/, []],
+  ...wideOnly(['stopwatch', 'zero', /@device platform stopwatch .*0x00=0x53570001/, []]),
   ['copier', 'leak', /@device pci 1234:c0b1 .*0x00=0xc0b1e500/, ['--no-use']],
   ['relays', 'pointer', /@device ports 0x4e data=0x4f 0x20=0x5a/, []],
 ]) {

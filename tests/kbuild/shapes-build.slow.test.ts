@@ -9,6 +9,7 @@ import { resolveKernel } from '../../harness/kernel/resolve.js'
 import { ownCache, writeFiles } from '../support/apt-repository.js'
 import { project } from '../support/cli.js'
 import { copyShape, countProcesses, shapes, source, wordOf } from '../support/projects.js'
+import { wideTest } from '../support/wide.js'
 
 t.setTimeout(1_800_000)
 const kernel = await resolveKernel()
@@ -22,7 +23,7 @@ const versionOf = (module, symbol) =>
     .split('\n')
     .find((line) => line.endsWith(symbol))
 
-t.test('the sample modules build with no warning', async (t) => {
+wideTest('the sample modules build with no warning', async (t) => {
   const samples = ['hello', 'pcd', 'log-levels'].map((name) => path.join(shapes, '../../../modules', name))
   for (const each of [kernel, newer]) t.equal((await buildModules(samples, each)).warnings, '', each.name)
 })
