@@ -1,11 +1,22 @@
 import { Audit } from '../../../audit/audit.js'
 import { wayOf } from '../../../audit/leaks.js'
-import type { ScenarioResult } from '../../../scenario/result.js'
-import { preload } from '../../subject.js'
 import { audited } from '../../../audit/watching.js'
+import type { ScenarioResult } from '../../../scenario/result.js'
+import type { Complaints } from '../../complaints.js'
+import type { Guests } from '../../guests.js'
+import { preload } from '../../subject.js'
 import type { Baseline } from './baseline.js'
-import type { SweepRun } from './error-paths.js'
-import { failOne, tearDown, type Injector, type Observed } from './fail-one.js'
+import { failOne, tearDown, type Injector, type Observed, type SweepSteps } from './fail-one.js'
+
+/** What all attempts of a sweep share. */
+export interface SweepGround {
+  baseline: Baseline
+  steps: SweepSteps
+  guests: Guests
+  complaints: Complaints
+  /** Tells its results directories from those of another sweep in the same file. */
+  suffix?: string
+}
 
 const controls = new WeakMap<Baseline['kept'], Promise<void>>()
 
@@ -14,7 +25,7 @@ const controls = new WeakMap<Baseline['kept'], Promise<void>>()
  * its latest call from what it frees late. So before a helper's memory counts as a leak, a patient run with nothing failing decides.
  */
 export async function runFailing(
-  run: SweepRun,
+  run: SweepGround,
   title: string,
   injector: Injector,
   observed: Observed,
@@ -29,7 +40,7 @@ export async function runFailing(
   return observed.helpersWays.some((way) => kept.has(way)) ? once() : result
 }
 
-function learnWhatIsKept({ guests, steps, baseline }: SweepRun): Promise<void> {
+function learnWhatIsKept({ guests, steps, baseline }: SweepGround): Promise<void> {
   return guests.lend(audited(guests.settings, guests.kernel), async (vm) => {
     await preload(vm, baseline.preloaded)
     const audit = await Audit.begin(vm, baseline)

@@ -5,12 +5,10 @@ import { displayPath } from '../../../host/paths.js'
 import { withProgress } from '../../../host/progress.js'
 import { settleAll } from '../../../host/wait.js'
 import type { ScenarioResult } from '../../../scenario/result.js'
-import type { Complaints } from '../../complaints.js'
-import type { Guests } from '../../guests.js'
 import { callee, callKey, framesOf, type Allocation } from '../../../audit/allocation.js'
-import { failingAllocation, isKernelsOwn, isOnTarget, type Observed, type SweepSteps } from './fail-one.js'
+import { failingAllocation, isKernelsOwn, isOnTarget, type Observed } from './fail-one.js'
 import { aimAt, type Baseline } from './baseline.js'
-import { runFailing } from './control.js'
+import { runFailing, type SweepGround } from './control.js'
 
 /** One call or allocation that was made to fail, and what came of it. */
 export interface SweepAttempt {
@@ -41,16 +39,10 @@ export interface SweepReport {
   attempts: SweepAttempt[]
 }
 
-export interface SweepRun {
-  baseline: Baseline
-  steps: SweepSteps
+export interface SweepRun extends SweepGround {
   exhaustive?: boolean
   /** Try no more than so many turns of each call, where it is made again and again. */
   turns?: number
-  /** Tells its results directories from those of another sweep in the same file. */
-  suffix?: string
-  guests: Guests
-  complaints: Complaints
   /** Is given each attempt that has failures, as soon as it has them. It may add to those. */
   onFailed?: (attempt: SweepAttempt) => void
 }
