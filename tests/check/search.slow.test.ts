@@ -5,7 +5,7 @@ import t from 'tap'
 import { checkIn, fixture } from '../support/check.js'
 import { kmodrigTest, project, sample } from '../support/cli.js'
 import { marked } from '../support/faults.js'
-import { wideTest } from '../support/wide.js'
+import { WIDE, wideTest } from '../support/wide.js'
 
 const source = path.join(sample('vault'), 'vault.c')
 const text = fs.readFileSync(source, 'utf8')
@@ -97,7 +97,7 @@ wideTest('a table that is filled once too often', async (t) => {
 })
 
 t.test('each test fails, and passes after a fix that moves every line', async (t) => {
-  t.ok(repros.length >= 7)
+  t.equal(repros.length, WIDE ? 8 : 7)
   t.match(await kmodrigTest(dir, repros), { stdout: new RegExp(`^# 0 passed, ${repros.length} failed`, 'm') })
   fs.writeFileSync(
     path.join(dir, 'vault.c'),
