@@ -34,7 +34,10 @@ export async function collectModules(
       throw new BuildError(`two modules are named ${name}: ${shown(first)} and ${shown(file)}. ${advice}`)
     }
     origins.set(name, file)
-    modules.push({ ...(await storeModule(dir, path.basename(file), data, elf)), group: groupOf(file) })
+    modules.push({
+      ...(await storeModule(dir, path.basename(file), data, elf, kernel)),
+      group: groupOf(file),
+    })
   }
   return modules
 }

@@ -7,6 +7,7 @@ import { digest, fileStamp } from '../host/files.js'
 import { packageFile } from '../host/paths.js'
 import { findTool, requireTool } from '../host/tools.js'
 import type { Kernel } from '../kernel/kernel.js'
+import { checkedCopies } from './checked-copies.js'
 import { type Diagnostics, parseOutput } from './diagnostics.js'
 import { listsObjects, readText } from './file-kinds.js'
 import { instrumentingFlags, instrumentingSymvers, needsOwnGcov } from './instrumenting.js'
@@ -97,6 +98,7 @@ export function toolchainStamp(project: Project, kernel: Kernel): string {
     kernel.makeVariables,
     scripts,
     ...instrumentingFlags(project.options, kernel),
+    ...checkedCopies(kernel),
   ])
 }
 

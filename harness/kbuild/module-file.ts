@@ -5,6 +5,7 @@ import { mustRun } from '../host/build-tool.js'
 import { digest } from '../host/files.js'
 import type { Kernel } from '../kernel/kernel.js'
 import { underscored } from '../kernel/module-index.js'
+import { checkedCopies } from './checked-copies.js'
 import { cString, type Elf, modinfo } from './elf.js'
 
 /** What the cache records about a .ko file. */
@@ -28,12 +29,18 @@ export const DEBUG_SUFFIX = '.debug'
 const SIGNATURE = '~Module signature appended~\n'
 
 /** Puts a module into a cache entry twice: whole, and as the guest gets it. */
-export async function storeModule(dir: string, file: string, data: Buffer, elf: Elf): Promise<ModuleFile> {
+export async function storeModule(
+  dir: string,
+  file: string,
+  data: Buffer,
+  elf: Elf,
+  kernel: Kernel,
+): Promise<ModuleFile> {
   const target = path.join(dir, file)
   fs.writeFileSync(target + DEBUG_SUFFIX, data)
   if (canStrip(data, elf)) {
     const objcopy = crossTool(findArch(elf.arch), 'objcopy')
-    await mustRun(objcopy, ['--strip-debug', target + DEBUG_SUFFIX, target])
+    await mustRun(objcopy, ['--strip-debug', ...checkedCopies(kernel), target + DEBUG_SUFFIX, target])
   } else {
     fs.writeFileSync(target, data)
   }

@@ -6,6 +6,7 @@ import { UsageError } from '../host/errors.js'
 import { digest } from '../host/files.js'
 import { displayPath } from '../host/paths.js'
 import type { Kernel } from '../kernel/kernel.js'
+import { checkedCopies } from './checked-copies.js'
 import { parseElf } from './elf.js'
 import { mismatch, storeModule } from './module-file.js'
 import type { Product } from './project.js'
@@ -16,7 +17,7 @@ const DECOMPRESSORS: Record<string, string> = { '.xz': 'xz', '.zst': 'zstd', '.g
 export function adoptModule(source: string, kernel: Kernel): Promise<CacheEntry<Product>> {
   const packed = fs.readFileSync(source)
   const file = path.basename(source).replace(/(?<=\.ko)\.\w+$/, '')
-  const key = ['built', source, digest(packed), kernel.id]
+  const key = ['built', source, digest(packed), kernel.id, ...checkedCopies(kernel)]
   return cached({ kind: 'modules', key, label: `${file} for ${kernel.release}` }, async (dir) => {
     const data = await unpack(packed, path.extname(source), dir)
     const elf = data && parseElf(data)
@@ -27,7 +28,7 @@ export function adoptModule(source: string, kernel: Kernel): Promise<CacheEntry<
       throw new UsageError(`${displayPath(source)} ${problem}.\n${advice}`)
     }
     return {
-      modules: [await storeModule(dir, file, data, elf)],
+      modules: [await storeModule(dir, file, data, elf, kernel)],
       warnings: '',
       inputs: [source],
       paths: [],

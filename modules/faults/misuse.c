@@ -67,6 +67,21 @@ static void out_of_bounds(void)
 	kfree(buffer);
 }
 
+static void past_copies(void)
+{
+	char *buffer = kzalloc(size, GFP_KERNEL);
+	int length = fixed ? size - 1 : size;
+	static char source[64];
+
+	if (!buffer)
+		return;
+	OPTIMIZER_HIDE_VAR(buffer);
+	memcpy(buffer + 1, source, length); /* fault: past-copies */
+	memmove(buffer + 1, buffer, length);
+	memset(buffer + 1, 0, length);
+	kfree(buffer);
+}
+
 static noinline void peek(const char *buffer)
 {
 	result = buffer[fixed ? size - 1 : size];
@@ -230,6 +245,7 @@ static struct trigger triggers[] = {
 	{ "out-of-bounds", out_of_bounds },
 	{ "past-stack-array", past_stack_array },
 	{ "past-global-array", past_global_array },
+	{ "past-copies", past_copies },
 	{ "past-vmalloc", past_vmalloc },
 	{ "index-overflow", index_overflow },
 	{ "double-add", double_add },

@@ -4,6 +4,7 @@ import { checkReports, crashes, inLifetime, marked, PATIENT, triggered } from '.
 const planted = [
   triggered('misuse', 'use-after-free', 'kasan', 'use_after_free', /KASAN: slab-use-after-free[^]*\n=+$/),
   triggered('misuse', 'out-of-bounds', 'kasan', 'out_of_bounds', /KASAN: slab-out-of-bounds[^]*\n=+$/),
+  triggered('misuse', 'past-copies', 'kasan', 'past_copies', /KASAN: slab-out-of-bounds[^]*Write of size 32/),
   triggered('misuse', 'shift-overflow', 'ubsan', 'shift_overflow', /shift exponent 32 is too large/),
   triggered('misuse', 'lock-inversion', 'lockdep', 'lock_backwards', /circular locking[^]*stack backtrace/),
   triggered(
