@@ -83,6 +83,24 @@ bool try_step(struct entry *entry, const struct step *step, struct knob knob)
 	return run_instead(entry, step, knob, false);
 }
 
+/* As try_step(), but a program that reaches no new code is kept too where the excuse holds. */
+void try_keeping(struct entry *entry, const struct step *step, struct knob knob, struct excuse excuse)
+{
+	struct program program = entry->program;
+	uint64_t operation = operation_of(opener_of(&program, program.focus), program.steps[program.focus]);
+	int before = entry_count;
+	/* The draft may not outlast the try. */
+	char *text = step ? strdup(step->text) : NULL;
+
+	if (try_step(entry, step, knob) && excuse.holds(excuse.base) && entry_count == before &&
+	    is_first_time(mix(operation, excuse.hash))) {
+		program = entry->program;
+		program.steps[program.focus] = lasting(text);
+		admit(&program, 0, excuse.knob, outcome.result >= 0, 0);
+	}
+	free(text);
+}
+
 static bool differs(const struct outcome *a, const struct outcome *b)
 {
 	return a->path != b->path || a->result != b->result || a->compared_count != b->compared_count ||
@@ -116,20 +134,14 @@ static void lengthen_words(struct entry *entry, const struct step *step, struct 
 }
 
 /* A copy of no bytes may have reached the same code. A call that has at last something to copy is kept all the same. */
+static bool copies_at_last(const struct outcome *base)
+{
+	return base->error == EFAULT && outcome.result >= 0;
+}
+
 static void try_pointer(struct entry *entry, const struct step *step, struct knob knob, const struct outcome *base)
 {
-	struct program program = entry->program;
-	int before = entry_count;
-	/* The draft may not outlast the try. */
-	char *text = step ? strdup(step->text) : NULL;
-
-	if (try_step(entry, step, knob) && base->error == EFAULT && outcome.result >= 0 && entry_count == before &&
-	    is_first_time(mix(operation_of(opener_of(&program, program.focus), program.steps[program.focus]), 'p' + 256 * knob_hash(knob)))) {
-		program = entry->program;
-		program.steps[program.focus] = lasting(text);
-		admit(&program, 0, knob.kind, true, 0);
-	}
-	free(text);
+	try_keeping(entry, step, knob, (struct excuse){ copies_at_last, base, 'p' + 256 * knob_hash(knob), knob.kind });
 }
 
 /* Gives the knob a value that nothing else has, and looks where that turns up. */

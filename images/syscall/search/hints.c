@@ -153,26 +153,22 @@ static bool locate(const char *text, int size, const char *had, int *start, int 
 }
 
 /* Some other program may have reached the code behind a keyword first, with text that cannot be taken further. */
-static void try_word(struct entry *entry, const struct step *step, struct knob knob, uint64_t path, const char *wanted)
+static bool went_elsewhere(const struct outcome *seen)
 {
-	struct program program = entry->program;
-	uint64_t hash = operation_of(opener_of(&program, program.focus), program.steps[program.focus]);
-	int before = entry_count;
-	/* The draft may not outlast the try. */
-	char *text = step ? strdup(step->text) : NULL;
+	return outcome.path != seen->path;
+}
+
+static void try_word(struct entry *entry, const struct step *step, struct knob knob, const struct outcome *seen, const char *wanted)
+{
+	uint64_t hash = 0;
 
 	for (; *wanted; wanted++)
 		hash = mix(hash, *wanted);
-	if (try_step(entry, step, knob) && outcome.path != path && is_first_time(hash) && entry_count == before) {
-		program = entry->program;
-		program.steps[program.focus] = lasting(text);
-		admit(&program, 0, WHOLE, outcome.result >= 0, 0);
-	}
-	free(text);
+	try_keeping(entry, step, knob, (struct excuse){ went_elsewhere, seen, hash, WHOLE });
 }
 
-static void follow_word(struct entry *entry, const struct step *step, struct knob knob, uint64_t path, int kind,
-			const char *had, const char *wanted)
+static void follow_word(struct entry *entry, const struct step *step, struct knob knob, const struct outcome *seen,
+			int kind, const char *had, const char *wanted)
 {
 	char made[3 * WORD_BYTES];
 	int size, start = 0, length = 0, made_size;
@@ -192,20 +188,20 @@ static void follow_word(struct entry *entry, const struct step *step, struct kno
 	} else {
 		made_size = stpcpy(made, wanted) - made;
 	}
-	try_word(entry, with_text(step, knob, start, length, made, made_size), knob, path, wanted);
+	try_word(entry, with_text(step, knob, start, length, made, made_size), knob, seen, wanted);
 	/* Many drivers cut off the last byte, which they take for the end of the line. */
 	made[made_size] = '\n';
 	if (knob.kind != WORD && start + length == size)
-		try_word(entry, with_text(step, knob, start, length, made, made_size + 1), knob, path, wanted);
+		try_word(entry, with_text(step, knob, start, length, made, made_size + 1), knob, seen, wanted);
 }
 
 /* For a text; or for a word, whose colour was in the run that compared. */
 void follow_words(struct entry *entry, const struct step *step, struct knob knob, const struct outcome *seen)
 {
 	for (const struct compared_text *word = seen->words; word < seen->words + seen->word_count; word++) {
-		follow_word(entry, step, knob, seen->path, word->kind, word->had, word->wanted);
+		follow_word(entry, step, knob, seen, word->kind, word->had, word->wanted);
 		if (word->kind == TEXT_EITHER)
-			follow_word(entry, step, knob, seen->path, word->kind, word->wanted, word->had);
+			follow_word(entry, step, knob, seen, word->kind, word->wanted, word->had);
 	}
 }
 

@@ -79,6 +79,14 @@ struct outcome {
 	uint32_t given[KEPT_BYTES / 4];
 };
 
+/* A reason to keep a program that has reached no new code. Each hash serves once for an operation. */
+struct excuse {
+	bool (*holds)(const struct outcome *base);
+	const struct outcome *base;
+	uint64_t hash;
+	int knob;
+};
+
 /* What the searching task shares with the one that watches it. */
 struct progress {
 	volatile uint64_t calls;
@@ -152,6 +160,7 @@ void learn_shape(const struct step *step);
 
 /* explore.c */
 bool try_step(struct entry *entry, const struct step *step, struct knob knob);
+void try_keeping(struct entry *entry, const struct step *step, struct knob knob, struct excuse excuse);
 void explore(struct entry *entry);
 
 /* hints.c */
