@@ -158,7 +158,7 @@ const WATCHED: [Watching, names: string][] = [
   ['size', '_*v[mz]alloc(_user|_32|_node)? _*kvmalloc_node __kmalloc'],
   [
     'registers',
-    '\\w*register(?!_chrdev_region)\\w* device_(create|add)\\w* \\w*alloc_(disk|netdev|workqueue)\\w* kthread_(create|stop)\\w* synchronize_\\w+ dev_add_pack \\w*i2c_add_\\w*adapter inet6?_add_protocol __netlink_kernel_create',
+    '(?!_*asan_)\\w*register(?!_chrdev_region)\\w* device_(create|add)\\w* \\w*alloc_(disk|netdev|workqueue)\\w* kthread_(create|stop)\\w* synchronize_\\w+ dev_add_pack \\w*i2c_add_\\w*adapter inet6?_add_protocol __netlink_kernel_create',
   ],
   [
     'asks',
