@@ -7,6 +7,7 @@ import { BuildError } from '../host/errors.js'
 import { groupBy } from '../host/group-by.js'
 import { displayPath } from '../host/paths.js'
 import { HARNESS_SECONDS } from '../audit/shell-function.js'
+import { servesTracepoint, tracepointsOf } from '../inspect/tracepoints.js'
 import type { BuiltModule } from '../kbuild/types.js'
 import type { ScenarioResult, Subtest } from '../scenario/result.js'
 import type { Settings } from '../settings/settings.js'
@@ -16,6 +17,7 @@ import { untested } from './results.js'
 const LARGEST_PARTS = 5
 const INSIDE = 'the inside of '
 const LOST = 'so there is no guided search and no count of its blocks'
+const TRACEPOINTS = 'they stay off, so the code that is generated for them is neither run nor counted'
 
 /** How far a check can see into its modules, and which of their blocks it has seen run. */
 export class Sight {
@@ -63,9 +65,11 @@ export class Sight {
     if (hooks.unhooked > 0) gaps.push(untested(`${hooks.unhooked} calls that can fail`, 'there are too many'))
     // A module that the instrumented build has lost could not be loaded at all.
     const whole = names.every((name) => hooks.modules.some((each) => each.name === name))
-    return blocks.length > 0 && whole
-      ? new Sight({ instrumented: true }, hooks, blocks, gaps)
-      : new Sight({ failing: true }, await guests.hooksFor({ failing: true }), [], gaps)
+    if (blocks.length === 0 || !whole)
+      return new Sight({ failing: true }, await guests.hooksFor({ failing: true }), [], gaps)
+    const own = await withoutTracepoints(blocks)
+    if (own.length < blocks.length) gaps.push(untested('its tracepoints', TRACEPOINTS))
+    return new Sight({ instrumented: true }, hooks, own, gaps)
   }
 
   get guided(): boolean {
@@ -149,4 +153,14 @@ export class Sight {
       ...this.gaps,
     ]
   }
+}
+
+async function withoutTracepoints(blocks: Block[]): Promise<Block[]> {
+  const tracepoints = [...new Set(blocks.map(({ module }) => module))].flatMap(tracepointsOf)
+  if (tracepoints.length === 0) return blocks
+  const frames = await framesAt(blocks)
+  const own = blocks.filter(
+    (_, index) => !frames[index]!.some((frame) => servesTracepoint(frame.function, tracepoints)),
+  )
+  return own.length > 0 ? own : blocks
 }

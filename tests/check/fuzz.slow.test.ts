@@ -42,11 +42,12 @@ t.test('it ends in time, and takes in the files of another machine and passes ov
   t.match(stdout, /^# coverage: [6-9]\d% of the blocks ran/m)
 })
 
-t.test('check replays a corpus, and so finds what its own search would not', async (t) => {
+t.test('check searches on from a corpus, and so finds what its own search would not', async (t) => {
   const source = fs.readFileSync(path.join(vault, 'vault.c'), 'utf8')
-  // No comparison gives this word away.
+  // No comparison gives this word away, and the corpus lacks the mark after it.
   const hidden =
-    '\tWARN_ON(full_name_hash(NULL, line, count) == full_name_hash(NULL, "sesame", 6)); /* fault: hidden */\n'
+    '\tif (count >= 6 && full_name_hash(NULL, line, 6) == full_name_hash(NULL, "sesame", 6))\n' +
+    '\t\tWARN_ON(line[6] == 0x5e); /* fault: hidden */\n'
   const edited = project(t, {
     'vault.c': source.replace('\tif (sscanf(line', `${hidden}$&`),
     'corpus/by-hand.steps': '\ufeffopen /dev/vault w\r\nwrite "sesame"\r\n',

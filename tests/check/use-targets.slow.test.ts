@@ -67,6 +67,24 @@ t.test('a bug behind each kind of target is found at its line, unless the target
   })
 })
 
+t.test('a file that the use of another has removed gets a turn of its own', async (t) => {
+  const { use, all } = await checkIn(project(t), fixture('removable.c'), '-g', 'used')
+  t.match(
+    use.subtests,
+    [{ title: '/sys/kernel/detach' }, { title: '/sys/kernel/level', outcome: 'pass' }],
+    'used',
+    { all },
+  )
+  t.ok(parseInt(use.subtests[1].message) > 50, 'by the whole plan')
+})
+
+t.test('the code that is generated for tracepoints is not counted, and the result says so', async (t) => {
+  const args = ['-g', 'used', '--min-coverage', '80']
+  const { exitCode, use, all } = await checkIn(project(t), sample('thermostat'), ...args)
+  t.equal(exitCode, 0, 'enough of its own code ran', { all })
+  t.ok(titles(use, 'skip').includes('its tracepoints'))
+})
+
 wideTest('the correct samples pass, and one that makes nothing is said not to have been used', async (t) => {
   const { exitCode, use: used, stdout } = await checkIn(project(t), sample('notes'), '-g', 'used')
   t.same([exitCode, used.outcome], [0, 'pass'], 'notes', { stdout })

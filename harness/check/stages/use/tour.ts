@@ -29,6 +29,8 @@ export interface TourOptions {
   deadline: number
   corpus?: Corpus
   fuzzing?: Fuzzing
+  /** Whether a target was not there when its turn came. */
+  wasGone: (path: string) => boolean
   /** Is told that there is progress to show. */
   changed: () => void
 }
@@ -62,13 +64,13 @@ export class Tour {
     this.untried.push(...first.unused)
     const [variants] = await Promise.all([
       guided && plans.module ? this.#vary(first) : undefined,
-      this.#isolate(
+      this.#useEach(own, (targets) =>
         guided
           ? joined(
-              this.#plans(own, (each) => !isConcurrent(each)),
+              this.#plans(targets, (each) => !isConcurrent(each)),
               2,
             )
-          : this.#plans(own, () => true),
+          : this.#plans(targets, () => true),
       ),
     ])
     if (!guided) {
@@ -93,8 +95,8 @@ export class Tour {
       const { made } = await ground.lookAround(loadedWith(subject, this.variant), first.before)
       const fresh = this.#choose(made.filter(({ path }) => !first.made.some((each) => each.path === path)))
       const all = [...sound.filter(({ path }) => made.some((each) => each.path === path)), ...fresh]
-      await this.#isolate(
-        this.#plans(fresh, (each) => !hasStep([each], 'together'), { parameters: this.variant }),
+      await this.#useEach(fresh, (targets) =>
+        this.#plans(targets, (each) => !hasStep([each], 'together'), { parameters: this.variant }),
       )
       if (all.length > 0) searches.push(this.#search(all, this.variant))
     }
@@ -160,6 +162,13 @@ export class Tour {
       .filter((plan) => plan.length > 0)
   }
 
+  /** The use of one target can remove others, as a write to `remove` does. Those get another turn without it. */
+  async #useEach(targets: Target[], plansFor: (targets: Target[]) => Sequence[][]): Promise<void> {
+    await this.#isolate(plansFor(targets))
+    const gone = targets.filter(({ path }) => this.options.wasGone(path))
+    if (gone.length > 0 && gone.length < targets.length) await this.#useEach(gone, plansFor)
+  }
+
   async #isolate(plans: Sequence[][], ignored: BufferMisuse[] = []): Promise<void> {
     const outcomes = await settleAll(
       plans.map((plan) => isolateCauses(plan, this.options.triage, [...ignored])),
@@ -215,8 +224,8 @@ export class Tour {
         this.#goals.add(goal)
       },
     }
-    // Only a search that has time explores again what an earlier one has.
-    const known = this.#known(targets, parameters).map((program) => ({ ...program, explored: !fuzzing }))
+    // They are explored again. The code that they reach may have changed, and is new to no other program.
+    const known = this.#known(targets, parameters)
     const place = {
       ...ground,
       ...{ subject, parameters, targets, listener, settings: ground.hurried, candidates: this.#candidates },

@@ -60,6 +60,11 @@ export class Usage {
     if (modules.length > 0) this.#gaps.set(...registeredUnchecked(modules))
   }
 
+  wasGone(path: string): boolean {
+    const { opened, errors } = this.#of(path)
+    return !opened && errors.has('ENOENT')
+  }
+
   /** A target counts as used only if it opened. */
   verdictOn(path: string): Subtest {
     const { opened, errors, calls, succeeded } = this.#of(path)

@@ -142,6 +142,7 @@ export async function checkUse(stage: UseStage): Promise<Verdict> {
         deadline,
         corpus,
         fuzzing,
+        wasGone: (path) => usage.wasGone(path),
         changed,
       })
       await tour.run(first)
