@@ -1,3 +1,4 @@
+import { groupBy } from '../host/group-by.js'
 import { fieldsOf, hasItsPointers, isWhole, type Call, type Field } from './call.js'
 import { callsOf, does, hasStep, isScaffold, opens, stepOf, type Sequence, type Step } from './sequence.js'
 import { printCall } from './text.js'
@@ -15,18 +16,23 @@ const MOST_SIMPLIFIED = 8
 const FEW = 8
 const isMark = does('race', 'against', 'then')
 
-/** The fewest steps found that still show a symptom. The sequences are known to show it, in `step` of the one `at`. */
+/**
+ * The fewest steps found that still show a symptom. The sequences are known to show it, in `step` of the one `at`.
+ * Once `givenUp` holds, the result is what has been reached so far.
+ */
 export async function reduce(
   sequences: Sequence[],
   { at, step }: { at?: number; step?: Step },
   shows: Shows,
+  givenUp = (): boolean => false,
 ): Promise<Sequence[]> {
   let trials = 0
-  const still = async (candidate: Sequence[]): Promise<boolean> =>
-    candidate.length > 0 &&
-    candidate.every((each) => isWhole(callsOf(each))) &&
-    trials++ < MOST_TRIALS &&
-    shows(candidate)
+  const over = (): boolean => trials >= MOST_TRIALS || givenUp()
+  const still = async (candidate: Sequence[]): Promise<boolean> => {
+    if (over() || candidate.length === 0 || !candidate.every((each) => isWhole(callsOf(each)))) return false
+    trials++
+    return shows(candidate)
+  }
 
   let kept = at === undefined ? sequences : sequences.slice(0, at + 1)
   if (at !== undefined && at > 0 && (await still(kept.slice(-1)))) kept = kept.slice(-1)
@@ -34,13 +40,15 @@ export async function reduce(
     // Most symptoms take one target.
     const all = kept
     const on = (paths: string[]): Sequence[] => all.filter(({ target }) => paths.includes(target.path))
-    kept = on(await fewest([...new Set(all.map(({ target }) => target.path))], (some) => still(on(some))))
+    kept = on(
+      await fewest([...new Set(all.map(({ target }) => target.path))], (some) => still(on(some)), over),
+    )
   }
   if (kept.length > FEW && !hasStep(kept, 'race')) {
     // There are far fewer kinds of call than calls.
     const all = kept
     const kinds = [...new Set(all.flatMap(({ steps }) => steps.filter(isCall).map(kindOf)))]
-    const needed = await fewest(kinds, (some) => still(only(some, all)))
+    const needed = await fewest(kinds, (some) => still(only(some, all)), over)
     if (needed !== kinds) kept = only(needed, all)
   }
   for (const repeated of kept.length > FEW && !hasStep(kept, 'race') ? asRepeats(kept) : [])
@@ -48,7 +56,7 @@ export async function reduce(
   // In a long history, what set the scene is mostly not far back.
   for (let length = 4; at !== undefined && 2 * length < kept.length; length *= 4)
     if (await still(kept.slice(-length))) kept = kept.slice(-length)
-  kept = await fewest(kept, still)
+  kept = await fewest(kept, still, over)
   // What one process has left for the next, it can mostly use itself.
   const joined = kept.length > 1 && kept.length <= FEW && asOne(kept)
   if (joined && (await still([joined]))) kept = [joined]
@@ -71,15 +79,16 @@ export async function reduce(
   const calls = await fewest(
     all.filter((item) => !isPlumbing(item.step)),
     (candidate) => stillWith(withTheirFiles(candidate, all)),
+    over,
   )
   const needed = withTheirFiles(calls, all)
   if (needed.length < all.length && (await stillWith(needed))) items = needed
-  items = await fewest(items, stillWith)
+  items = await fewest(items, stillWith, over)
 
   for (const item of items.slice(0, MOST_SIMPLIFIED)) {
     const without = (call: Call): Item[] =>
       items.map((each) => (each === item ? { ...item, step: { ...item.step, call } } : each))
-    const call = await simplest(item.step.call, (candidate) => stillWith(without(candidate)))
+    const call = await simplest(item.step.call, (candidate) => stillWith(without(candidate)), over)
     if (call !== item.step.call) items = without(call)
   }
   return assemble(items)
@@ -105,8 +114,9 @@ function kindOf({ call }: Step): string {
 
 /** The sequences that have a call of these kinds, less their other calls. */
 function only(kinds: string[], sequences: Sequence[]): Sequence[] {
+  const wanted = new Set(kinds)
+  const stays = (step: Step | undefined): boolean => !step || !isCall(step) || wanted.has(kindOf(step))
   return sequences.flatMap((sequence) => {
-    const stays = (step: Step | undefined): boolean => !step || !isCall(step) || kinds.includes(kindOf(step))
     const steps = sequence.steps.filter((step, index) =>
       stays(step.call.verb === 'failing' ? sequence.steps[index + 1] : step),
     )
@@ -119,14 +129,10 @@ function asRepeats(sequences: Sequence[]): Sequence[] {
   const items = sequences.flatMap((sequence) =>
     sequence.steps.filter(does('ioctl', 'write', 'message', 'packet')).map((step) => ({ sequence, step })),
   )
-  const alike = new Map<string, Item[]>()
-  for (const item of items) {
-    const text = printCall({ ...item.step.call, as: undefined })
-    alike.set(text, [...(alike.get(text) ?? []), item])
-  }
-  const commonest = [...alike.values()].sort((a, b) => b.length - a.length).slice(0, 2)
+  const alike = groupBy(items, ({ step }) => printCall({ ...step.call, as: undefined }))
+  const commonest = alike.sort((a, b) => b.length - a.length).slice(0, 2)
   return commonest.flatMap(([item]) => {
-    const { sequence, step } = item!
+    const { sequence, step } = item
     const open = sequence.steps.slice(0, sequence.steps.indexOf(step)).findLast(opens)
     const times = Math.max(
       step.call.times ?? 0,
@@ -139,7 +145,11 @@ function asRepeats(sequences: Sequence[]): Sequence[] {
 }
 
 /** A call less the fields and the repeats that it does not need. */
-async function simplest(call: Call, still: (candidate: Call) => Promise<boolean>): Promise<Call> {
+async function simplest(
+  call: Call,
+  still: (candidate: Call) => Promise<boolean>,
+  over: () => boolean,
+): Promise<Call> {
   let kept = call
   for (let [tooFew, enough] = [0, call.times ?? 1]; enough - tooFew > 1;) {
     const fewer = Math.max(tooFew + 1, Math.floor(Math.sqrt(tooFew * enough)))
@@ -150,12 +160,16 @@ async function simplest(call: Call, still: (candidate: Call) => Promise<boolean>
   const fields = fieldsOf(call)
   if (fields.length < 2) return kept
   const having = (some: Field[]): Call => ({ ...kept, [call.verb === 'ioctl' ? 'argument' : 'fields']: some })
-  const needed = await fewest(fields, async (some) => hasItsPointers(some) && still(having(some)))
+  const needed = await fewest(fields, async (some) => hasItsPointers(some) && still(having(some)), over)
   return needed === fields ? kept : having(needed)
 }
 
-/** Drops halves, then quarters and so on, for as long as `still` holds. Each failure of it costs little. */
-async function fewest<T>(items: T[], still: (candidate: T[]) => Promise<boolean>): Promise<T[]> {
+/** Drops halves, then quarters and so on, for as long as `still` holds. It stops once the trials are `over`. */
+async function fewest<T>(
+  items: T[],
+  still: (candidate: T[]) => Promise<boolean>,
+  over: () => boolean,
+): Promise<T[]> {
   let kept = items
   for (
     let size = Math.ceil(kept.length / 2);
@@ -168,6 +182,7 @@ async function fewest<T>(items: T[], still: (candidate: T[]) => Promise<boolean>
       start >= 0 && kept.length > 1;
       start -= size
     ) {
+      if (over()) return kept
       const candidate = kept.toSpliced(start, size)
       if (candidate.length > 0 && (await still(candidate))) kept = candidate
     }
@@ -182,8 +197,9 @@ function isPlumbing(step: Step): boolean {
 /** Calls, each with the steps that open its file, steer it and close it. */
 function withTheirFiles(calls: Item[], all: Item[]): Item[] {
   const wanted = new Set(calls)
+  const bySequence = new Map(groupBy(all, ({ sequence }) => sequence).map((own) => [own[0].sequence, own]))
   for (const call of calls) {
-    const own = all.filter(({ sequence }) => sequence === call.sequence)
+    const own = bySequence.get(call.sequence)!
     const index = own.indexOf(call)
     const closed = own.findLastIndex((item, at) => at < index && item.step.call.verb === 'close')
     const opened = own.findLastIndex((item, at) => at < index && item.step.call.verb === 'open')
@@ -207,9 +223,8 @@ function withTheirFiles(calls: Item[], all: Item[]): Item[] {
 }
 
 function assemble(items: Item[]): Sequence[] {
-  const sequences = [...new Set(items.map(({ sequence }) => sequence))]
-  return sequences.map((sequence) => ({
-    ...sequence,
-    steps: items.filter((item) => item.sequence === sequence).map(({ step }) => step),
+  return groupBy(items, ({ sequence }) => sequence).map((own) => ({
+    ...own[0].sequence,
+    steps: own.map(({ step }) => step),
   }))
 }

@@ -64,6 +64,27 @@ t.test(
   },
 )
 
+t.test('cutting down a long history costs nothing more once its trials are over', async (t) => {
+  let looks = 0
+  const counted = (step) => ({
+    family: step.family,
+    get call() {
+      looks++
+      return step.call
+    },
+  })
+  const plan = Array.from({ length: 500 }, (_, index) => {
+    const { target, steps } = sequence('open /dev/x rw', `ioctl ${index} null`, 'read 1', 'close')
+    return { target, steps: steps.map(counted) }
+  })
+  let trials = 0
+  const never = async () => ++trials < 0
+  const kept = await reduce(plan, {}, never, () => trials === 3)
+  t.equal(trials, 3)
+  t.ok(looks < 100 * 2000, `${looks} looks at 2,000 steps`)
+  t.same(textOf(kept), textOf(plan), 'it keeps all')
+})
+
 t.test("the guest's answer is read as typed results", async (t) => {
   const output = `{"finding":"overrun","step":2}\nsyscall: 'read 1' writes past\n 0xffff1\n{"results":"0 524 EIO - "}\n`
   t.same(readProgramResult(output), {

@@ -59,8 +59,7 @@ export async function confirm(
     let misses = 0
     let hopeless = false
     let spent = 0
-    const reduced = await reduce(plan, symptom, async (sequences) => {
-      if (late() || hopeless || spent > MOST_STEPS) return false
+    const trial = async (sequences: Sequence[]): Promise<boolean> => {
       spent += length(sequences)
       const shows = Boolean(await seen(sequences, { ...quick, instrumented }))
       if (shows && isHang(symptom)) spent += MOST_STEPS / MOST_HANGS
@@ -68,7 +67,8 @@ export async function confirm(
       // Where even all the steps do not show it, no fewer will.
       if (misses === TRIALS_BEFORE_DOUBT) hopeless = !(await seen(whole, { ...quick, instrumented }))
       return shows
-    })
+    }
+    const reduced = await reduce(plan, symptom, trial, () => late() || hopeless || spent > MOST_STEPS)
     const text = (sequences: Sequence[]): string => sequences.map((each) => commandOf(callsOf(each))).join()
     for (const sequences of text(reduced) === text(whole) ? [whole] : [reduced, whole]) {
       for (let tries = 0; tries < (symptom.kind === 'fault' && !instrumented ? CONFIRMATIONS : 1); tries++) {
