@@ -67,7 +67,7 @@ export default ts.config(
   ),
   forbid(
     'program',
-    ['../*/**', '!../host/errors.js', '!../host/process.js', 'node:*'],
+    ['../*/**', '!../host/errors.js', '!../host/group-by.js', '!../host/process.js', 'node:*'],
     'program/ does no I/O.',
   ),
   forbid('log', ['../*/*', '!../host/errors.js', 'node:fs*', 'node:child_process'], 'log/ does no I/O.'),
