@@ -1,9 +1,10 @@
-// No false alarm on code that is known to be good. KMODRIG_ROUNDS repeats each check.
+// No false alarm on code whose bugs are known. KMODRIG_ROUNDS repeats each check.
 import t from 'tap'
 import { inTreeModules } from '../../harness/kernel/intree.js'
 import { resolveKernel } from '../../harness/kernel/resolve.js'
 import { checkIn } from '../support/check.js'
 import { project, sample } from '../support/cli.js'
+import { assertNoFalseAlarm } from '../support/kernel-bugs.js'
 
 // Each with a handler that must be seen to run.
 const handlers = {
@@ -38,11 +39,17 @@ for (const path of paths) {
   t.test(path.replace(/.*\//, ''), { timeout: 0 }, async (t) => {
     const verdicts = new Set()
     for (let round = 0; round < Number(process.env.KMODRIG_ROUNDS ?? 1); round++) {
-      const { exitCode, use, all } = await checkIn(project(t), path)
-      t.same([exitCode, use.outcome], [0, 'pass'], 'it is used, and passes', { all })
+      const name = path.replace(/.*\/|\..*/g, '')
+      const run = await checkIn(project(t), path)
+      const { use, all } = run
+      assertNoFalseAlarm(t, name, run)
+      t.not(use.outcome, 'skip', 'it is used', { all })
       const said = (wanted) => use.subtests.find(({ title }) => title === wanted)?.message
-      const handler = handlers[path.replace(/.*\/|\..*/g, '')]
-      if (handler) t.ok(said('functions that ran')?.split(', ').includes(handler), `${handler} ran`, { all })
+      const handler = handlers[name]
+      // A use that has findings does not list the functions that ran.
+      if (use.failures.length > 0) t.ok(use.subtests.length > 0, 'its files are listed', { all })
+      else if (handler)
+        t.ok(said('functions that ran')?.split(', ').includes(handler), `${handler} ran`, { all })
       else t.ok(parseInt(said('coverage')) >= 50, 'most of it ran', { all })
       const used = use.subtests.filter(
         ({ outcome, title }) => outcome !== 'skip' && !title.startsWith('warning'),
