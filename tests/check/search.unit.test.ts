@@ -55,6 +55,11 @@ t.test('a rule reads back as it prints, and a wrong one is refused', async (t) =
     t.throws(() => parseRule(text), { status: 2 }, text)
 })
 
+t.test("KASAN's table of globals is no registration of the module's", async (t) => {
+  t.equal(behaviourOf('misc_register', '6.12.0').watching, 'registers')
+  t.equal(behaviourOf('__asan_register_globals', '6.12.0'), undefined)
+})
+
 t.test('a call fails as it does on that kernel', async (t) => {
   const failing = (name, release) => behaviourOf(name, release)?.failing
   t.same(
