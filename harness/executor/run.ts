@@ -53,6 +53,8 @@ export interface ProgramResult {
 export interface ProgramOptions {
   /** Seconds for the whole program. */
   timeout: number
+  /** Seconds after which a sequence is cut short. With it, the program prints a line each second while calls return. */
+  budget?: number
   /** Seconds until a task counts as unkillable. */
   patience?: number
   /** Find the line of what a call did to its buffer, which is slower. */
@@ -68,12 +70,14 @@ export interface ProgramOptions {
   ignored?: BufferMisuse[]
 }
 
-interface Shell {
+export interface Shell {
   run(command: string, options: { timeout: number }): Promise<{ output: string; status: number }>
 }
 
 // By which `syscall -i` knows them.
 const FIRST_WORDS = { overrun: 'writes', count: 'returns', poison: 'gives' }
+
+const BUSY = /^\{"busy":true\}\n/gm
 
 export function isBufferMisuse(kind: string): kind is BufferMisuse {
   return kind in FIRST_WORDS
@@ -86,11 +90,12 @@ export async function runProgram(vm: Shell, calls: Call[], options: ProgramOptio
     `-qr${locating ? 'w' : ''}${doubting ? 'd' : ''}${validating ? 'v' : ''}${announcing ? 'a' : ''}${delaying ? 'l' : ''}`,
     ...(ignored.length > 0 ? ['-i', ignored.map((kind) => FIRST_WORDS[kind]).join()] : []),
     ...(patience ? [`-t${patience}`] : []),
+    ...(options.budget ? [`-b${options.budget}`] : []),
   ]
   const { output, status } = await vm.run(commandOf(calls, ...flags), { timeout })
   const result = readProgramResult(output)
   if (result && (status === 0 || result.finding)) return result
-  const message = `the calls could not be made: ${output.trim() || `status ${status}`}`
+  const message = `the calls could not be made: ${output.replace(BUSY, '').trim() || `status ${status}`}`
   // A module can use up the memory or kill the process, but a step that is refused is our own mistake.
   throw status === 2 ? setUpFailed(message) : new ScenarioError({ kind: 'error', message })
 }
@@ -102,7 +107,9 @@ export function readAnnounced(output: string, known?: number): ProgramResult | u
 }
 
 /** Reads what `syscall -r` prints. */
-export function readProgramResult(output: string): ProgramResult | undefined {
+export function readProgramResult(printed: string): ProgramResult | undefined {
+  // A second task can print one in the middle of a finding.
+  const output = printed.replace(BUSY, '')
   const [, words] = /^\{"results":"(.*)"\}$/m.exec(output) ?? []
   const races = (output.match(/^\{"race":.*\}$/gm) ?? []).map((line) => JSON.parse(line))
   const footprints = new Map<number, Footprint>(races.map(({ race, ...footprint }) => [race, footprint]))

@@ -38,7 +38,7 @@ export async function runCommand(
   await session.announce(command)
   session.witnesses.startCommand()
   const script = options.directory ? `(cd ${shellQuote(options.directory)} && exec ${command})` : command
-  const what = `\`${command.length > LONGEST_NAMED ? `${command.slice(0, LONGEST_NAMED)}...` : command}\``
+  const what = commandName(command)
   const status = await session.fenced(what, 'run', forShell(script), options.timeout).catch((error) => {
     if (wasAlive && error instanceof PanickedError) return PANICKED
     throw error
@@ -46,6 +46,11 @@ export async function runCommand(
   const output = session.witnesses.takeOutput()
   if (session.unloadable.size > 0) await blameSetUp(session, output)
   return { output, status }
+}
+
+/** What a message calls a command. */
+export function commandName(command: string): string {
+  return `\`${command.length > LONGEST_NAMED ? `${command.slice(0, LONGEST_NAMED)}...` : command}\``
 }
 
 /** Runs a command of our own in the scenario's shell, before the scenario does. That costs less than a new channel. */

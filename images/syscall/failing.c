@@ -46,7 +46,7 @@ static bool fail_allocations(const struct step *step)
 		set_injector("fail_page_alloc/verbose", "0");
 		set_injector("fail_usercopy/verbose", "0");
 	}
-	for (int count = 1; count <= MOST_FAILURES; count++) {
+	for (int count = 1; count <= MOST_FAILURES && pace_allows(step); count++) {
 		int before = files_open();
 		long faults = page_faults();
 		char left[16] = "";
@@ -75,7 +75,7 @@ static bool fail_calls(const struct step *step)
 		return false;
 	if (!searching)
 		hooks->task = getpid();
-	for (int count = 1; count <= MOST_FAILURES; count++) {
+	for (int count = 1; count <= MOST_FAILURES && pace_allows(step); count++) {
 		int before = files_open();
 
 		hooks->fail_in = count;

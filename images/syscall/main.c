@@ -92,7 +92,7 @@ int main(int argc, char **argv)
 	self = workers = map_shared(WORKERS * sizeof(*workers));
 	self->state.fd = -1;
 	self->state.directory = AT_FDCWD;
-	while ((option = getopt(argc, argv, "+qwvi:t:rdalsS:")) != -1) {
+	while ((option = getopt(argc, argv, "+qwvi:t:b:rdalsS:")) != -1) {
 		if (option == 's')
 			return serve();
 		if (option == 'S')
@@ -111,6 +111,8 @@ int main(int argc, char **argv)
 			doubting = true;
 		else if (option == 'l')
 			delaying = true;
+		else if (option == 'b')
+			pace_start(atoi(optarg));
 		else if (option == 'i')
 			ignored = optarg;
 		else if (option != 't' || (patience = atoi(optarg)) <= 0)

@@ -240,7 +240,7 @@ void run_step(const struct step *step, bool failing)
 		return run_failing(step);
 	do
 		result = make_call(step);
-	while (++made < step->times && result >= 0);
+	while (++made < step->times && result >= 0 && pace_allows(step));
 	error = errno;
 	if (step->times && !quiet)
 		sprintf(shown + strlen(shown), " (%d calls)", made);
@@ -267,7 +267,7 @@ static void run_rounds(const struct step *steps, int count, int64_t rounds)
 	int before = files_open();
 
 	self->looping = true;
-	while (rounds-- > 0) {
+	while (rounds-- > 0 && pace_allows(steps)) {
 		run_steps(steps, count);
 		files_close_from(before);
 	}
@@ -311,7 +311,7 @@ static void run_together(const struct step *steps, int count, int64_t rounds)
 
 void run_steps(const struct step *steps, int count)
 {
-	for (const struct step *step = steps; count--; step++) {
+	for (const struct step *step = steps; count-- && pace_allows(step); step++) {
 		const char *verb = step->verb->name;
 
 		if (!strcmp(verb, "repeat"))
@@ -381,6 +381,7 @@ void run_worker(const struct step *first)
 		start_afresh();
 		if (validating)
 			validate();
+		pace_end_sequence();
 	}
 	races_end();
 	exit(0);

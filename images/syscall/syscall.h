@@ -279,6 +279,10 @@ void run_race(const struct step *steps, int count);
 void races_end(void);
 int64_t do_fire(const struct step *step), do_reload(const struct step *step), do_sh(const struct step *step);
 
+/* pace.c */
+void pace_start(int seconds), pace_tick(void), pace_end_sequence(void);
+bool pace_allows(const struct step *step);
+
 /* failing.c */
 void run_failing(const struct step *step);
 

@@ -203,5 +203,6 @@ int run_watched(int patience)
 			}
 		}
 		sigtimedwait(&child, NULL, &pause);
+		pace_tick();
 	}
 }
