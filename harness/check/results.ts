@@ -6,6 +6,7 @@ import { blankResult, toFailure } from '../scenario/execute.js'
 import type { ScenarioResult, Subtest } from '../scenario/result.js'
 import type { RunOptions } from '../scenario/run-options.js'
 import type { Gate } from './gate/gate.js'
+import { foldDangling } from './triage/dangling.js'
 
 export interface CheckListener {
   started(title: string, file: string): void
@@ -62,7 +63,7 @@ export class Results {
         title: identity.title,
         durationMs: Math.round(performance.now() - began),
       }
-      this.listener.result(gate?.judge(result, whole) ?? result)
+      this.listener.result(foldDangling(gate?.judge(result, whole) ?? result))
     }
     const found: Failure[] = []
     const withdraw = this.listener.onInterrupt?.(() => {

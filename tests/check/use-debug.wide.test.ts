@@ -15,7 +15,8 @@ t.test('a failed allocation in a handler, and a use after free', (t) =>
       dangling: {
         message: /use-after-free|double-free/,
         fault: 'kasan',
-        steps: /^% syscall -q 'open [^']+' 'write [^']+' 'ioctl 0x4e03 [^']+' '[^']+'$/,
+        steps: /^% syscall -q 'open [^']+' 'write [^']+' 'ioctl 0x4e03 [^']+'( '[^']+')?$/,
+        detail: /^Memory that was allocated and freed .* also used at:\n {2}notes\.c:\d+: kasan/,
       },
     },
     ['--kernel', '6.12-debug'],
