@@ -15,7 +15,7 @@ node dist/cli.js doctor --install --quiet
 	node dist/cli.js test tests/scenarios
 	node dist/cli.js check modules/pcd-platform
 	node dist/cli.js run --package bash --arch x86_64 'bash -c "echo bash \$BASH_VERSION"'
-	node scripts/tap-files.js $(find tests -name '*.unit.test.ts') tests/vm/reuse.test.ts tests/transcript/verdicts.test.ts
+	node scripts/tap-files.js $(find tests -name '*.unit.test.ts') tests/vm/reuse.test.ts tests/transcript/verdicts.slow.test.ts
 )
 
 apt-get -q install --yes --no-install-recommends --target-release stable-backports qemu-system-x86 >/dev/null

@@ -1,3 +1,4 @@
+import fs from 'node:fs'
 import { execa } from 'execa'
 import t from 'tap'
 import { filesOf, parts, wideFiles } from '../../scripts/wide-parts.js'
@@ -11,6 +12,11 @@ t.test('each file of the wide suite is in exactly one part, and no part is empty
     names.filter((name) => filesOf(name).length === 0),
     [],
   )
+})
+
+t.test('each test file that the script for another host names is there', async (t) => {
+  const named = fs.readFileSync(`${root}/tests/hosts/debian-13.sh`, 'utf8').match(/tests\/\S+\.test\.ts/g)
+  for (const file of named) t.ok(fs.existsSync(`${root}/${file}`), file)
 })
 
 t.test('the parts are listed on request, and where none or an unknown one is named', async (t) => {
