@@ -2,6 +2,7 @@
 /*
  * A USB driver with a control transfer, a command and its reply in bulk, and an interrupt endpoint that it listens to.
  * It is correct, unless mistake=unasked has it trust the scale to report only a calibration that it was asked for.
+ * With mistake=patient it waits a minute for a reply, so that even a slow guest can unplug the scale meanwhile.
  */
 #include <linux/module.h>
 #include <linux/slab.h>
@@ -10,6 +11,7 @@
 #define SCALE_IDENTIFY 0x01
 #define SCALE_MAGIC 0x5ca1
 #define TIMEOUT_MS 1000
+#define PATIENT_MS 60000
 
 enum { COMMAND_BATTERY = 0x10, COMMAND_CALIBRATE };
 enum { EVENT_WEIGHT = 0x20, EVENT_CALIBRATED };
@@ -76,6 +78,7 @@ static void scale_listened(struct urb *urb)
 /* Gives the byte of its reply, if it has one. */
 static int scale_command(struct scale *scale, u8 command, bool replies)
 {
+	int timeout = strcmp(mistake, "patient") ? TIMEOUT_MS : PATIENT_MS;
 	int length = 1, error = usb_autopm_get_interface(scale->interface);
 
 	if (error)
@@ -83,7 +86,7 @@ static int scale_command(struct scale *scale, u8 command, bool replies)
 	*scale->byte = command;
 	error = usb_bulk_msg(scale->usb, scale->out, scale->byte, 1, NULL, TIMEOUT_MS);
 	if (!error && replies)
-		error = usb_bulk_msg(scale->usb, scale->in, scale->byte, 1, &length, TIMEOUT_MS);
+		error = usb_bulk_msg(scale->usb, scale->in, scale->byte, 1, &length, timeout);
 	usb_autopm_put_interface(scale->interface);
 	return error ?: length ? *scale->byte : -EPROTO;
 }
