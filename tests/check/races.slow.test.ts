@@ -69,7 +69,8 @@ t.test('an interrupt against a remove, and a work item against an unplug', { tim
 for (const expected of wideOnly({
   rcu: [/use after free/, /`ioctl 0x4d06.*` was held here \| Then `ioctl 0x4d05.*`/],
   softirq: [/deadlock: a softirq takes a spinlock/, /`ioctl 0x4d09.*` was held here \| Then a timer/],
-  twice: [/^leak: 4 bytes/, /`ioctl 0x4d08.*` was held here \| Then `ioctl 0x4d08.*`/],
+  // Four of the orders hold a call between its test and its store, and each of them loses one int.
+  twice: [/^leak: 16 bytes .*\(4 calls\)/, /`ioctl 0x4d08.*` was held here \| Then `ioctl 0x4d08.*`/],
 }))
   t.test('RCU, a spinlock that a softirq needs, and a leak', { timeout: 0 }, (t) =>
     findsEach(t, 'mailbox', expected),
