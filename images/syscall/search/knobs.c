@@ -226,7 +226,7 @@ static void clear(struct step *step, uint64_t within, int offset, int size)
 		struct field *field = &step->fields[i];
 		bool gone = field->within == within && field->offset >= offset && field->offset < offset + size;
 
-		for (int at = offset; at < offset + size && field->within && !gone; at += 4)
+		for (int at = offset; at < offset + size && field->within && !gone; at++)
 			gone = leads_to(within << 16 | (at + 1), field->within);
 		if (!gone && kept++ != i)
 			step->fields[kept - 1] = *field;
@@ -234,12 +234,12 @@ static void clear(struct step *step, uint64_t within, int offset, int size)
 	step->field_count = kept;
 }
 
-/* An attribute keeps its place and its width. */
+/* An attribute keeps its place and its width. A nested one stays nested, as those within it need it. */
 static bool set_attribute(struct step *step, struct field field)
 {
 	struct field *old = (struct field *)find(step, field.within, field.offset);
 
-	if (!old || field.pointer)
+	if (!old || old->pointer || field.pointer)
 		return false;
 	field.value.sized = old->value.sized && !field.text;
 	field.value.width = old->value.width;
