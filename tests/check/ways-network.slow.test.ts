@@ -1,5 +1,7 @@
 // Netlink, sockets, ports and packets, with no test written.
 import t from 'tap'
+import { checkIn, fixture } from '../support/check.js'
+import { project } from '../support/cli.js'
 import { assertFinds, assertPasses, said } from '../support/ways.js'
 import { WIDE } from '../support/wide.js'
 
@@ -34,4 +36,10 @@ t.test('the correct form passes, also where it drops every packet', async (t) =>
     ['family_dump', 'raw_hello', 'link_change', 'link_send', 'socket_send', 'server_drain', 'match_packet'],
   )
   t.match(said(use), /^also loaded with: closed=1$/m)
+})
+
+t.test('a result that the search passes on does not take the place of a nested attribute', async (t) => {
+  const { exitCode, use, all } = await checkIn(project(t), fixture('tickets.c'), '-g', 'used')
+  t.equal(exitCode, 0, 'exit status', { all })
+  t.match(said(use), /^coverage: 100% /m)
 })
