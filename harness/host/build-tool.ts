@@ -1,6 +1,6 @@
 import { spawn } from 'node:child_process'
 import { once } from 'node:events'
-import { BuildError, EnvironmentError } from './errors.js'
+import { BuildError, diskFull, EnvironmentError, saysDiskIsFull } from './errors.js'
 import { tethered } from './process.js'
 import { requireTool } from './tools.js'
 import { TIMED_OUT, within } from './wait.js'
@@ -36,9 +36,7 @@ export async function run(name: string, args: string[], cwd = '/', env: object =
   }
   const [status, signal] = ended
   if (signal) throw new EnvironmentError(`${name} was ended by ${signal}`)
-  if (status !== 0 && /No space left on device|Disk quota exceeded/.test(output)) {
-    throw Object.assign(new Error(`${name} could not write its files`), { code: 'ENOSPC' })
-  }
+  if (status !== 0 && saysDiskIsFull(output)) throw diskFull(`${name} could not write its files`)
   return { ok: status === 0, output }
 }
 

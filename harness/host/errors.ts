@@ -47,6 +47,16 @@ export function isDiskFull(error: unknown): boolean {
   return !(error instanceof KmodrigError) && ['ENOSPC', 'EDQUOT'].includes(errorCode(error) ?? '')
 }
 
+/** Whether a tool's output tells of a write that failed for want of space. */
+export function saysDiskIsFull(output: string): boolean {
+  return /No space left on device|Disk quota exceeded/.test(output)
+}
+
+/** For a tool's write that failed for want of space. */
+export function diskFull(message: string): Error {
+  return Object.assign(new Error(message), { code: 'ENOSPC' })
+}
+
 /** For a failure to write one of the user's files, which lie outside the cache. */
 export function writeError(what: string, error: unknown): EnvironmentError {
   const reason = `${isDiskFull(error) ? 'the disk is full: ' : ''}${errorMessage(error)}`

@@ -12,7 +12,7 @@ export interface ToolResult {
 
 export type ToolOptions = Pick<
   Options,
-  'cwd' | 'env' | 'extendEnv' | 'input' | 'stdin' | 'stdout' | 'timeout'
+  'cancelSignal' | 'cwd' | 'env' | 'extendEnv' | 'input' | 'stdin' | 'stdout' | 'timeout'
 > & {
   /** Sees each piece of output as it comes. */
   onOutput?: (text: string) => void

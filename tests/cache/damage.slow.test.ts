@@ -1,12 +1,12 @@
 // Whatever happens to the cache, a run gives a rebuild or a clear message. These tests share one, in order.
 import fs from 'node:fs'
 import path from 'node:path'
-import { execa } from 'execa'
 import t from 'tap'
 import { requireTool } from '../../harness/host/tools.js'
 import { waitUntil } from '../../harness/host/wait.js'
-import { cleanEnv, cli, kmodrig, project, sample } from '../support/cli.js'
+import { kmodrig, project, sample } from '../support/cli.js'
 import { watchRun } from '../support/leftovers.js'
+import { DISK_FULL, onSmallDisk } from '../support/small-disk.js'
 
 const dir = project(t, {
   'a.klog': `@module ${sample('hello')}\n% modprobe hello\n<6> hello: hello, world\n`,
@@ -68,17 +68,13 @@ t.test('another QEMU gets a snapshot of its own', async (t) => {
 })
 
 t.test('a full disk is named as the cause', async (t) => {
-  // The small file system is mounted in a namespace of its own, and goes with it.
-  const onSmallDisk = (folder, size, fill = '') => {
-    const script = `mount -t tmpfs -o size=${size} none "$0" && { ${fill} exec "$@"; }`
-    const unshare = ['--mount', ...(process.getuid() === 0 ? [] : ['--map-root-user'])]
-    const options = { cwd: dir, env: cleanEnv(env), extendEnv: false, reject: false, all: true }
-    return execa('unshare', [...unshare, 'sh', '-c', script, folder, process.execPath, cli, 'test'], options)
-  }
-  const full = { exitCode: 3, all: /disk is full/ }
-  t.match(await onSmallDisk(`${cache}/kernels`, '8m'), full, 'while a kernel is fetched')
-  t.match(await onSmallDisk(`${cache}/snapshots`, '8m'), full, 'while a snapshot is taken')
-  t.match(await onSmallDisk(env.TMPDIR, '4k', 'echo >"$0/filler";'), { exitCode: 0 }, 'a warm run needs none')
+  const fails = (folder, args, when) =>
+    t.resolveMatch(onSmallDisk(`${cache}/${folder}`, '8m', args, { cwd: dir, env }), DISK_FULL, when)
+  await fails('kernels', ['test'], 'while a kernel is fetched')
+  await fails('snapshots', ['test'], 'while a snapshot is taken')
+  await fails('apt', ['kernel', 'fetch', '--refresh', '6.1'], 'while the package lists are fetched')
+  const warm = await onSmallDisk(env.TMPDIR, '4k', ['test'], { cwd: dir, env, filled: true })
+  t.match(warm, { exitCode: 0 }, 'a warm run needs none')
   t.equal((await run()).exitCode, 0)
 })
 

@@ -11,6 +11,7 @@ import { unpackPackages } from '../../harness/kernel/apt/sysroot.js'
 import { aptRepository, hostArch } from '../support/apt-repository.js'
 import { runCommand } from '../support/command.js'
 import { debianKernel, ubuntuKernel } from '../support/kernel-packages.js'
+import { DISK_FULL, onSmallDisk } from '../support/small-disk.js'
 
 t.setTimeout(300_000)
 let steps = []
@@ -99,6 +100,20 @@ t.test('stale lists are replaced by private ones', async (t) => {
   repository.publish(debianKernel('6.1.0-2'))
   t.equal(await releaseOf(), `6.1.0-2-${hostArch}`)
   t.match(execFileSync('apt-cache', ['pkgnames']).toString(), /linux-image-6.1.0-1-/, 'the old ones stay')
+})
+
+t.test('stale lists do not hide why a kernel could not be fetched', async (t) => {
+  const repository = aptRepository(t, debianKernel('6.1.0-1'))
+  repository.update()
+  const packages = debianKernel('6.1.0-2')
+  packages.at(-1).files['usr/lib/large'] = 'x'.repeat(2e6)
+  repository.publish(packages)
+  const { KMODRIG_CACHE, KMODRIG_SUITES } = process.env
+  const options = { cwd: repository.dir, env: { KMODRIG_CACHE, KMODRIG_SUITES } }
+  t.match(await onSmallDisk(`${KMODRIG_CACHE}/kernels`, '1m', ['kernel', 'fetch', '6.1'], options), DISK_FULL)
+
+  fs.rmSync(`${repository.dir}/pool/${packages.at(-1).name}_1_${hostArch}.deb`)
+  await t.rejects(releaseOf(), { status: 3, message: /Failed to fetch .*linux-kbuild-6.1.0-2/ })
 })
 
 t.test("another architecture, on a machine with no lists, leaves apt's state alone", async (t) => {

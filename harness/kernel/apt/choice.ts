@@ -41,7 +41,8 @@ export async function fromApt<Choice, Result>(job: AptJob<Choice, Result>): Prom
 
   const choose = (fresh: boolean): Promise<Choice> =>
     withProgress(`looking up ${job.what}`, () => job.choose((arch, suite) => readIndex(arch, fresh, suite)))
-  const attempts: (() => Promise<Choice> | Choice)[] = [() => choose(true)]
+  const afresh = (): Promise<Choice> => choose(true)
+  const attempts: (() => Promise<Choice> | Choice)[] = [afresh]
   if (!job.refresh) attempts.unshift(current ? () => memo.choice : () => choose(false))
   // Without a network, what is cached is better than nothing.
   if (memo && !current) attempts.push(() => memo.choice)
@@ -56,7 +57,8 @@ export async function fromApt<Choice, Result>(job: AptJob<Choice, Result>): Prom
       return result
     } catch (error) {
       if (!(error instanceof FetchError)) throw error
-      failure ??= error
+      // An older choice may have failed only because it has left the mirror.
+      if (attempt === afresh) failure = error
     }
   }
   throw failure

@@ -1,8 +1,9 @@
 import fs from 'node:fs'
 import path from 'node:path'
 import { type Arch, findArch } from '../../host/arch.js'
-import { runTool, tryTool } from '../../host/process.js'
+import { runTool } from '../../host/process.js'
 import { withProgress } from '../../host/progress.js'
+import { aptGet } from './apt-get.js'
 import type { Package } from './index.js'
 import { FetchError, privateLists, systemLists } from './lists.js'
 import { suiteLists } from './suites.js'
@@ -43,11 +44,11 @@ async function download(arch: Arch, packages: Package[], cwd: string): Promise<v
   const args = ['download', ...packages.map(({ name, version }) => `${name}=${version}`)]
   const { suite } = packages[0]!
   const system = suite ? undefined : await systemLists(arch)
-  if (system && (await tryTool('apt-get', [...system, ...args], { cwd })).status === 0) return
+  if (system && (await aptGet([...system, ...args], cwd)).status === 0) return
   const lists = await (suite ? suiteLists(arch, suite) : privateLists(arch))
-  const { status, stderr } = await tryTool('apt-get', [...lists, ...args], { cwd })
+  const { status, stderr } = await aptGet([...lists, ...args], cwd)
   if (status === 0) return
-  const advice = 'Check the network, the free disk space and the sources of apt.'
+  const advice = 'Check the network and the sources of apt.'
   const reasons = stderr.split('\n').filter((line) => !/^(W: |\s)/.test(line))
   throw new FetchError([`apt could not download packages. ${advice}`, ...reasons.slice(0, 4)].join('\n'))
 }

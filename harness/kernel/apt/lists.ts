@@ -5,9 +5,10 @@ import { cached } from '../../host/cache.js'
 import { EnvironmentError } from '../../host/errors.js'
 import { digest } from '../../host/files.js'
 import { packageFile } from '../../host/paths.js'
-import { runTool, tryTool } from '../../host/process.js'
+import { runTool } from '../../host/process.js'
 import { withProgress } from '../../host/progress.js'
 import { findTool } from '../../host/tools.js'
+import { aptGet } from './apt-get.js'
 
 /** apt could not deliver: no network, a package that has left the mirror, or no apt at all. */
 export class FetchError extends EnvironmentError {}
@@ -53,7 +54,7 @@ export function listsStamp(dir: string): string {
 async function update(arch: Arch, dir: string): Promise<void> {
   fs.mkdirSync(path.join(dir, 'partial'))
   // Its status is no guide: 0 without a network, and 100 if one unrelated source is broken.
-  const { stderr } = await tryTool('apt-get', [...privateOptions(arch, dir), 'update'])
+  const { stderr } = await aptGet([...privateOptions(arch, dir), 'update'], dir)
   if (hasPackages(dir)) return
   const advice = "Check the network and apt's sources."
   throw new FetchError(`apt could not fetch the ${arch.debian} package lists. ${advice}\n${stderr}`)

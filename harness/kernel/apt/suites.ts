@@ -5,8 +5,8 @@ import path from 'node:path'
 import type { Arch } from '../../host/arch.js'
 import { cached } from '../../host/cache.js'
 import { UsageError } from '../../host/errors.js'
-import { tryTool } from '../../host/process.js'
 import { withProgress } from '../../host/progress.js'
+import { aptGet } from './apt-get.js'
 import { FetchError, privateOptions, requireApt, thisHour } from './lists.js'
 import { debianKeyring, debianMirror } from './mirror.js'
 
@@ -57,7 +57,7 @@ async function update(arch: Arch, release: string, dir: string): Promise<void> {
   const sources = [...names].map((suite) => `deb [signed-by=${keyring}] ${mirror} ${suite} main\n`)
   fs.writeFileSync(path.join(dir, 'sources.list'), sources.join(''))
   fs.mkdirSync(path.join(dir, 'lists/partial'), { recursive: true })
-  const { status, stderr } = await tryTool('apt-get', [...suiteOptions(arch, dir), 'update'])
+  const { status, stderr } = await aptGet([...suiteOptions(arch, dir), 'update'], dir)
   if (status !== 0) throw explain(stderr, mirror.replace(/\/\/[^/]*@/, '//'), keyring)
 }
 

@@ -1,0 +1,15 @@
+import fs from 'node:fs'
+import { execa } from 'execa'
+import { cleanEnv, cli } from './cli.js'
+
+export const DISK_FULL = { exitCode: 3, all: /disk is full/ }
+
+/** Runs kmodrig with a small file system on `folder`. It is mounted in a namespace of its own, and goes with it. */
+export function onSmallDisk(folder, size, args, { cwd, env, filled = false }) {
+  fs.mkdirSync(folder, { recursive: true })
+  const fill = filled ? 'echo >"$0/filler";' : ''
+  const script = `mount -t tmpfs -o size=${size} none "$0" && { ${fill} exec "$@"; }`
+  const unshare = ['--mount', ...(process.getuid() === 0 ? [] : ['--map-root-user'])]
+  const options = { cwd, env: cleanEnv(env), extendEnv: false, reject: false, all: true }
+  return execa('unshare', [...unshare, 'sh', '-c', script, folder, process.execPath, cli, ...args], options)
+}
