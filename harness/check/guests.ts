@@ -49,6 +49,11 @@ export class Guests {
     return MOST_FINDINGS + (this.options.gate?.size ?? 0)
   }
 
+  /** Whether each way in which an allocation leaks has to be found. */
+  get everyWay(): boolean {
+    return Boolean(this.options.gate?.passesLeaks)
+  }
+
   /** Builds the modules as a guest with these settings would have them, and gives their hooks. */
   async hooksFor(more: Settings): Promise<Hooks | undefined> {
     const settings = mergeSettings(this.settings, more)

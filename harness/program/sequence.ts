@@ -1,5 +1,5 @@
 import { shellQuote } from '../host/process.js'
-import { namesUsed, type Call, type Verb } from './call.js'
+import { isWhole, namesUsed, type Call, type Verb } from './call.js'
 import { formOf, numberLetters } from './forms.js'
 import { parseCall, printCall } from './text.js'
 
@@ -103,6 +103,18 @@ const steers = does(
 /** Whether a step only prepares for others, or steers them. */
 export function isScaffold(step: Step): boolean {
   return steers(step) || opens(step)
+}
+
+/** A sequence less some steps, or none if it cannot do without them. */
+export function withoutSteps(
+  sequence: Sequence,
+  unwanted: (step: Step, index: number) => boolean,
+): Sequence[] {
+  const dropped = sequence.steps.filter(unwanted)
+  if (dropped.length === 0) return [sequence]
+  const steps = sequence.steps.filter((step, index) => !unwanted(step, index))
+  const vital = dropped.some(opens) || dropped.some(does('together', 'rmmod', 'unbind', 'unplug'))
+  return vital || steps.every(isScaffold) || !isWhole(callsOf({ steps })) ? [] : [{ ...sequence, steps }]
 }
 
 export function hasStep(sequences: Sequence[], ...verbs: Verb[]): boolean {

@@ -82,6 +82,7 @@ const failure = z.object({
   frames: z.array(frame).optional(),
   repro: text,
   steps: z.array(z.string()).optional(),
+  when: text,
   fingerprint: text,
 })
 

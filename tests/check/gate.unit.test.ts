@@ -46,7 +46,8 @@ function setUp(t) {
 
 t.test('a finding stays known when its line moves, and in the words of another kernel', async (t) => {
   const { file, at, run } = setUp(t)
-  t.match(run([at(3)], { accept: true }), { outcome: 'pass', status: 0 })
+  const notes = /has 1 known finding, of which 1 is new/
+  t.match(run([at(3)], { accept: true }), { outcome: 'pass', status: 0, notes })
   fs.writeFileSync(file, `\n/* more */\n${SOURCE.replace('\tuse(a)', '\t\tuse(a)')}`)
   const moved = run([at(5, 'kasan: BUG: KASAN: null-ptr-deref in f+0x1/0x2')], {}, { kernel: '6.12-debug' })
   t.match(moved, {
@@ -140,6 +141,7 @@ t.test('a damaged file is refused, and left as it is', async (t) => {
     '{"format":2}': /has format 2/,
     '<<<<<<< HEAD\n': /merge conflict/,
     null: /damaged/,
+    '{\n"format": 1\n"findings": []}': /at line 3\n/,
   }
   for (const [text, message] of Object.entries(damaged)) {
     fs.writeFileSync(known, text)

@@ -44,6 +44,10 @@ export class Gate {
     return this.#known.findings.length
   }
 
+  get passesLeaks(): boolean {
+    return Boolean(this.options.accept) || this.#known.findings.some(({ what }) => what === 'leak')
+  }
+
   knows(failure: Failure, checked: string): boolean {
     return isFinding(failure) && this.#byFingerprint.has(fingerprintOf(this.#identify(failure, checked)))
   }
@@ -100,10 +104,9 @@ export class Gate {
       ...this.#known,
       findings: this.#known.findings.filter((entry) => !gone.includes(entry)),
     })
-    return [
-      ...notes,
-      `${shown} has ${this.size - gone.length} known findings, of which ${this.#added} are new.`,
-    ]
+    const count = this.size - gone.length
+    const has = `${count} known ${count === 1 ? 'finding' : 'findings'}`
+    return [...notes, `${shown} has ${has}, of which ${this.#added} ${this.#added === 1 ? 'is' : 'are'} new.`]
   }
 
   #entryFor(identity: Identity, result: ScenarioResult): KnownFinding | undefined {
@@ -141,10 +144,10 @@ function isFinding({ kind, message }: Failure): boolean {
   return !NO_FINDING.includes(kind) && !(kind === 'command' && /^`?insmod /.test(message))
 }
 
-function asSubtest({ file, line, message, reason }: Failure & { reason: string }): Subtest {
+function asSubtest({ file, line, message, when, reason }: Failure & { reason: string }): Subtest {
   const place = file && line ? `${displayPath(file)}:${line}: ` : ''
   return {
-    title: `known: ${place}${message}`,
+    title: `known: ${place}${message}${condition(when)}`,
     outcome: 'skip',
     message: reason || 'no reason is given',
     file,
@@ -152,6 +155,10 @@ function asSubtest({ file, line, message, reason }: Failure & { reason: string }
   }
 }
 
-function describe({ what, file, function: name, code }: KnownFinding): string {
-  return `${what} in ${name ? `${name}() of ` : ''}${file}${code ? `, at \`${code}\`` : ''}`
+function describe({ what, file, function: name, code, when }: KnownFinding): string {
+  return `${what} in ${name ? `${name}() of ` : ''}${file}${code ? `, at \`${code}\`` : ''}${condition(when)}`
+}
+
+function condition(when?: string): string {
+  return when ? `, when ${when}` : ''
 }

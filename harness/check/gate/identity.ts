@@ -17,6 +17,8 @@ export interface Identity extends Statement {
   what: string
   /** The call whose failure leads to it. */
   after?: Statement
+  /** What has to fail for the memory to be lost. */
+  when?: string
 }
 
 const FAILED_CALL = 'The call that was made to fail'
@@ -35,7 +37,7 @@ const CLASSES: [RegExp, string][] = [
 
 /** Paths are relative to `root`. One with no line of its own is placed in `checked`, the path that the user named. */
 export function identify(failure: Failure, checked: string, root: string): Identity {
-  const { frames = [] } = failure
+  const { frames = [], when } = failure
   const statement = ({ file = checked, function: name, line, text }: Partial<Frame>): Statement => {
     const nth = line && text ? turnOf(file, line) : 1
     const code = text?.trim().replace(/\s+/g, ' ')
@@ -51,12 +53,17 @@ export function identify(failure: Failure, checked: string, root: string): Ident
     ? { file: own?.file, function: failure.kind === 'timeout' ? own?.function : undefined }
     : own
   const failed = frames.find(({ stack }) => stack === FAILED_CALL)
-  return { what, ...statement(place ?? {}), ...(failed && { after: statement(failed) }) }
+  return {
+    what,
+    ...statement(place ?? {}),
+    ...(failed && { after: statement(failed) }),
+    ...(when && { when }),
+  }
 }
 
-export function fingerprintOf({ what, after, ...place }: Identity): string {
+export function fingerprintOf({ what, after, when, ...place }: Identity): string {
   const parts = (each?: Statement): unknown => each && [each.file, each.function, each.code, each.nth ?? 1]
-  return digest([what, parts(place), parts(after)])
+  return digest([what, parts(place), parts(after), ...(when ? [when] : [])])
 }
 
 function whatOf({ kind, fault, message }: Failure): string {

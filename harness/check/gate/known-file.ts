@@ -4,7 +4,7 @@ import { z } from 'zod'
 import { errorMessage, UsageError, writeError } from '../../host/errors.js'
 import { writeAtomically } from '../../host/files.js'
 import { displayPath } from '../../host/paths.js'
-import { readTextFile } from '../../settings/text-file.js'
+import { LINE_END, readTextFile } from '../../settings/text-file.js'
 import type { Identity } from './identity.js'
 
 export interface KnownFinding extends Identity {
@@ -31,6 +31,7 @@ const schema = z.looseObject({
       what: z.string(),
       ...statement,
       after: z.object(statement).optional(),
+      when: z.string().optional(),
       reason: z.string().default(''),
       seen: z.object({ check: z.string(), result: z.string(), kernels: z.array(z.string()) }),
     }),
@@ -54,9 +55,11 @@ export function readKnown(file: string): KnownFile {
   try {
     data = JSON.parse(text)
   } catch (error) {
-    refuse(
-      `is damaged: ${/^(<{7}|={7}$)/m.test(text) ? 'it has the markers of a merge conflict' : errorMessage(error)}`,
+    const byLine = errorMessage(error).replace(
+      /at position (\d+).*/,
+      (_, offset) => `at line ${text.slice(0, Number(offset)).split(LINE_END).length}`,
     )
+    refuse(`is damaged: ${/^(<{7}|={7}$)/m.test(text) ? 'it has the markers of a merge conflict' : byLine}`)
   }
   const format = (data as { format?: unknown } | null)?.format
   if (typeof format === 'number' && format > FORMAT)
@@ -69,8 +72,8 @@ export function readKnown(file: string): KnownFile {
 }
 
 export function writeKnown(file: string, known: KnownFile): void {
-  const order = ({ file, function: name, code, nth, what, after }: KnownFinding): string =>
-    JSON.stringify([file, name ?? '', code ?? '', nth ?? 1, what, after ?? ''])
+  const order = ({ file, function: name, code, nth, what, after, when }: KnownFinding): string =>
+    JSON.stringify([file, name ?? '', code ?? '', nth ?? 1, what, after ?? '', when ?? ''])
   const findings = known.findings.toSorted((a, b) => (order(a) < order(b) ? -1 : 1))
   const text = JSON.stringify({ format: FORMAT, ...known, findings }, undefined, 2)
   try {

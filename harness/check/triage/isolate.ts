@@ -1,10 +1,11 @@
 import { isDeepStrictEqual } from 'node:util'
 import type { BufferMisuse } from '../../executor/run.js'
-import { isWhole, type Verb } from '../../program/call.js'
-import { callsOf, does, isScaffold, opens, type Sequence, type Step } from '../../program/sequence.js'
+import type { Verb } from '../../program/call.js'
+import { does, withoutSteps, type Sequence, type Step } from '../../program/sequence.js'
 import { printCall } from '../../program/text.js'
 import { accountFor, culpritOf, isLike } from './culprits.js'
 import { confirm, excuse } from './confirm.js'
+import { findWays } from './leak-ways.js'
 import { isHang, isHarmless, type Finding, type Run, type Symptom } from './symptom.js'
 
 /** What the plans of one check share. */
@@ -18,6 +19,8 @@ export interface Triage {
   onFinding?: (finding: Finding) => Promise<void>
   /** After so many it gives up. */
   mostFindings: number
+  /** Report each way in which one allocation leaks, and not only the first. */
+  everyWay?: boolean
   /** True once the check has run out of time. */
   late: () => boolean
 }
@@ -61,6 +64,12 @@ export async function isolateCauses(
     }
     const symptoms = await run(left, { auditing: 'sure', counting: true, instrumented: true })
     for (const symptom of symptoms.filter(isHarmless)) {
+      if (triage.everyWay && symptom.way) {
+        const search = { run, late, found: () => triage.found ?? findings }
+        if (!(await findWays(left, symptom, { ...search, add: (finding) => add(finding, symptom) })))
+          untried.push([placeOf(symptom) ?? paths, `it may leak in more ways: ${symptom.failure.message}`])
+        continue
+      }
       if (known.has(symptom.key)) continue
       known.add(symptom.key)
       const finding = await confirm(left, symptom, run, late)
@@ -157,13 +166,9 @@ function repeatedVerb(symptom: Symptom, plan: Sequence[], findings: Finding[]): 
     .find((verb) => sequence?.steps.some(does(verb)))
 }
 
-/** The plan less some steps on one target. A sequence that cannot do without them goes whole. */
+/** The plan less some steps on one target. */
 function without(plan: Sequence[], path: string, unwanted: (step: Step) => boolean): Sequence[] {
-  return plan.flatMap((sequence) => {
-    const dropped = sequence.target.path === path ? sequence.steps.filter(unwanted) : []
-    if (dropped.length === 0) return sequence
-    const steps = sequence.steps.filter((step) => !unwanted(step))
-    const vital = dropped.some(opens) || dropped.some(does('together', 'rmmod', 'unbind', 'unplug'))
-    return vital || steps.every(isScaffold) || !isWhole(callsOf({ steps })) ? [] : { ...sequence, steps }
-  })
+  return plan.flatMap((sequence) =>
+    sequence.target.path === path ? withoutSteps(sequence, unwanted) : sequence,
+  )
 }

@@ -17,6 +17,8 @@ export type Symptom = {
   instrumented?: boolean
   /** A task was given the full time before it counted as stuck. */
   patient?: boolean
+  /** For a leak of an allocation: how each step of each sequence ended, and the one that lost the memory. */
+  way?: { endings: string[][]; ending: string }
   /** Writes the guest's log and console into a directory. */
   keepEvidence?: (dir: string) => void
 } & (
@@ -105,6 +107,7 @@ export function placeOf({ frames: [frame] = [] }: Failure): string | undefined {
 }
 
 /** What findings are told apart by. */
-export function causeOf({ failure, key, kind }: Symptom): string {
-  return failure.file ? `${kind === 'leak'} ${failure.file}:${failure.line}` : key
+export function causeOf({ failure, key, kind, way }: Symptom): string {
+  const cause = failure.file ? `${kind === 'leak'} ${failure.file}:${failure.line}` : key
+  return way?.ending ? `${cause} ${way.ending}` : cause
 }

@@ -43,6 +43,8 @@ export interface Failure {
   repro?: string
   /** The commands that bring a finding of `kmodrig check` about. */
   steps?: string[]
+  /** What has to fail for a leak to occur, such as "a system call fails with EFAULT". */
+  when?: string
   /** The same for a finding wherever its line moves, and on every kernel. */
   fingerprint?: string
 }

@@ -16,6 +16,7 @@ import { gatherEvidence } from '../../../scenario/evidence.js'
 import type { Complaints } from '../../complaints.js'
 import type { Sight } from '../../sight.js'
 import { loadAll, loadedWith, preload, referenceCount, unloadAll, type Subject } from '../../subject.js'
+import { withWay } from '../../triage/leak-ways.js'
 import { isLeftover, keyOf, placeOf, type RunOptions, type Symptom } from '../../triage/symptom.js'
 import { runBatch } from './deadline.js'
 import type { Reach } from './reach.js'
@@ -69,6 +70,7 @@ async function findSymptoms(
   const unloading = shared.unloads && options.unloading !== false
   let place: Pick<Symptom, 'at' | 'step' | 'loading'> = {}
   let batch: Batch | undefined
+  const errors: (string | undefined)[][] = []
   vm.session.watchesConsole = false
   vm.session.suspendPatience = options.patience ? options.patience + 1 : SUSPEND_SECONDS
   try {
@@ -105,6 +107,7 @@ async function findSymptoms(
       place = running.placeOf(result)
       const parts = running.split(result)
       if (counting) for (const [index, part] of parts.entries()) usage.add(running.sequences[index]!, part)
+      errors.push(...parts.map(({ results }) => results.map((each) => each?.error)))
       const { finding } = parts.at(-1)!
       if (finding && finding.kind !== 'cut short')
         return [{ ...(await describeCall(vm, sequences[place.at!]!, finding)), at: place.at }]
@@ -125,7 +128,8 @@ async function findSymptoms(
     // So does a load that meets what an earlier one has left.
     const tripped = left.some(isLeftover) && sequences.some((each) => !loadsAlike(each, sequences[0]!))
     const said = await shared.complaints.read(vm, { warning: Boolean(counting) && !failing && !tripped })
-    return [...pinned, ...left, ...said.map((each): Symptom => ({ ...each, kind: 'complaint' }))]
+    const leaks = left.map((each) => withWay(each, sequences, errors))
+    return [...pinned, ...leaks, ...said.map((each): Symptom => ({ ...each, kind: 'complaint' }))]
   } catch (error) {
     if (!(error instanceof ScenarioError)) throw error
     const { lines } = vm.session.witnesses.log

@@ -115,6 +115,7 @@ export async function checkUse(stage: UseStage): Promise<Verdict> {
         known: new Set(),
         found: [],
         mostFindings: guests.mostFindings,
+        everyWay: guests.everyWay,
         late: () => performance.now() > deadline,
         onFinding: async (finding) => {
           if (lacksBoardData(finding.symptom.failure, stage.madeUp)) return findings.add(finding, 'board')
