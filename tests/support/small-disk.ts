@@ -9,7 +9,11 @@ export function onSmallDisk(folder, size, args, { cwd, env, filled = false }) {
   fs.mkdirSync(folder, { recursive: true })
   const fill = filled ? 'echo >"$0/filler";' : ''
   const script = `mount -t tmpfs -o size=${size} none "$0" && { ${fill} exec "$@"; }`
-  const unshare = ['--mount', ...(process.getuid() === 0 ? [] : ['--map-root-user'])]
+  const [uid, gid] = [process.getuid(), process.getgid()]
+  const unshare = ['--mount', ...(uid === 0 ? [] : ['--map-root-user'])]
+  // An ordinary user is root for the mount alone. Otherwise apt would try to become a user of its own, and fail.
+  const back = uid === 0 ? [] : ['unshare', `--map-user=${uid}`, `--map-group=${gid}`]
+  const command = [...back, process.execPath, cli, ...args]
   const options = { cwd, env: cleanEnv(env), extendEnv: false, reject: false, all: true }
-  return execa('unshare', [...unshare, 'sh', '-c', script, folder, process.execPath, cli, ...args], options)
+  return execa('unshare', [...unshare, 'sh', '-c', script, folder, ...command], options)
 }
