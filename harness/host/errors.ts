@@ -67,7 +67,8 @@ export function writeError(what: string, error: unknown): EnvironmentError {
 export function explain(error: unknown): KmodrigError {
   const toolRanOut =
     error instanceof EnvironmentError &&
-    /^(?!.*the disk is full)[^]*No space left on device/.test(error.message)
+    saysDiskIsFull(error.message) &&
+    !/^.*the disk is full/.test(error.message)
   if (error instanceof KmodrigError && !toolRanOut) return error
   if (toolRanOut || isDiskFull(error)) {
     const advice =

@@ -4,7 +4,7 @@ import path from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { isDeepStrictEqual } from 'node:util'
 import { cached, MANIFEST } from '../host/cache.js'
-import { EnvironmentError, errorMessage } from '../host/errors.js'
+import { EnvironmentError, errorMessage, saysDiskIsFull } from '../host/errors.js'
 import { digest, fileStamp } from '../host/files.js'
 import { shellQuote, tryTool } from '../host/process.js'
 import { withProgress } from '../host/progress.js'
@@ -156,7 +156,7 @@ async function saveAtRest(qemu: Qemu, cpus: number, file: string): Promise<Buffe
 async function reserve(file: string, mebibytes: number): Promise<void> {
   fs.rmSync(file, { force: true })
   const { stderr } = await tryTool('fallocate', ['--length', `${mebibytes}MiB`, file])
-  if (stderr.includes('No space left')) throw new EnvironmentError(`${file}: ${stderr}`)
+  if (saysDiskIsFull(stderr)) throw new EnvironmentError(`${file}: ${stderr}`)
 }
 
 // Most of the RAM is zeroes. `fallocate --dig-holes` would keep the blocks that were reserved and never written.

@@ -2,7 +2,7 @@ import fs from 'node:fs'
 import os from 'node:os'
 import path from 'node:path'
 import { type Arch, crossTool } from '../../host/arch.js'
-import { BuildError, EnvironmentError } from '../../host/errors.js'
+import { BuildError, EnvironmentError, saysDiskIsFull } from '../../host/errors.js'
 import { listFiles } from '../../host/files.js'
 import { tryTool } from '../../host/process.js'
 import { withProgress } from '../../host/progress.js'
@@ -91,7 +91,5 @@ async function make(build: KernelBuild, args: string[], onOutput?: (text: string
   if (status === 0) return
   const tail = stderr.split('\n').slice(-30).join('\n')
   const message = `${build.label} did not build; the next run carries on from here.\n${tail}`
-  throw build.custom && !stderr.includes('No space left')
-    ? new BuildError(message)
-    : new EnvironmentError(message)
+  throw build.custom && !saysDiskIsFull(stderr) ? new BuildError(message) : new EnvironmentError(message)
 }
