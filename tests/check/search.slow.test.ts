@@ -132,6 +132,17 @@ t.test('a module that needs parameters gets them, and code that never ran is nam
   )
 })
 
+t.test(
+  'values that kmodrig chose may run the guest out of memory, which is said and is no finding',
+  async (t) => {
+    const hungry = fixture('hungry.c')
+    const { use, all } = await checkIn(project(t), hungry, '-g', 'used')
+    t.match(use.failures, { length: 1, 0: { line: marked(hungry, 'mode').line } }, 'only the bug', { all })
+    for (const name of ['in_init', 'in_worker'])
+      t.match(said(use), new RegExp(`\\b${name}=4000: the load did not fit .* a larger --memory$`, 'm'))
+  },
+)
+
 t.test('a tree that refuses the flags gets all else, and is told so', async (t) => {
   const refusing =
     'obj-m := vault.o\nccflags-y := $(if $(findstring -fsanitize-coverage,$(file <$(subst @,,$(filter @%,$(KCPPFLAGS))))),-include nonsuch.h)\n'

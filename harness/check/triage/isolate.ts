@@ -79,12 +79,10 @@ export async function isolateCauses(
     const symptom = symptoms.find((each) => !isHarmless(each))
     if (!symptom) break
 
-    // A size, a count or a delay that we chose may well ask for that much time.
-    const chosen = symptom.loading && isHang(symptom) && left[symptom.at!]!.parameters
-    if (chosen) {
-      const advice = 'to see whether it ever does, pass those values with --param, and a longer --timeout'
-      untried.push([placeOf(symptom) ?? paths, `${symptom.failure.message}; ${advice}`])
-      left = left.filter(({ parameters }) => !isDeepStrictEqual(parameters, chosen))
+    const asked = askedFor(symptom, left)
+    if (asked) {
+      untried.push([(!symptom.starved && placeOf(symptom)) || paths, asked.why])
+      left = left.filter(({ parameters }) => !isDeepStrictEqual(parameters, asked.parameters))
       continue
     }
 
@@ -138,6 +136,22 @@ export async function isolateCauses(
         : left.toSpliced(symptom.at, 1)
   }
   return { findings, untried }
+}
+
+/** A size, a count or a delay that we chose may well ask for that much time or memory. */
+function askedFor(
+  symptom: Symptom,
+  plan: Sequence[],
+): { parameters: Sequence['parameters']; why: string } | undefined {
+  const { parameters, steps } = plan.at(symptom.at ?? -1)!
+  if (!parameters) return undefined
+  const advice = 'to see whether it ever does, pass those values with --param, and'
+  // A load may just succeed, and leave too little for the next command.
+  if (symptom.starved && (symptom.loading || steps.every(does('rmmod'))))
+    return { parameters, why: `the load did not fit into the guest's memory; ${advice} a larger --memory` }
+  if (symptom.loading && isHang(symptom))
+    return { parameters, why: `${symptom.failure.message}; ${advice} a longer --timeout` }
+  return undefined
 }
 
 /** The paths of those whose use has hung a guest. */

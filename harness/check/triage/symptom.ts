@@ -13,6 +13,8 @@ export type Symptom = {
   step?: Step
   /** It came while the modules were being loaded for that sequence. */
   loading?: boolean
+  /** It came of the guest's running out of memory. */
+  starved?: boolean
   /** It was seen with the instrumented build. */
   instrumented?: boolean
   /** A task was given the full time before it counted as stuck. */

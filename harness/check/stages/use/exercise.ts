@@ -17,6 +17,7 @@ import type { Complaints } from '../../complaints.js'
 import type { Sight } from '../../sight.js'
 import { loadAll, loadedWith, preload, referenceCount, unloadAll, type Subject } from '../../subject.js'
 import { withWay } from '../../triage/leak-ways.js'
+import { asStarved, isStarved } from '../../triage/memory.js'
 import { isLeftover, keyOf, placeOf, type RunOptions, type Symptom } from '../../triage/symptom.js'
 import { runBatch } from './deadline.js'
 import type { Reach } from './reach.js'
@@ -39,7 +40,6 @@ export interface Exercise {
   usage: Usage
 }
 
-const OUT_OF_MEMORY = 'the guest ran out of memory; if the module is meant to take that much, pass --memory'
 // For which a guest may be idle within one suspend. That is as long as `syscall` waits for a task that is stuck.
 const SUSPEND_SECONDS = 8
 // A process costs more than a hundred calls do. The trace must be read before it overflows.
@@ -132,20 +132,18 @@ async function findSymptoms(
     return [...pinned, ...leaks, ...said.map((each): Symptom => ({ ...each, kind: 'complaint' }))]
   } catch (error) {
     if (!(error instanceof ScenarioError)) throw error
-    const { lines } = vm.session.witnesses.log
-    if (error.failure.kind === 'error' && lines.some(({ text }) => text.startsWith('Out of memory: Killed')))
-      error.failure.message = OUT_OF_MEMORY
+    const starved = isStarved(error.failure, vm.session.witnesses.log.lines)
+    const seen = starved ? asStarved(error.failure) : error.failure
     const output = vm.session.witnesses.takeOutput()
     if (batch)
       place = batch.placeOf(
         readProgramResult(output) ?? readAnnounced(output, raceStep(vm.session.witnesses)),
       )
     const what = place.step ? `\`${printCall(place.step.call)}\`` : 'a call'
-    const message = error.failure.message.replace(/^`syscall -qr.*`/s, () => what)
-    const failure = atItsLine(await withHookFrames(vm.session, { ...error.failure, message }))
-    return [
-      { failure, kind: failure.kind === 'timeout' ? 'stuck' : 'fault', key: keyOf(error.failure), ...place },
-    ]
+    const message = seen.message.replace(/^`syscall -qr.*`/s, () => what)
+    const failure = atItsLine(await withHookFrames(vm.session, { ...seen, message }))
+    const kind = failure.kind === 'timeout' ? 'stuck' : 'fault'
+    return [{ failure, kind, key: keyOf(seen), starved, ...place }]
   }
 }
 
